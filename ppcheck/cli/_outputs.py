@@ -1,0 +1,73 @@
+"""What the commands share on the way out: the table or JSON, and guarded output files."""
+
+import argparse
+import json
+import math
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+
+def add_output_options(parser: argparse.ArgumentParser, *, output_help: str) -> None:
+    """Add --json, --output, --report and --force."""
+    parser.add_argument("--json", action="store_true", help="print JSON instead of the table")
+    parser.add_argument("--output", type=Path, metavar="FILE", help=output_help)
+    parser.add_argument(
+        "--report", type=Path, metavar="FILE.html", help="write a self-contained HTML report"
+    )
+    parser.add_argument("--force", action="store_true", help="let --output replace an input file")
+
+
+def guard_outputs(arguments: argparse.Namespace, inputs: Iterable[Path | None]) -> None:
+    """Refuse, before any work is done, an output that is unwritable or would replace an input."""
+    sources = [path for path in inputs if path is not None and path.exists()]
+    output, report = arguments.output, arguments.report
+    if output and report and output.resolve() == report.resolve():
+        raise ValueError(f"--output and --report both name {output}")
+    for option, path in (("--output", output), ("--report", report)):
+        if path is None:
+            continue
+        folder = path.resolve().parent
+        if not folder.is_dir():
+            raise ValueError(f"{option} {path}: the folder {folder} does not exist")
+        if not os.access(folder, os.W_OK):
+            raise ValueError(f"{option} {path}: the folder {folder} is not writable")
+        if path.is_dir() and not (option == "--output" and _is_zarr_store(path)):
+            raise ValueError(f"{option} {path} is a folder: name a file")
+        if path.exists() and any(path.samefile(source) for source in sources):
+            if option == "--report":
+                raise ValueError(f"--report {path} is an input: name another file")
+            if not arguments.force:
+                raise ValueError(f"--output {path} is an input: name another file, or add --force")
+
+
+def _is_zarr_store(path: Path) -> bool:
+    return path.suffix == ".zarr" and any((path / n).exists() for n in ("zarr.json", ".zgroup"))
+
+
+def show(arguments: argparse.Namespace, result: Any, extra: Mapping[str, Any]) -> None:
+    """Print a result's table, or with --json the rows of its summary beside `extra`."""
+    if arguments.json:
+        rows = result.summary().reset_index().to_dict("records")
+        print(json.dumps(_strict({**extra, "rows": rows}), indent=2, allow_nan=False))
+    else:
+        from rich.console import Console
+
+        console = Console()
+        if console.is_terminal:
+            console.print(result)
+        else:
+            encoding = console.encoding
+            print(repr(result).encode(encoding, "replace").decode(encoding))
+
+
+def _strict(value: Any) -> Any:
+    """JSON has neither NaN nor infinity: write null and "inf"."""
+    if isinstance(value, Mapping):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value

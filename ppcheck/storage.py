@@ -1,0 +1,124 @@
+"""Results as ArviZ groups. Only this module tells an InferenceData from a DataTree."""
+
+import json
+import os
+from collections.abc import Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import xarray as xr
+
+from ppcheck._files import atomic_path
+from ppcheck._version import __version__
+
+__all__: list[str] = []
+
+FORMAT_VERSION = 1
+
+IData: TypeAlias = Any
+
+
+def group_names(idata: IData) -> list[str]:
+    """List the groups of either kind of container."""
+    if isinstance(idata, xr.DataTree):
+        return list(idata.children)
+    if type(idata).__name__ == "InferenceData":
+        return list(idata.groups())
+    raise TypeError(
+        "idata must be an InferenceData or DataTree, as pm.sample() returns, "
+        f"not {type(idata).__name__}"
+    )
+
+
+def get_group(idata: IData, name: str) -> xr.Dataset | None:
+    """Return a group as a Dataset, or None if it is absent."""
+    if name not in group_names(idata):
+        return None
+    group = idata[name]
+    return group.to_dataset() if isinstance(group, xr.DataTree) else group
+
+
+def set_groups(idata: IData, groups: Mapping[str, xr.Dataset], *, replacing: str = "") -> None:
+    """Add or replace groups, and drop the others that belong to the result named `replacing`."""
+    for name in group_names(idata):
+        if name in groups or (replacing and f"{name}_".startswith(f"{replacing}_")):
+            if isinstance(idata, xr.DataTree):
+                del idata[name]
+            else:
+                delattr(idata, name)
+    for name, group in groups.items():
+        if isinstance(idata, xr.DataTree):
+            idata[name] = xr.DataTree(group)
+        else:
+            # add_groups warns about every name outside ArviZ's schema.
+            setattr(idata, name, group)
+            idata._groups.append(name)
+
+
+def new_idata(groups: Mapping[str, xr.Dataset]) -> IData:
+    """Build the container that the installed ArviZ works with."""
+    if metadata.version("arviz").startswith("0."):
+        import arviz as az
+
+        idata = az.InferenceData()
+    else:
+        idata = xr.DataTree()
+    set_groups(idata, groups)
+    return idata
+
+
+def stamped(group: xr.Dataset, details: Mapping[str, Any] | None = None) -> xr.Dataset:
+    """Mark a result group with the format version, and attach `details` as JSON."""
+    return group.assign_attrs(
+        ppcheck_format=FORMAT_VERSION,
+        ppcheck_version=__version__,
+        ppcheck_details=json.dumps(details or {}),
+    )
+
+
+def load_result(idata: IData, name: str, advice: str) -> tuple[xr.Dataset, dict[str, Any]]:
+    """Read a stamped group and its details. `advice` says how to make it, should it be absent."""
+    group = get_group(idata, name)
+    if group is None:
+        raise ValueError(f"idata has no {name!r} group: {advice}")
+    version = group.attrs.get("ppcheck_format")
+    if version is None:
+        raise ValueError(f"the group {name!r} has no format version: ppcheck did not write it")
+    if int(version) > FORMAT_VERSION:
+        raise ValueError(
+            f"the group {name!r} has format {version}, and this ppcheck reads up to "
+            f"{FORMAT_VERSION}: upgrade ppcheck"
+        )
+    return group.compute(), json.loads(group.attrs["ppcheck_details"])
+
+
+def versions() -> dict[str, str]:
+    """Versions of the packages that a result depends on."""
+    packages = ("pymc", "pytensor", "arviz", "nutpie", "numpy", "scipy")
+    return {"ppcheck": __version__} | {name: metadata.version(name) for name in packages}
+
+
+def read_idata(path: str | os.PathLike[str]) -> IData:
+    """Read a netCDF file or a Zarr folder into memory."""
+    source = Path(path)
+    if not source.exists():
+        raise FileNotFoundError(f"{path} does not exist")
+    try:
+        with xr.open_datatree(source, engine="zarr" if source.is_dir() else "h5netcdf") as tree:
+            groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
+    except (OSError, ValueError, KeyError) as error:
+        raise ValueError(
+            f"{path} is not a netCDF file or Zarr folder, as idata.to_netcdf() and "
+            f"idata.to_zarr() write ({error})"
+        ) from error
+    return new_idata(groups)
+
+
+def write_idata(idata: IData, path: str | os.PathLike[str]) -> None:
+    """Write atomically: as Zarr if the name ends in .zarr, and otherwise as netCDF."""
+    with atomic_path(path) as scratch:
+        if scratch.suffix == ".zarr":
+            idata.to_zarr(str(scratch))
+        else:
+            idata.to_netcdf(str(scratch), engine="h5netcdf")
