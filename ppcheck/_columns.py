@@ -1,0 +1,26 @@
+"""Column names as people write them."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import TypeVar
+
+Name = TypeVar("Name")
+
+
+def column_key(name: object) -> str:
+    """What "Std. Error", "std.error" and "STD_ERROR" have in common."""
+    text = unicodedata.normalize("NFKC", str(name)).casefold()
+    return re.sub(r"[\s._\-]+", "", text) or text.strip()
+
+
+def find_column(columns: Iterable[Name], names: Iterable[str], source: str) -> Name | None:
+    """The one column that goes by any of `names`, or None. Several are an error."""
+    keys = set(map(column_key, names))
+    found = [column for column in columns if column_key(column) in keys]
+    if len(found) > 1:
+        raise ValueError(
+            f"{source} has the columns {' and '.join(map(repr, found))}, and either could be "
+            "meant: rename or remove one"
+        )
+    return found[0] if found else None
