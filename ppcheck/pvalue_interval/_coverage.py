@@ -1,0 +1,92 @@
+"""The true coverage of each interval."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ppcheck._validate import Alternative, Floats
+from ppcheck.pvalue_interval._design import read_design
+from ppcheck.pvalue_interval._families import Family
+from ppcheck.pvalue_interval._limits import read_limits
+from ppcheck.pvalue_interval._solve import increasing_root
+
+_LARGEST_SHIFT = 1e4
+_LARGEST_ARCSINH = 60.0
+
+
+def coverage(
+    noncentrality: ArrayLike,
+    test: str | None = None,
+    df: Any = None,
+    level: float = 0.9,
+    method: str = "exact",
+    *,
+    alternative: Alternative | None = None,
+    interval: str = "upper",
+) -> Any:
+    """Return the probability that an interval contains the true expected p-value.
+
+    It is the exact probability of the statistics whose limits enclose the noncentrality: nothing
+    is simulated.
+
+    Parameters
+    ----------
+    noncentrality : array_like
+        The true value of SciPy's ``nc``; at most 1e4 in size, or 1e8 for an F test.
+    test, df, level, method, alternative, interval
+        As in `pvalue_interval`.
+
+    Returns
+    -------
+    float or ndarray
+
+    Examples
+    --------
+    >>> from ppcheck import pvalue_interval
+    >>> round(pvalue_interval.coverage(3, test="t", df=10), 6)
+    0.9
+    >>> round(pvalue_interval.coverage(3, test="t", df=10, method="published"), 2)
+    0.61
+    """
+    design = read_design(test, df, alternative)
+    limits, family = read_limits(design, level, method, interval), design.family
+    true_shift = design.shift(noncentrality)
+    if (np.abs(true_shift) > _LARGEST_SHIFT).any():
+        largest = abs(design.noncentrality(_LARGEST_SHIFT))
+        raise ValueError(f"noncentrality must be at most {largest:g} in size")
+
+    def covered(shift: Floats, dfn: Floats, dfd: Floats) -> Floats:
+        def below(r: Floats) -> Floats:
+            return np.exp(family.log_tail(r, shift, dfn, dfd, False))
+
+        if method == "asymptotic":
+            # This interval widens on both sides as the statistic grows.
+            def margin(r: Floats, shift: Floats, *dfs: Floats) -> Floats:
+                return np.minimum(limits.upper(r, *dfs) - shift, shift - limits.lower(r, *dfs))
+
+            return 1 - below(_crossing(family, margin, shift, dfn, dfd))
+
+        def excess(r: Floats, shift: Floats, *dfs: Floats) -> Floats:
+            limit = limits.lower(r, *dfs)
+            # A limit that is held at zero covers a zero shift.
+            return np.where((limit == 0) & (not family.signed), -1 - shift, limit - shift)
+
+        inside = below(_crossing(family, excess, shift, dfn, dfd))
+        if interval == "central":
+            start = _crossing(family, lambda r, s, *dfs: limits.upper(r, *dfs) - s, shift, dfn, dfd)
+            inside -= np.where((shift == 0) & (not family.signed), 0, below(start))
+        return inside
+
+    return design.apply(covered, true_shift)
+
+
+def _crossing(family: Family, function: Callable[..., Floats], *args: Floats) -> Floats:
+    """The statistic at which an increasing function of it crosses zero."""
+    low = -_LARGEST_ARCSINH if family.signed else 0.0
+    return np.sinh(
+        increasing_root(
+            lambda x, *rest: np.arcsinh(function(np.sinh(x), *rest)), low, _LARGEST_ARCSINH, args
+        )
+    )

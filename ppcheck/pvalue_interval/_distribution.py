@@ -1,0 +1,163 @@
+"""The sampling distribution of a p-value."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from ppcheck import _validate
+from ppcheck._validate import Alternative, Floats, RandomSeed
+from ppcheck.pvalue_interval._design import Design, probabilities, read_design
+from ppcheck.pvalue_interval._expected import expected_at, shift_for
+from ppcheck.pvalue_interval._families import NORMAL
+from ppcheck.pvalue_interval._solve import increasing_root
+
+# The probits of the smallest normal float and of the largest float below 1.
+_LOWEST_PROBIT, _HIGHEST_PROBIT = -37.5, 8.2
+
+
+class PValueDistribution:
+    """The distribution of a p-value at one noncentrality. Made by `distribution`.
+
+    Its methods follow a frozen SciPy distribution's, and broadcast likewise.
+    """
+
+    def __init__(self, design: Design, shift: Any) -> None:
+        self._design, self._family, self._shift = design, design.family, shift
+
+    def __repr__(self) -> str:
+        design = self._design
+        return (
+            f"PValueDistribution(noncentrality={self.noncentrality}, test={design.test!r}, "
+            f"df={design.df}, alternative={design.alternative!r})"
+        )
+
+    @property
+    def noncentrality(self) -> Any:
+        """SciPy's ``nc``; its absolute value for a two-sided test."""
+        return self._design.noncentrality(self._design.apply(lambda s, *_: s, self._shift))
+
+    def logpdf(self, p: ArrayLike) -> Any:
+        """Return the log density."""
+        return self._evaluate(self._log_density, p)
+
+    def pdf(self, p: ArrayLike) -> Any:
+        """Return the density, which is the likelihood ratio of the alternative to the null."""
+        return self._evaluate(lambda *flat: np.exp(self._log_density(*flat)), p)
+
+    def cdf(self, p: ArrayLike) -> Any:
+        """Return P(p-value <= p), which is the power of the test at level p."""
+        return self._evaluate(lambda *flat: np.exp(self._log_tail(*flat, below=True)), p)
+
+    def sf(self, p: ArrayLike) -> Any:
+        """Return P(p-value > p)."""
+        return self._evaluate(lambda *flat: np.exp(self._log_tail(*flat, below=False)), p)
+
+    def ppf(self, q: ArrayLike) -> Any:
+        """Return quantiles. Those below 1e-307 are returned as 0."""
+        return self._design.apply(self._quantile, probabilities(q, "q"), self._shift)
+
+    def median(self) -> Any:
+        """Return the median."""
+        return self.ppf(0.5)
+
+    def mean(self) -> Any:
+        """Return the expected p-value, G."""
+        return expected_at(self._design, self._shift)
+
+    def rvs(
+        self, size: int | tuple[int, ...] | None = None, *, random_seed: RandomSeed = None
+    ) -> Any:
+        """Draw p-values, by simulating the test statistic."""
+        rng = np.random.default_rng(_validate.seed(random_seed))
+        shape = np.shape(self.noncentrality)
+        if size is not None:
+            shape = tuple(np.atleast_1d(_validate.counts(size, "size")))
+
+        def draw(_: Floats, shift: Floats, dfn: Floats, dfd: Floats) -> Floats:
+            if self._family.signed:
+                numerator = rng.normal(shift)
+            else:
+                numerator = np.hypot(rng.normal(shift), np.sqrt(2 * rng.gamma((dfn - 1) / 2)))
+            return self._family.pvalue(numerator / np.sqrt(rng.chisquare(dfd) / dfd), dfn, dfd)
+
+        return self._design.apply(draw, np.zeros(shape), self._shift)
+
+    def _evaluate(self, function: Callable[..., Floats], p: ArrayLike) -> Any:
+        return self._design.apply(function, probabilities(p, "p"), self._shift)
+
+    def _log_density(self, p: Floats, shift: Floats, dfn: Floats, dfd: Floats) -> Floats:
+        return self._family.log_ratio(self._family.statistic(p, dfn, dfd), shift, dfn, dfd)
+
+    def _log_tail(self, p: Floats, shift: Floats, dfn: Floats, dfd: Floats, below: bool) -> Floats:
+        r = self._family.statistic(p, dfn, dfd)
+        result = np.where((p == 1) == below, 0.0, -np.inf)
+        if (i := np.isfinite(r) & (p < 1)).any():
+            result[i] = self._family.log_tail(r[i], shift[i], dfn[i], dfd[i], below)
+        return result
+
+    def _quantile(self, q: Floats, shift: Floats, dfn: Floats, dfd: Floats) -> Floats:
+        if self._family is NORMAL:
+            return special.ndtr(special.ndtri(q) - shift)
+        result = q.copy()
+        for below, i in ((True, (q > 0) & (q <= 0.5)), (False, (q > 0.5) & (q < 1))):
+            # On probit scales the distribution function is nearly a straight line.
+            def gap(x: Floats, goal: Floats, *flat: Floats, below: bool = below) -> Floats:
+                tail = self._log_tail(special.ndtr(x), flat[0], flat[1], flat[2], below)
+                return np.clip(special.ndtri_exp(tail), -40, 40) * (1 if below else -1) - goal
+
+            if i.any():
+                args = (special.ndtri(q[i]), shift[i], dfn[i], dfd[i])
+                root = increasing_root(gap, _LOWEST_PROBIT, _HIGHEST_PROBIT, args)
+                result[i] = np.where(root > _LOWEST_PROBIT, special.ndtr(root), 0.0)
+        return result
+
+
+def distribution(
+    noncentrality: ArrayLike | None = None,
+    test: str | None = None,
+    df: Any = None,
+    *,
+    alternative: Alternative | None = None,
+    expected: ArrayLike | None = None,
+) -> PValueDistribution:
+    """Return the distribution of the p-value over repeats of an experiment.
+
+    Parameters
+    ----------
+    noncentrality : array_like, optional
+        SciPy's ``nc``, as in `expected_pvalue`.
+    test, df, alternative
+        As in `pvalue_interval`.
+    expected : array_like, optional
+        The mean of the p-value, in place of `noncentrality`.
+
+    Returns
+    -------
+    PValueDistribution
+        With ``pdf``, ``logpdf``, ``cdf``, ``sf``, ``ppf``, ``rvs``, ``mean`` and ``median``.
+
+    Examples
+    --------
+    >>> from ppcheck import pvalue_interval
+    >>> repeats = pvalue_interval.distribution(2.8, test="z", alternative="two-sided")
+    >>> round(repeats.cdf(0.05), 2)
+    0.8
+    >>> repeats.ppf([0.1, 0.9]).round(5)
+    array([4.0000e-05, 1.2889e-01])
+    """
+    design = read_design(test, df, alternative)
+    if noncentrality is not None and expected is None:
+        shift, name = design.shift(noncentrality), "noncentrality"
+    elif expected is not None and noncentrality is None:
+        shift, name = shift_for(design, expected), "expected"
+    else:
+        raise TypeError("give exactly one of noncentrality and expected")
+    if np.isinf(shift).any():
+        raise ValueError(
+            f"{name} puts all the mass at p = 0 or p = 1: the noncentrality must be finite, and "
+            "the expected p-value strictly between 0 and 1"
+        )
+    return PValueDistribution(design, shift)

@@ -1,0 +1,174 @@
+"""The confidence interval for the expected p-value."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ppcheck import _validate
+from ppcheck._validate import Alternative, Floats
+from ppcheck.pvalue_interval._design import Design, probabilities, read_design
+from ppcheck.pvalue_interval._expected import expected_at
+from ppcheck.pvalue_interval._limits import read_limits
+
+PUBLISHED_WARNING = (
+    "the published interval for a t, F or two-sided test does not have its nominal coverage "
+    "(61% for a nominal 90%, one-sided t with df=10 and noncentrality 3): use method='exact', or "
+    "see pvalue_interval.coverage"
+)
+
+
+@dataclass(frozen=True)
+class PValueInterval:
+    """A confidence interval for the expected p-value. It unpacks as ``low, high``.
+
+    Attributes
+    ----------
+    low, high : float or ndarray
+        The limits.
+    pvalue, statistic : float or ndarray
+        The observed p-value, and the z, t or F that gives it (its size, if two-sided).
+    noncentrality : tuple
+        The same interval for SciPy's ``nc`` (its size, if two-sided).
+    guarantee : str
+        What is known of the coverage.
+    level, test, df, alternative, method, interval
+        The arguments, with defaults resolved.
+    """
+
+    low: Any
+    high: Any
+    pvalue: Any
+    level: float
+    test: str
+    df: Any
+    alternative: str
+    method: str
+    guarantee: str
+    interval: str = field(repr=False)
+    statistic: Any = field(repr=False)
+    noncentrality: tuple[Any, Any] = field(repr=False)
+
+    @property
+    def average_power(self) -> tuple[Any, Any]:
+        """The same interval for the test's power, averaged over all levels from 0 to 1."""
+        return 1 - self.high, 1 - self.low
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.low, self.high))
+
+
+def pvalue_interval(
+    p: Any,
+    test: str | None = None,
+    df: Any = None,
+    level: float = 0.9,
+    method: str = "exact",
+    *,
+    alternative: Alternative | None = None,
+    interval: str = "upper",
+) -> PValueInterval:
+    """Return a confidence interval for the mean of a p-value over repeats of the experiment.
+
+    That mean is a decreasing function G of the noncentrality (Lansky, Casella and McCulloch,
+    1988), so the interval is G at confidence limits for the noncentrality.
+
+    Parameters
+    ----------
+    p : array_like or TtestResult
+        Observed p-values, or the result of a SciPy t-test, which supplies `test`, `df` and
+        `alternative`.
+    test : {"z", "t", "f"}, optional
+        By default "z" with no `df`, "f" with a tuple, and otherwise "t". "f" is the test of a
+        linear hypothesis, not of a ratio of variances.
+    df : array_like or tuple, optional
+        Degrees of freedom, from 1 to infinity; ``(dfn, dfd)`` for an F test.
+    level : float
+        The confidence level.
+    method : {"exact", "published", "asymptotic"}
+        "exact" inverts the noncentral distribution. "published" is the paper's Theorem 5, which
+        covers for a one-sided z test only, and otherwise warns. "asymptotic" is the paper's
+        section 4, for a one-sided z test; it is very wide.
+    alternative : {"greater", "less", "two-sided"}, optional
+        The alternative for which `p` was computed. By default `p` is one-sided, "greater".
+    interval : {"upper", "central"}
+        From zero to an upper limit, or with equal tails.
+
+    Returns
+    -------
+    PValueInterval
+
+    Examples
+    --------
+    >>> import ppcheck
+    >>> result = ppcheck.pvalue_interval(0.01, test="t", df=10)
+    >>> result.low, round(result.high, 4)
+    (0.0, 0.2033)
+    >>> round(result.average_power[0], 4)
+    0.7967
+    """
+    if hasattr(p, "pvalue"):
+        design, pvalue, r = _read_ttest(p, test, df, alternative)
+    else:
+        design, pvalue = read_design(test, df, alternative), probabilities(p, "p")
+        r = design.apply(design.family.statistic, pvalue)
+    limits = read_limits(design, level, method, interval)
+    if limits.covers:
+        guarantee = "exact"
+    elif method == "asymptotic":
+        guarantee = "asymptotic"
+    else:
+        guarantee = "none: the coverage can be far below the level"
+        warnings.warn(PUBLISHED_WARNING, UserWarning, stacklevel=2)
+
+    lower, upper = design.apply(limits.lower, r), design.apply(limits.upper, r)
+    ends = design.noncentrality(lower), design.noncentrality(upper)
+    statistic = design.noncentrality(r)
+    return PValueInterval(
+        low=expected_at(design, upper),
+        high=expected_at(design, lower),
+        pvalue=design.apply(lambda flat, *_: flat, pvalue),
+        level=limits.level,
+        test=design.test,
+        df=design.df,
+        alternative=design.alternative,
+        method=method,
+        guarantee=guarantee,
+        interval=interval,
+        statistic=statistic / design.df[0] if design.test == "f" else statistic,
+        noncentrality=(ends[1], ends[0]) if design.alternative == "less" else ends,
+    )
+
+
+def _read_ttest(
+    result: Any, test: str | None, df: Any, alternative: str | None
+) -> tuple[Design, Floats, Any]:
+    if not (hasattr(result, "df") and hasattr(result, "statistic")):
+        raise TypeError(
+            f"p must be p-values or a SciPy t-test result, not a {type(result).__name__}: "
+            "pass its .pvalue, with test and df"
+        )
+    if test not in (None, "t") or df is not None:
+        raise ValueError("p is a t-test result, which supplies test and df: leave them out")
+    pvalue = probabilities(result.pvalue, "p")
+    statistic = _validate.numbers(result.statistic, "p.statistic", infinite=True)
+    # SciPy keeps the alternative private, so see which one gives this p-value. Where a one-sided
+    # and the two-sided p-value are alike (both underflow), its private field breaks the tie.
+    kept = next(iter(np.ravel(getattr(result, "_alternative", ()))), np.nan)
+    hint = {-1: "less", 0: "two-sided", 1: "greater"}.get(kept)
+    candidates = [alternative] if alternative else [hint, *_validate.ALTERNATIVES]
+    for candidate in filter(None, candidates):
+        design = read_design("t", result.df, candidate)
+        r = design.apply(lambda flat, *_: flat, design.shift(statistic))
+        if np.allclose(design.apply(design.family.pvalue, r), pvalue, rtol=1e-4, atol=1e-150):
+            return design, pvalue, r
+    if alternative:
+        raise ValueError(
+            f"alternative={alternative!r} is not the one with which the t-test was run: leave it out"
+        )
+    raise ValueError(
+        "p has a p-value that is not from Student's t with its statistic and df (a permutation "
+        "test?): the interval applies to a t-test only"
+    )

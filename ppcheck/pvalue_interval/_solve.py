@@ -1,0 +1,46 @@
+"""Root finding and broadcasting for the elementwise functions of this package."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import elementwise
+
+from ppcheck._validate import Floats
+
+# Each element may take a thousand quadrature nodes.
+_BATCH = 1024
+_FINITE = 1e300
+
+
+def increasing_root(
+    function: Callable[..., Floats],
+    low: Floats | float,
+    high: Floats | float,
+    args: tuple[Floats, ...],
+) -> Floats:
+    """Where an increasing function crosses zero, or the nearer end if it does not."""
+    found = elementwise.find_root(
+        lambda x, *rest: np.clip(function(x, *rest), -_FINITE, _FINITE),
+        (low, high),
+        args=args,
+        tolerances={"xatol": 1e-15, "fatol": 1e-15},
+    )
+    outside = found.status == -1
+    if not (found.success | outside).all():
+        raise RuntimeError("a root search did not converge: please report the arguments")
+    return np.where(outside, np.where(found.f_bracket[0] > 0, low, high), found.x)
+
+
+def batched(function: Callable[..., Floats], *arrays: ArrayLike) -> Any:
+    """Broadcast, and apply a function of flat arrays a batch at a time. A scalar gives a float."""
+    shaped = np.broadcast_arrays(*(np.asarray(array, dtype=float) for array in arrays))
+    flat = [array.ravel() for array in shaped]
+    result = np.empty(flat[0].size)
+    # Infinities stand for the ends of a range, and np.where discards the branch that overflows.
+    with np.errstate(all="ignore"):
+        for start in range(0, result.size, _BATCH):
+            part = slice(start, start + _BATCH)
+            result[part] = function(*(array[part] for array in flat))
+    return result.reshape(shaped[0].shape) if shaped[0].ndim else float(result[0])

@@ -1,0 +1,106 @@
+"""The quadratic approximations to the upper limit that the paper tabulates."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ppcheck._validate import Alternative, Floats
+from ppcheck.pvalue_interval._design import probabilities, read_design
+from ppcheck.pvalue_interval._expected import expected_at
+from ppcheck.pvalue_interval._interval import PUBLISHED_WARNING
+from ppcheck.pvalue_interval._limits import read_limits
+
+_SMALLEST_CENTRE, _LARGEST_CENTRE = 1e-100, 0.999
+_STENCIL = np.arange(-4, 5)
+_RELATIVE_STEP = 0.01
+
+
+@dataclass(frozen=True)
+class TaylorCoefficients:
+    """The upper limit near `centre`, as a + b (p - centre) + c (p - centre)**2.
+
+    Call it with p to evaluate that quadratic. It unpacks as ``a, b, c``.
+    """
+
+    centre: Any
+    a: Any
+    b: Any
+    c: Any
+
+    def __call__(self, p: ArrayLike) -> Any:
+        distance = probabilities(p, "p") - self.centre
+        value = self.a + distance * (self.b + distance * self.c)
+        return value if np.ndim(value) else float(value)
+
+    def __iter__(self) -> Any:
+        return iter((self.a, self.b, self.c))
+
+
+def taylor_coefficients(
+    p: ArrayLike,
+    test: str | None = None,
+    df: Any = None,
+    level: float = 0.9,
+    method: str = "exact",
+    *,
+    alternative: Alternative | None = None,
+) -> TaylorCoefficients:
+    """Return the second-order Taylor expansion of the interval's upper limit around `p`.
+
+    With ``method="published"`` these are the paper's Tables 1 (corrected) and 2. The derivatives
+    are numerical, and good to about six digits.
+
+    Parameters
+    ----------
+    p : array_like
+        The centre of the expansion, from 1e-100 to 0.999.
+    test, df, level, method, alternative
+        As in `pvalue_interval`.
+
+    Returns
+    -------
+    TaylorCoefficients
+
+    Examples
+    --------
+    >>> from ppcheck import pvalue_interval
+    >>> quadratic = pvalue_interval.taylor_coefficients(0.05, test="z", level=0.95)
+    >>> [round(value, 3) for value in quadratic]
+    [0.5, 2.735, -21.811]
+    >>> round(quadratic(0.04), 4), round(pvalue_interval(0.04, level=0.95).high, 4)
+    (0.4705, 0.4702)
+    """
+    design, centre = read_design(test, df, alternative), probabilities(p, "p")
+    limits = read_limits(design, level, method, "upper")
+    if (outside := centre[(centre < _SMALLEST_CENTRE) | (centre > _LARGEST_CENTRE)]).size:
+        raise ValueError(
+            f"p must be from {_SMALLEST_CENTRE:g} to {_LARGEST_CENTRE} for an expansion, "
+            f"not {outside[0]:g}"
+        )
+    if method == "published" and not limits.covers:
+        warnings.warn(PUBLISHED_WARNING, UserWarning, stacklevel=2)
+
+    centre = np.asarray(design.apply(lambda flat, *_: flat, centre))
+    step = _RELATIVE_STEP * np.minimum(centre, 1 - centre)
+    middle = np.zeros(centre.shape)
+    if not design.family.signed:
+        # The limit stops at 1/2 with a corner, so there the stencil moves to one side of it.
+        corner = 1 - (limits.level if method == "exact" else np.sqrt(limits.level))
+        near = np.abs(centre - corner) < step * _STENCIL.max()
+        middle = np.where(near, np.where(centre < corner, -1, 1) * _STENCIL.max(), 0)
+    points = np.add.outer(_STENCIL, middle)
+
+    def high(at: Floats) -> Any:
+        r = design.apply(design.family.statistic, at)
+        return expected_at(design, design.apply(limits.lower, r))
+
+    a = high(centre)
+    # Solve for the polynomial through the stencil, in units of the step.
+    powers = np.moveaxis(points, 0, -1)[..., None] ** np.arange(_STENCIL.size)
+    rises = np.moveaxis(high(centre + step * points) - a, 0, -1)[..., None]
+    fitted = np.linalg.solve(powers, rises)[..., 0]
+    parts = centre, a, fitted[..., 1] / step, fitted[..., 2] / step**2
+    return TaylorCoefficients(*(part if centre.ndim else float(part) for part in parts))
