@@ -1,0 +1,155 @@
+"""The result that every Berger-Boos test returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ppcheck import _validate
+from ppcheck._display import Displayed, View, format_number
+from ppcheck._validate import Floats
+
+_ROWS_SHOWN = 20
+_MEANINGS = {
+    "exact": "Exact: valid at any sample size. The error bounds how far the p-value is too high.",
+    "Monte Carlo": "Monte Carlo: valid at any sample size. The error is one standard error.",
+    "approximate": "Approximate: a search can miss a narrow peak, so the error is an estimate.",
+}
+
+
+class Interval(NamedTuple):
+    """A closed interval."""
+
+    low: Any
+    high: Any
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class BergerBoosResult(Displayed):
+    """A p-value maximised over a confidence set for the nuisance parameter ``theta``.
+
+    For an array of tables, the numbers are arrays of the same shape.
+
+    Attributes
+    ----------
+    statistic : float or None
+        The observed test statistic, with its sign. None for `maximize`.
+    maximum : float
+        The supremum of ``p(theta)`` over the confidence set.
+    maximizer : float
+        A ``theta`` at which the maximum is reached, or the limit in which it is.
+    error : float
+        If exact, the true p-value lies between ``pvalue - error`` and ``pvalue``. If Monte Carlo,
+        one standard error. If approximate, an estimate.
+    guarantee : {"exact", "Monte Carlo", "approximate"}
+    confidence_set : (low, high)
+        The set that was searched. For a box, one such pair a dimension.
+    estimate : float or None
+        A point estimate of ``theta``. The plug-in p-value is ``pvalue_at(estimate)``.
+    beta : float
+        One minus the level of the confidence set.
+    alternative : str or None
+    method, nuisance : str
+        The test, and what ``theta`` is, in words.
+
+    Examples
+    --------
+    >>> from ppcheck import berger_boos
+    >>> result = berger_boos.two_binomials(14, 47, 48, 283)
+    >>> round(result.maximum, 4), round(result.pvalue, 4), result.guarantee
+    (0.0368, 0.0378, 'exact')
+    """
+
+    statistic: Any
+    maximum: Any
+    maximizer: Any
+    error: Any
+    guarantee: str
+    confidence_set: Any
+    estimate: Any
+    beta: float
+    alternative: str | None
+    method: str
+    nuisance: str
+    _curve: Callable[[Floats], Floats] = field(repr=False)
+
+    @property
+    def pvalue(self) -> Any:
+        """The Berger-Boos p-value, ``min(1, beta + maximum)``."""
+        return unwrap(np.minimum(1.0, self.beta + self.maximum))
+
+    def pvalue_at(self, theta: ArrayLike) -> Any:
+        """Return the p-value that would hold if the nuisance parameter were known.
+
+        Parameters
+        ----------
+        theta : array_like
+            Values of the nuisance parameter, inside the confidence set or not. They broadcast
+            against an array of tables. For a box, the last axis holds the dimensions.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> from ppcheck import berger_boos
+        >>> berger_boos.two_binomials(14, 47, 48, 283).pvalue_at([0.003, 0.188]).round(4)
+        array([0.0609, 0.0367])
+        """
+        values = self._curve(_validate.numbers(theta, "theta", infinite=True))
+        return unwrap(np.clip(values, 0.0, 1.0))
+
+    def _view(self) -> View:
+        count = np.size(self.maximum)
+        box = not isinstance(self.confidence_set, Interval)
+        sides = self.confidence_set if box else [self.confidence_set]
+
+        def row(index: int) -> list[str]:
+            def cell(values: Any, digits: int = 4) -> str:
+                return format_number(np.ravel(values)[index], digits)
+
+            return [
+                *([] if self.statistic is None else [cell(self.statistic)]),
+                cell(self.pvalue),
+                cell(self.error, 2),
+                " x ".join(f"[{cell(low)}, {cell(high)}]" for low, high in sides),
+                ", ".join(map(format_number, self.maximizer)) if box else cell(self.maximizer),
+            ]
+
+        columns = ["statistic", "pvalue", "error", "confidence set", "maximizer"]
+        scope = "all its values"
+        if self.beta:
+            scope = f"a {100 * (1 - self.beta):.12g}% confidence set, plus {self.beta:g}"
+        notes = [f"The maximum over {self.nuisance} in {scope}.", _MEANINGS[self.guarantee]]
+        if count > _ROWS_SHOWN:
+            notes.insert(0, f"The first {_ROWS_SHOWN} of {count:,} tables.")
+        return View(
+            title=", ".join(filter(None, [self.method, self.alternative])),
+            columns=columns[self.statistic is None :],
+            rows=[row(index) for index in range(min(count, _ROWS_SHOWN))],
+            text_columns=["confidence set"],
+            notes=notes,
+        )
+
+
+def unwrap(values: ArrayLike) -> Any:
+    """Return a Python float for a single number, and an array otherwise."""
+    array = np.asarray(values, dtype=float)
+    return array if array.ndim else float(array)
+
+
+def check_options(beta: float, alternative: str) -> tuple[float, str]:
+    """Check the two options that every test shares."""
+    return (
+        _validate.fraction(beta, "beta", zero=True),
+        _validate.choice(alternative, "alternative", _validate.ALTERNATIVES),
+    )
+
+
+def check_theta(theta: Floats, low: float, high: float) -> None:
+    """Refuse values outside the parameter space."""
+    if (outside := theta[(theta < low) | (theta > high)]).size:
+        raise ValueError(f"theta must be in [{low:.12g}, {high:.12g}], not {outside[0]:.12g}")
