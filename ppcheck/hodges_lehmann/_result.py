@@ -1,0 +1,109 @@
+"""What every test of approximate validity returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+from ppcheck._validate import number
+
+Scale: TypeAlias = Literal["difference", "ratio"]
+Guarantee: TypeAlias = Literal["exact", "asymptotic", "Monte Carlo"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """A test of the null hypothesis that a parameter lies within bounds.
+
+    Attributes
+    ----------
+    statistic : float
+        The test statistic, as each test describes it.
+    pvalue : float
+        Small when the parameter lies outside `bounds`.
+    estimate : float
+        The estimate of the parameter.
+    bounds : tuple of float
+        The null hypothesis.
+    null : float
+        The ideal value, from which `least_departure` measures.
+    parameter : str
+        What is tested, in words.
+    scale : {"difference", "ratio"}
+        How a departure from `null` is measured.
+    method : str
+        The name of the test.
+    guarantee : {"exact", "asymptotic", "Monte Carlo"}
+        "exact" means that the size is at most alpha whenever the test's model holds.
+    df : float or None
+        The degrees of freedom of the variance estimate, if there is one.
+    mcse : float
+        The Monte Carlo standard error of `pvalue`: 0 unless it was simulated.
+
+    Examples
+    --------
+    >>> from ppcheck import hodges_lehmann
+    >>> print(hodges_lehmann.student(3.1, 1, 10, bounds=(-1, 1)))
+    Modified Student test that the mean is within [-1, 1]
+    estimate 3.1, statistic 2.1, p-value 0.03119 (exact)
+    With 95% confidence, the mean departs from 0 by at least 1.287.
+    """
+
+    statistic: float
+    pvalue: float
+    estimate: float
+    bounds: tuple[float, float]
+    null: float
+    parameter: str
+    scale: Scale
+    method: str
+    guarantee: Guarantee
+    df: float | None = None
+    mcse: float = 0.0
+    _invert: Callable[[float], float] = field(repr=False, compare=False)
+
+    def least_departure(self, confidence_level: float = 0.95) -> float:
+        """Invert the test: the departure from `null` is at least this large.
+
+        The test rejects every smaller tolerance x, that is the bounds ``null - x, null + x``, or
+        ``null / x, null * x`` on the ratio scale. A side that `bounds` leaves open stays open.
+
+        Parameters
+        ----------
+        confidence_level : float, default 0.95
+            At least 0.5, and below 1.
+
+        Returns
+        -------
+        float
+            A lower confidence limit for the absolute difference from `null`, or for the factor by
+            which the parameter is above or below it. If the data establish no departure, this
+            is 0, or 1 for a factor.
+
+        Examples
+        --------
+        >>> from ppcheck import hodges_lehmann
+        >>> round(hodges_lehmann.binomial(5300, 10_000).least_departure(), 4)
+        0.0217
+        """
+        level = number(confidence_level, "confidence_level")
+        if not 0.5 <= level < 1:
+            raise ValueError(f"confidence_level must be in [0.5, 1), such as 0.95, not {level:g}")
+        return float(self._invert(1 - level))
+
+    def __str__(self) -> str:
+        least = self.least_departure()
+        if least == (1 if self.scale == "ratio" else 0):
+            finding = f"the data establish no departure of the {self.parameter} from {self.null:g}"
+        else:
+            factor = "a factor of " if self.scale == "ratio" else ""
+            finding = (
+                f"the {self.parameter} departs from {self.null:g} by {factor}at least {least:.4g}"
+            )
+        low, high = self.bounds
+        error = f", standard error {self.mcse:.2g}" if self.mcse else ""
+        return (
+            f"{self.method} that the {self.parameter} is within [{low:g}, {high:g}]\n"
+            f"estimate {self.estimate:.4g}, statistic {self.statistic:.4g}, "
+            f"p-value {self.pvalue:.4g} ({self.guarantee}{error})\n"
+            f"With 95% confidence, {finding}."
+        )
