@@ -16,8 +16,11 @@ _SUBMODULES = (
     "pvalue_interval",
 )
 _HOMES = {
-    "Checks": "predictive.result",
-    "check": "predictive.check",
+    "Checks": "predictive._result",
+    "check": "predictive._check",
+    "check_arrays": "predictive._arrays",
+    "correlation": "predictive._builtins",
+    "discrepancy": "predictive._custom",
     "Comparison": "nulls",
     "compare": "nulls",
     "linear_inequalities": "inequalities",

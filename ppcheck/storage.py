@@ -90,7 +90,12 @@ def load_result(idata: IData, name: str, advice: str) -> tuple[xr.Dataset, dict[
             f"the group {name!r} has format {version}, and this ppcheck reads up to "
             f"{FORMAT_VERSION}: upgrade ppcheck"
         )
-    return group.compute(), json.loads(group.attrs["ppcheck_details"])
+    return group.compute(), details_of(group)
+
+
+def details_of(group: xr.Dataset) -> dict[str, Any]:
+    """The details that `stamped` attached."""
+    return json.loads(group.attrs["ppcheck_details"])
 
 
 def versions() -> dict[str, str]:

@@ -1,0 +1,3 @@
+"""Posterior predictive checks: read a model, stream replicates, compare, calibrate."""
+
+__all__: list[str] = []

@@ -1,0 +1,188 @@
+"""Put a finished run into the groups that a result is made of, and is stored as."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ppcheck._display import format_number
+from ppcheck.predictive._calibration import Replicates
+from ppcheck.predictive._inputs import Inputs
+from ppcheck.predictive._plan import Row
+from ppcheck.predictive._ranking import STOPPING_RISK, calibrated, stopping_bounds
+from ppcheck.predictive._result import CALIBRATION, DRAWS, TABLE
+from ppcheck.predictive._tails import tails
+from ppcheck.predictive._verdict import Evidence
+from ppcheck.storage import stamped, versions
+
+
+@dataclass
+class Run:
+    inputs: Inputs
+    evidence: Evidence
+    alpha: float
+    seed: int
+    reference: str
+    replicates: Replicates | None = None
+    planned: int = 0
+    may_stop: bool = False
+    problems: list[str] = field(default_factory=list)
+
+    @property
+    def is_calibrated(self) -> bool:
+        """Whether there are enough refits for a calibrated p-value to reach alpha."""
+        return self.replicates is not None and self.alpha * (len(self.replicates.finished) + 1) >= 1
+
+    def report_refits(self) -> None:
+        assert self.replicates is not None
+        failed, total = self.replicates.failed, len(self.replicates)
+        if failed:
+            self.problems.append(
+                f"{len(failed)} of {total} refits failed and are left out. The first: "
+                f"{failed[min(failed)]}"
+            )
+        limit = 0.01 * self.replicates.chain_length
+        troubled = sum(item.divergences > limit for item in self.replicates.finished.values())
+        if troubled > 0.05 * total:
+            self.problems.append(
+                f"In {troubled} of {total} refits over 1% of the draws diverged, so the calibration "
+                "may be off: reparametrise the model."
+            )
+        if not self.is_calibrated:
+            self.problems.append(
+                f"{len(self.replicates.finished)} replicates cannot give a p-value as small as "
+                f"{self.alpha:g}, so the flags are not calibrated."
+            )
+
+
+def assemble(run: Run) -> dict[str, xr.Dataset]:
+    evidence, rows = run.evidence, run.evidence.rows
+    labels = np.array(_unique([row.label for row in rows]), dtype=object)
+    columns, errors = _columns(run)
+    flagged = np.flatnonzero(columns["flagged"])
+    best = np.argmin(columns["adjusted"])
+    order = sorted(flagged, key=lambda i: (columns["adjusted"][i], -evidence.tails.scores[:, i].max()))
+    details = {
+        "rows": [[row.variable, row.name, row.group] for row in rows],
+        "pvalue": float(columns["adjusted"][best]),
+        "pvalue_mcse": float(errors[best]),
+        "calibrated": run.is_calibrated,
+        "findings": [_finding(rows[i], i, columns, evidence.is_high()[i]) for i in order],
+        "notes": [*run.inputs.problems, *run.problems, *run.inputs.source.notes, *_notes(run)],
+        "data_only": [row.data_only for row in rows],
+        "alpha": run.alpha,
+        "reference": run.reference,
+        "random_seed": run.seed,
+        "versions": versions(),
+    }
+    table = xr.Dataset({name: ("check", x) for name, x in columns.items()}, {"check": labels})
+    chains, length = evidence.values.observed.shape[:2]
+    coords = {"chain": np.arange(chains), "draw": np.arange(length)} | run.inputs.coords
+    per_draw = {k: (("chain", "draw", "check"), x) for k, x in evidence.values._asdict().items()}
+    groups = {
+        TABLE: stamped(table, details),
+        DRAWS: stamped(xr.Dataset(per_draw, coords | {"check": labels})),
+    }
+    if run.replicates is not None and run.replicates.finished:
+        groups[CALIBRATION] = _calibration_group(run.replicates, labels)
+    return groups
+
+
+def _unique(labels: list[str]) -> list[str]:
+    clash = len(set(labels)) < len(labels)
+    return [f"{label} ({i})" for i, label in enumerate(labels)] if clash else labels
+
+
+def _columns(run: Run) -> tuple[dict[str, Any], Any]:
+    evidence, replicates = run.evidence, run.replicates
+    observed, replicated = evidence.values
+    plain = tails(evidence.values)
+    if run.is_calibrated:
+        assert replicates is not None
+        adjusted, errors = evidence.calibrated(replicates.null())
+        if run.may_stop:
+            if len(replicates) < run.planned:
+                adjusted = stopping_bounds(adjusted, len(replicates.finished), run.planned)[1]
+            adjusted = np.minimum(adjusted + STOPPING_RISK, 1)
+    else:
+        adjusted, errors = evidence.uncalibrated()
+    columns = {
+        # Exact where the value is the same in every draw.
+        "observed": observed[0, 0] + (observed - observed[0, 0]).mean(axis=(0, 1)),
+        "replicated": replicated.mean(axis=(0, 1)),
+        "ppp": plain.shares[0],
+        "mcse": evidence.errors,
+        "flagged": adjusted <= run.alpha,
+    }
+    if replicates is not None and replicates.finished:
+        null = replicates.null()
+        columns["calibrated"], columns["calibrated_mcse"] = calibrated(null, plain, evidence.errors)
+        columns["powerless"] = null.powerless() & ~columns["flagged"] & (len(null) >= 19)
+    low, high = np.quantile(observed - replicated, [run.alpha / 2, 1 - run.alpha / 2], axis=(0, 1))
+    columns |= {
+        "adjusted": adjusted,
+        "misfit": columns["observed"] - columns["replicated"],
+        "misfit_low": low,
+        "misfit_high": high,
+    }
+    if run.reference == "posterior":
+        total = observed[..., 0].size
+        columns["meng_bound"] = np.minimum(2 * (plain.shares[0] * total + 1) / (total + 1), 1)
+    if evidence.margin.any():
+        columns["tolerance"] = evidence.margin
+    return columns, errors
+
+
+def _finding(row: Row, index: int, columns: dict[str, Any], high: bool) -> str:
+    observed, replicated = columns["observed"][index], columns["replicated"][index]
+    width = columns["misfit_high"][index] - columns["misfit_low"][index]
+    # Enough digits to tell the two apart, and no more than the replicates' spread supports.
+    step = min(abs(observed - replicated) / 3, width or np.inf) or 1
+    digits = int(np.clip(np.ceil(np.log10(max(abs(replicated), step) / step) + 0.5), 2, 15))
+    about = format_number(float(f"{replicated:.{digits}g}"), max(digits, 4))
+    where = row.variable if row.group is None else f"{row.variable}, group {row.group}"
+    margin = columns["tolerance"][index] if "tolerance" in columns else 0
+    return (
+        f"{where}: the data have {row.high if high else row.low} than the model produces: "
+        f"{format_number(observed, max(digits, 4))} against about {about}"
+        + (f", beyond the tolerance of {format_number(margin, 3)}" if margin else "")
+        + ("." if row.name in row.high else f" ({row.name}).")
+    )
+
+
+def _notes(run: Run) -> list[str]:
+    evidence, notes = run.evidence, []
+    if run.may_stop and run.replicates is not None and len(run.replicates) < run.planned:
+        notes.append(
+            f"Calibration stopped early, after {len(run.replicates)} of {run.planned} replicates: "
+            "the battery's p-value is an upper bound on what they all would give."
+        )
+    if not run.is_calibrated and 2 * len(evidence.rows) > run.alpha * (evidence.totals.max() + 1):
+        if (evidence.hits.min(axis=0) == 0).any():
+            notes.append(
+                f"With {len(evidence.rows)} checks, {evidence.totals.max():,} replicates are too "
+                f"few to flag any: use {evidence.draws_needed(run.alpha):,} draws or fewer checks."
+            )
+    if [(row.name, row.group, row.optional) for row in evidence.rows] == [("mean", None, True)]:
+        notes.append(
+            "Binary data with one probability can be judged only by their mean: try by=, "
+            "'autocorrelation' or a correlation with a covariate."
+        )
+    return notes
+
+
+def _calibration_group(replicates: Replicates, labels: Any) -> xr.Dataset:
+    null, finished = replicates.null(), replicates.in_order()
+    dims = ("replicate", "check")
+    group = xr.Dataset(
+        {
+            "ppp": (dims, null.shares[:, 0]),
+            "lower_ppp": (dims, null.shares[:, 1]),
+            "score": (dims, null.scores[:, 0]),
+            "ppp_variance": (dims, null.noise),
+            "divergences": ("replicate", [item.divergences for item in finished]),
+        },
+        {"replicate": [item.number for item in finished], "check": labels},
+    )
+    return stamped(group, {"draws": replicates.chain_length, "failed": sorted(replicates.failed.items())})

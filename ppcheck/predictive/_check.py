@@ -1,0 +1,269 @@
+"""`check`: from a fitted model to its table of posterior predictive checks."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Literal
+
+from threadpoolctl import threadpool_limits
+
+from ppcheck._display import progress
+from ppcheck._validate import RandomSeed, choice, count, fraction, seed
+from ppcheck.predictive import _inputs
+from ppcheck.predictive._assemble import Run, assemble
+from ppcheck.predictive._calibration import Replicates, collect, set_up
+from ppcheck.predictive._draws import Stream
+from ppcheck.predictive._engine import Engine, Values, available_cores
+from ppcheck.predictive._model import ModelSource
+from ppcheck.predictive._plan import plan_rows
+from ppcheck.predictive._ranking import STOPPING_RISK, looks, stopping_bounds
+from ppcheck.predictive._result import Checks
+from ppcheck.predictive._resume import earlier_replicates
+from ppcheck.predictive._tails import exceedances
+from ppcheck.predictive._verdict import Evidence, margins, read_tolerances, require_known
+from ppcheck.predictive._workers import as_executor
+from ppcheck.storage import IData, group_names
+
+_MOST_REPLICATES = 100_000
+# Stands for no model at all, where None would take the one in context.
+NO_MODEL = object()
+
+
+@dataclass(frozen=True)
+class Options:
+    discrepancies: Any
+    var_names: str | Sequence[str] | None
+    by: Any
+    tolerance: Mapping[str, Any] | None
+    calibrate: int
+    alpha: float
+    executor: Any
+    seed: int
+    progressbar: bool
+    reference: str
+    calibration_draws: int
+    stop_early: bool
+    cores: int
+    batch_size: int | None
+
+
+def check(
+    idata: IData,
+    model: Any = None,
+    *,
+    discrepancies: Any = None,
+    var_names: str | Sequence[str] | None = None,
+    by: Any = None,
+    tolerance: Mapping[str, float | str] | None = None,
+    calibrate: int = 0,
+    alpha: float = 0.05,
+    executor: Any = None,
+    random_seed: RandomSeed = None,
+    progressbar: bool = True,
+    extend_inferencedata: bool = False,
+    reference: Literal["posterior", "sampled", "prior"] = "posterior",
+    calibration_draws: int = 500,
+    stop_early: bool = False,
+    resume: Checks | None = None,
+    cores: int | None = None,
+    batch_size: int | None = None,
+) -> Checks:
+    """Find where a fitted model misfits its data.
+
+    For each discrepancy D, ``ppp`` is P(D(y_rep, theta) >= D(y, theta)) over the posterior, with
+    each replicate y_rep paired with the draw theta that made it (Meng, 1994).
+
+    Parameters
+    ----------
+    idata : InferenceData or DataTree
+        What `pm.sample` returned.
+    model : pymc.Model or bambi.Model, optional
+        By default the model in context. With none, `idata` must hold `posterior_predictive`.
+    discrepancies : list or dict, optional
+        Names of built-ins, or functions of the data and of model variables by name. A dict gives
+        each its label. By default, a battery that suits each likelihood.
+    var_names : str or list of str, optional
+        The observed variables to check. By default all.
+    by : str, array_like or dict, optional
+        Check group by group: the name of a coordinate or data variable, a label for each
+        observation or row, or a dict of those by observed variable.
+    tolerance : dict, optional
+        For a discrepancy, the smallest difference that matters: a number in its own units, or a
+        percentage of its replicated value such as ``"5%"``. Only misfit beyond it is flagged.
+    calibrate : int, default 0
+        Refit the model to this many replicate data sets, up to 100,000, and rank ppp among theirs.
+    alpha : float, default 0.05
+        The chance of any false flag in the whole table.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        Runs the refits. By default, threads of this process do.
+    random_seed : int or numpy.random.Generator, optional
+        One seed gives one result, whatever `cores`, `batch_size` and `executor`.
+    progressbar : bool, default True
+        Show progress, in a terminal or notebook.
+    extend_inferencedata : bool, default False
+        Store the result in `idata`, in place of any earlier one.
+    reference : {"posterior", "sampled", "prior"}, default "posterior"
+        Where theta comes from. "sampled" holds it at one random posterior draw, which gives the
+        sampled posterior p-value. "prior" gives the prior predictive one; `idata` may be None.
+    calibration_draws : int, default 500
+        The length of each refit's chain.
+    stop_early : bool, default False
+        Stop calibrating once the battery's p-value is clearly above or below `alpha`.
+    resume : Checks, optional
+        An earlier result of the same call. Its seed and finished replicates are reused, and
+        `calibrate` is the total to reach.
+    cores : int, optional
+        The number of threads. By default, one for each core.
+    batch_size : int, optional
+        The most draws that a batched discrepancy is given at once.
+
+    Returns
+    -------
+    Checks
+        It prints as a table with a verdict.
+
+    Examples
+    --------
+    >>> import numpy as np, pymc as pm, ppcheck
+    >>> counts = np.repeat([0, 4, 5, 6], [20, 7, 8, 5])
+    >>> with pm.Model():
+    ...     y = pm.Poisson("y", pm.Gamma("rate", 2, 0.5), observed=counts)
+    ...     idata = pm.sample(500, chains=2, cores=1, random_seed=1, progressbar=False)
+    ...     checks = ppcheck.check(idata, random_seed=1)
+    >>> bool(checks.summary().loc[("y", "zeros"), "flagged"])
+    True
+    """
+    if resume is not None and not isinstance(resume, Checks):
+        raise TypeError(f"resume must be a result of check(), not {type(resume).__name__}")
+    if isinstance(calibrate, bool) and calibrate:
+        raise TypeError("calibrate must be the number of replicates, such as 1000, not True")
+    options = Options(
+        discrepancies,
+        var_names,
+        by,
+        tolerance,
+        count(calibrate, "calibrate"),
+        fraction(alpha, "alpha"),
+        executor,
+        resume.random_seed if resume is not None and random_seed is None else seed(random_seed),
+        progressbar,
+        choice(reference, "reference", ("posterior", "sampled", "prior")),
+        count(calibration_draws, "calibration_draws", minimum=50),
+        bool(stop_early),
+        available_cores() if cores is None else count(cores, "cores", minimum=1),
+        None if batch_size is None else count(batch_size, "batch_size", minimum=1),
+    )
+    if idata is not None or reference != "prior" or extend_inferencedata:
+        group_names(idata)
+    checks = _run(idata, _inputs.model_in_context() if model is None else model, options, resume)
+    if extend_inferencedata:
+        checks.to_idata(idata)
+    return checks
+
+
+def _run(idata: IData, model: Any, options: Options, resume: Checks | None) -> Checks:
+    tolerances, executor = read_tolerances(options.tolerance), as_executor(options.executor)
+    inputs = _read(idata, model, options)
+    source, draws = inputs.source, inputs.draws
+    rows = plan_rows(
+        source,
+        draws,
+        options.discrepancies,
+        options.var_names,
+        options.by,
+        batch_size=options.batch_size,
+        also=tolerances,
+    )
+    require_known(tolerances, rows)
+    _warn(inputs.problems)
+
+    # Our own threads use every core, and a sum must not depend on how BLAS splits it.
+    with threadpool_limits(1, "blas"):
+        with progress("Checking", len(draws), options.progressbar) as advance:
+            engine = Engine(source, rows)
+            values = engine.run(
+                draws, options.seed, (Stream.CHECK,), cores=options.cores, advance=advance
+            )
+        engine, values = _without_constants(engine, values)
+        evidence = Evidence(engine.rows, values, margins(tolerances, engine.rows, values))
+        run = Run(inputs, evidence, options.alpha, options.seed, options.reference)
+        if options.calibrate:
+            run.replicates = Replicates(options.calibration_draws)
+            if resume is not None:
+                earlier_replicates(resume, run)
+            _calibrate(run, engine, replace(options, executor=executor))
+        if isinstance(source, ModelSource) and not run.is_calibrated:
+            evidence.sharpen(engine, draws, options.seed, options.alpha, options.cores)
+    _warn(run.problems)
+    return Checks(assemble(run), partial(_extend, idata, model, options))
+
+
+def _warn(problems: list[str]) -> None:
+    for problem in problems:
+        warnings.warn(problem, UserWarning, stacklevel=4)
+
+
+def _read(idata: IData, model: Any, options: Options) -> _inputs.Inputs:
+    if options.calibrate > _MOST_REPLICATES:
+        raise ValueError(f"calibrate is at most {_MOST_REPLICATES:,}, not {options.calibrate:,}")
+    if options.calibrate and options.reference != "posterior":
+        raise ValueError(f"calibrate needs reference='posterior', not {options.reference!r}")
+    if model is None or model is NO_MODEL:
+        if options.calibrate or options.reference != "posterior":
+            wanted = "calibrate" if options.calibrate else f"reference={options.reference!r}"
+            raise ValueError(f"{wanted} needs the model: call check(idata, model)")
+        return _inputs.from_replicates(idata)
+    if options.reference == "prior":
+        return _inputs.from_prior(model, options.seed)
+    inputs = _inputs.from_posterior(idata, model)
+    return _inputs.at_one_draw(inputs, options.seed) if options.reference == "sampled" else inputs
+
+
+def _without_constants(engine: Engine, values: Values) -> tuple[Engine, Values]:
+    """Leave out of the battery what always ties, such as the minimum of counts with many zeros."""
+    tied = exceedances(values).all(axis=(0, 1, 2))
+    keep = [i for i, row in enumerate(engine.rows) if not (row.optional and tied[i])]
+    if len(keep) in (0, len(engine.rows)):
+        return engine, values
+    kept = Values(values.observed[..., keep], values.replicated[..., keep])
+    return Engine(engine.source, [engine.rows[i] for i in keep]), kept
+
+
+def _calibrate(run: Run, engine: Engine, options: Options) -> None:
+    replicates, draws, total = run.replicates, run.inputs.draws, options.calibrate
+    assert replicates is not None and isinstance(engine.source, ModelSource)
+    job, points = set_up(engine, draws, options.calibration_draws, options.seed)
+    done = {*replicates.finished, *replicates.failed}
+    ends = [*(looks(total) if options.stop_early else ()), total]
+    rounds = [
+        job.tasks(draws, points, [number for number in range(start, end) if number not in done])
+        for start, end in zip([0, *ends], ends, strict=False)
+    ]
+    rounds = [tasks for tasks in rounds if tasks]
+
+    def is_clear() -> bool:
+        if len(replicates) >= total or not run.is_calibrated:
+            return False
+        pvalue = run.evidence.calibrated(replicates.null())[0].min()
+        low, high = stopping_bounds(pvalue, len(replicates.finished), total)
+        return bool(low > run.alpha or high + STOPPING_RISK <= run.alpha)
+
+    with progress("Calibrating", sum(map(len, rounds)), options.progressbar) as advance:
+        cores = engine.threads(options.cores)
+        stopped = rounds and collect(
+            job, rounds, replicates, is_clear, executor=options.executor, cores=cores, advance=advance
+        )
+    run.planned, run.may_stop = total, options.stop_early
+    if stopped:
+        run.problems.append(
+            f"Calibration was {stopped} after {len(replicates)} of {total} replicates. They are "
+            "kept: .extend() adds more."
+        )
+    run.report_refits()
+
+
+def _extend(
+    idata: IData, model: Any, options: Options, earlier: Checks, changes: dict[str, Any]
+) -> Checks:
+    return _run(idata, model, replace(options, stop_early=False, **changes), earlier)

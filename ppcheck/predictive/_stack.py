@@ -1,0 +1,38 @@
+"""What differs between PyMC 5 and PyMC 6, and between their nutpie and ArviZ."""
+
+from typing import Any
+
+import numpy as np
+
+
+def private_view(model: Any) -> Any:
+    """A shallow copy of a model whose observations can be replaced without touching the original.
+
+    It also drops the duplicates that PyMC 5's `sample_posterior_predictive` leaves in
+    `observed_RVs`, with which `logp` raises.
+    """
+    view = object.__new__(type(model))
+    view.__dict__.update(model.__dict__)
+    view.observed_RVs = list(dict.fromkeys(model.observed_RVs))
+    view.rvs_to_values = dict(model.rvs_to_values)
+    view.values_to_rvs = dict(model.values_to_rvs)
+    return view
+
+
+def start_chain(step: Any, rng: np.random.Generator, tune: int, draws: int) -> None:
+    if hasattr(step, "setup_chain"):
+        step.setup_chain(rng, tune, draws)
+    else:
+        step.set_rng(rng)
+
+
+def read_raw_trace(trace: Any, name: str) -> tuple[Any, Any]:
+    """The draws of a vector and the divergences in nutpie's raw trace of one chain."""
+    if hasattr(trace, "get_arrow_trace"):
+        (draws,), (statistics,) = trace.get_arrow_trace()
+        values, diverging = draws[name], statistics["diverging"]
+    else:
+        ((draws, statistics),) = trace
+        values, diverging = draws.field(name), statistics.field("diverging")
+    flat = values.flatten().to_numpy()
+    return flat.reshape(len(values), -1), np.asarray(diverging.to_numpy(zero_copy_only=False))
