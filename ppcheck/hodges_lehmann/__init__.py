@@ -4,6 +4,7 @@ The null hypothesis is that a departure lies within bounds, so a small p-value s
 large enough to matter. Every result also gives the least departure that the data establish.
 """
 
+from ppcheck.hodges_lehmann._goodness_of_fit import goodness_of_fit
 from ppcheck.hodges_lehmann._linear import (
     linear_hypothesis,
     linear_hypothesis_from_design,
@@ -31,6 +32,7 @@ __all__ = [
     "Result",
     "binomial",
     "effect_size",
+    "goodness_of_fit",
     "linear_hypothesis",
     "linear_hypothesis_from_design",
     "linear_hypothesis_from_groups",
