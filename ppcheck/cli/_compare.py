@@ -1,0 +1,221 @@
+"""`ppcheck compare`: a null model's Bayesian and frequentist p-values, side by side."""
+
+import argparse
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from ppcheck.cli._outputs import add_output_options, guard_outputs, show
+from ppcheck.cli._tables import add_table_options, read_table
+
+
+def register(commands: Any) -> None:
+    parser = commands.add_parser(
+        "compare",
+        help="set a null model's Bayesian and frequentist p-values side by side",
+        description="Posterior predictive, plug-in, classical, supremum and Berger-Boos p-values.",
+    )
+    nulls = parser.add_subparsers(title="null models", required=True, metavar="NULL")
+
+    def add(name: str, build: Callable[..., Any], summary: str, scale: str) -> Any:
+        null = nulls.add_parser(name, help=summary, description=f"Test whether {summary}.")
+        _add_shared_options(null, scale)
+        null.set_defaults(run=_run, build=build, file=None)
+        return null
+
+    null = add("two-binomials", _two_binomials, "two proportions are equal", "the log odds ratio")
+    for name in ("first", "second"):
+        null.add_argument(name, type=_fraction, metavar="K/N", help=f"the {name} group, as 14/47")
+    null.add_argument(
+        "--statistic", default="pooled_z", help="pooled_z (default), unpooled_z, boschloo or difference"
+    )
+
+    null = add("normal-mean", _normal_mean, "a normal sample has a given mean", "the mean minus MU0")
+    null.add_argument("file", type=Path, help="a CSV or xlsx file with a header")
+    null.add_argument("--column", metavar="NAME", help="the sample (default: the only numbers)")
+    null.add_argument("--mu0", type=float, default=0.0, help="the mean under the null (default: 0)")
+    add_table_options(null)
+
+    null = add("two-means", _two_means, "two normal samples have one mean", "the first mean minus the second")
+    null.add_argument("file", type=Path, nargs="?", help="a CSV or xlsx file with a header")
+    null.add_argument(
+        "--stats",
+        type=float,
+        nargs=6,
+        metavar=("MEAN1", "SD1", "N1", "MEAN2", "SD2", "N2"),
+        help="summaries in place of a file",
+    )
+    null.add_argument("--equal-var", action="store_true", help="assume equal variances")
+    _add_two_sample_options(null)
+
+    null = add("two-scales", _two_scales, "two samples have one scale", "the log ratio of the sds")
+    null.add_argument("file", type=Path, help="a CSV or xlsx file with a header")
+    null.add_argument("--statistic", default="sd", help="sd (default) or gini")
+    null.add_argument("--resamples", type=int, default=9999, metavar="N", help="default: 9999")
+    _add_two_sample_options(null)
+
+    null = add(
+        "imputed-estimate", _imputed, "a multiply imputed quantity has a given value", "the quantity"
+    )
+    null.add_argument("file", type=Path, help="a table as `ppcheck pool` reads it")
+    null.add_argument("--term", metavar="NAME", help="the term to test, if there are several")
+    null.add_argument("--null", type=float, default=0.0, help="the value under the null (default: 0)")
+    null.add_argument("--df-complete", type=float, metavar="DF", help="the complete data's df")
+    add_table_options(null)
+
+
+def _add_shared_options(parser: argparse.ArgumentParser, scale: str) -> None:
+    tolerance = parser.add_mutually_exclusive_group()
+    tolerance.add_argument(
+        "--tolerance", type=float, metavar="X", help=f"also test whether {scale} is within X of 0"
+    )
+    tolerance.add_argument(
+        "--bounds", type=float, nargs=2, metavar=("LOW", "HIGH"), help="an asymmetric tolerance"
+    )
+    parser.add_argument(
+        "--alternative", choices=("two-sided", "less", "greater"), default="two-sided"
+    )
+    parser.add_argument(
+        "--beta", type=float, default=0.001, help="1 - the confidence set's level (default: 0.001)"
+    )
+    parser.add_argument("--alpha", type=float, default=0.05, help="the verdict's level (default: 0.05)")
+    parser.add_argument("--draws", type=int, metavar="N", help="in each of 4 chains (default: 5000)")
+    parser.add_argument("--seed", type=int, help="repeat a run")
+    add_output_options(parser, output_help="save the idata as netCDF, or as Zarr if it ends in .zarr")
+
+
+def _add_two_sample_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the two samples: side by side, or one above the other")
+    group.add_argument("--columns", nargs=2, metavar=("X", "Y"), help="a column for each sample")
+    group.add_argument("--column", metavar="NAME", help="the values of both samples")
+    group.add_argument("--group", metavar="NAME", help="the column that tells them apart")
+    group.add_argument(
+        "--levels", nargs=2, metavar=("X", "Y"), help="the two groups (default: in the file's order)"
+    )
+    add_table_options(parser)
+
+
+def _fraction(text: str) -> tuple[int, int]:
+    if not (match := re.fullmatch(r"\s*([0-9]+)\s*/\s*([0-9]+)\s*", text)):
+        raise argparse.ArgumentTypeError(
+            f"give whole successes and trials, as 14/47, not {text!r}"
+        )
+    return int(match[1]), int(match[2])
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    guard_outputs(arguments, [arguments.file])
+    null = arguments.build(arguments)
+    from ppcheck import storage
+    from ppcheck.nulls import compare
+
+    comparison: Any = compare(
+        null,
+        tolerance=arguments.bounds or arguments.tolerance,
+        beta=arguments.beta,
+        alpha=arguments.alpha,
+        draws=arguments.draws,
+        random_seed=arguments.seed,
+    )
+    show(arguments, comparison, comparison._details)
+    if arguments.output:
+        storage.write_idata(comparison.idata, arguments.output)
+    if arguments.report:
+        comparison.to_html(arguments.report)
+    return 0
+
+
+def _null(
+    kind: str, arguments: argparse.Namespace, names: Sequence[str], *data: Any, **options: Any
+) -> Any:
+    """Build a null model, with the names of its samples in its title and in its errors."""
+    from ppcheck import nulls
+
+    try:
+        null = getattr(nulls, kind)(*data, alternative=arguments.alternative, **options)
+    except ValueError as error:
+        roles = " and ".join(f"{x} is {name!r}" for x, name in zip("xy", names, strict=False))
+        raise ValueError(f"{error} ({roles})" if roles else error) from error
+    if names:
+        null._title = f"{' against '.join(names)}. {null._title}"
+    return null
+
+
+def _two_binomials(arguments: argparse.Namespace) -> Any:
+    counts = (*arguments.first, *arguments.second)
+    return _null("TwoBinomials", arguments, [], *counts, statistic=arguments.statistic)
+
+
+def _normal_mean(arguments: argparse.Namespace) -> Any:
+    table = read_table(arguments.file, arguments, [arguments.column] if arguments.column else [])
+    name = table.column(arguments.column) if arguments.column else _only_numbers(table)
+    return _null("NormalMean", arguments, [name], table.numbers(name), arguments.mu0)
+
+
+def _two_means(arguments: argparse.Namespace) -> Any:
+    if (arguments.file is None) == (arguments.stats is None):
+        raise ValueError("give either a file or --stats")
+    if arguments.file:
+        names, samples = _two_samples(arguments)
+        return _null("TwoMeans", arguments, names, *samples, equal_var=arguments.equal_var)
+    from ppcheck.nulls import TwoMeans
+
+    return TwoMeans.from_stats(
+        *arguments.stats, equal_var=arguments.equal_var, alternative=arguments.alternative
+    )
+
+
+def _two_scales(arguments: argparse.Namespace) -> Any:
+    names, samples = _two_samples(arguments)
+    options = {"statistic": arguments.statistic, "n_resamples": arguments.resamples}
+    return _null("TwoScales", arguments, names, *samples, **options)
+
+
+def _imputed(arguments: argparse.Namespace) -> Any:
+    raise NotImplementedError
+
+
+def _only_numbers(table: Any, besides: str | None = None) -> str:
+    others = [name for name in table.columns if name != besides]
+    numeric = [name for name in table.numeric_columns() if name != besides]
+    # With one column, reading it gives the better error: the line that is not a number.
+    for candidates in (others, numeric):
+        if len(candidates) == 1:
+            return candidates[0]
+    raise ValueError(f"{table.source} has the columns {_listed(table.columns)}: choose with --column")
+
+
+def _two_samples(arguments: argparse.Namespace) -> tuple[list[str], list[Any]]:
+    if arguments.columns:
+        if arguments.column or arguments.group or arguments.levels:
+            raise ValueError("--columns does not go with --column, --group or --levels")
+        table = read_table(arguments.file, arguments, arguments.columns)
+        names = [table.column(name) for name in arguments.columns]
+        if names[0] == names[1]:
+            raise ValueError(f"--columns names {names[0]!r} twice")
+        return names, [table.numbers(name, skip_missing=True) for name in names]
+    expected = [name for name in (arguments.column, arguments.group) if name]
+    table = read_table(arguments.file, arguments, expected)
+    if not arguments.group:
+        raise ValueError(
+            f"{table.source} has the columns {_listed(table.columns)}: name the two samples with "
+            "--columns X Y, or the column that tells them apart with --group"
+        )
+    group = table.column(arguments.group)
+    name = table.column(arguments.column) if arguments.column else _only_numbers(table, group)
+    if name == group:
+        raise ValueError(f"--column and --group both name {name!r}")
+    labels, values = table.labels(group), table.numbers(name)
+    found = list(dict.fromkeys(labels))
+    levels = arguments.levels or found
+    if len(set(levels)) != 2 or not set(levels) <= set(found):
+        raise ValueError(
+            f"{table.source}: {group} has the values {_listed(found)}"
+            + (": choose two of them with --levels" if len(found) > 1 else ", and two are needed")
+        )
+    return levels, [values[[label == level for label in labels]] for level in levels]
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(map(repr, names[:12])) + (", ..." if len(names) > 12 else "")

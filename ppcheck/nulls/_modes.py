@@ -1,0 +1,75 @@
+"""Climb a log density of a few dimensions, whatever the units of its coordinates."""
+
+from collections.abc import Callable
+from itertools import product
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from ppcheck._validate import Floats
+
+LogDensity: TypeAlias = Callable[[Floats], Floats]
+
+_WIDE_LADDER = 4.0 ** np.arange(-60, 61)
+_NEAR_LADDER = 4.0 ** np.arange(-10, 11)
+_STEP_LENGTHS = 2.0 ** np.arange(-16, 25)
+_DIFFERENCE = 2.0**-7
+_MAX_STEPS = 200
+
+
+class Mode(NamedTuple):
+    point: Floats
+    height: float
+    axes: Floats  # Rows: one standard deviation along each principal direction.
+
+
+def find_mode(log_density: LogDensity, start: Floats, tolerance: float = 1e-3) -> Mode:
+    """Newton's method, with each probe of the density one batch of points."""
+    point, axes, ladder = start, np.eye(start.size), _WIDE_LADDER
+    height = float(log_density(point[None])[0])
+    if not np.isfinite(height):
+        return Mode(point, -np.inf, axes)
+    for _ in range(_MAX_STEPS):
+        axes, probes, heights = _rescale(log_density, point, height, axes, ladder)
+        slope, curvature = _derivatives(log_density, point, height, axes)
+        bends, directions = np.linalg.eigh(curvature)
+        bends = np.maximum(np.abs(bends), 1e-4)
+        newton = directions @ (directions.T @ slope / bends) @ axes
+        steps = point + np.outer(_STEP_LENGTHS, newton)
+        probes, heights = np.vstack([steps, probes]), np.append(log_density(steps), heights)
+        axes, ladder = (directions / np.sqrt(np.maximum(bends, 0.1))).T @ axes, _NEAR_LADDER
+        gain = heights.max() - height
+        if gain > 0:
+            point, height = probes[heights.argmax()], float(heights.max())
+        if gain < tolerance:
+            break
+    return Mode(point, height, axes)
+
+
+def _rescale(
+    log_density: LogDensity, point: Floats, height: float, axes: Floats, ladder: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Stretch each axis until the density bends along it by more than rounding can explain."""
+    moves = ladder[:, None, None] * axes
+    probes = np.stack([point + moves, point - moves]).reshape(-1, point.size)
+    heights = log_density(probes)
+    bend = np.abs(heights.reshape(2, len(ladder), -1).sum(axis=0) - 2 * height)
+    bent = bend > max(0.5, 1e-6 * abs(height))
+    rungs = np.where(bent.any(axis=0), bent.argmax(axis=0), np.searchsorted(ladder, 1))
+    return ladder[rungs, None] * axes, probes, heights
+
+
+def _derivatives(
+    log_density: LogDensity, point: Floats, height: float, axes: Floats
+) -> tuple[Floats, Floats]:
+    size = point.size
+    signs = np.array(list(product((1, -1), repeat=2)))
+    moves = (
+        signs[:, 0, None, None, None] * axes[:, None] + signs[:, 1, None, None, None] * axes[None]
+    )
+    heights = log_density(point + _DIFFERENCE * moves.reshape(-1, size)).reshape(4, size, size)
+    if not np.isfinite(heights).all():
+        return np.zeros(size), np.eye(size)
+    both, first, second, neither = heights - height
+    slope = np.diag(both - neither) / (4 * _DIFFERENCE)
+    return slope, (first + second - both - neither) / (2 * _DIFFERENCE) ** 2
