@@ -7,6 +7,16 @@ from typing import TypeVar
 
 Name = TypeVar("Name")
 
+# What R's broom and mice, statsmodels, SAS and SPSS call the columns of a table of estimates.
+POOLING_COLUMNS = {
+    "imputation": ("imputation", ".imp", "imputation number", "imputation id", "dataset"),
+    "term": ("term", "parameter", "param", "parm", "variable", "predictor"),
+    "estimate": ("estimate", "est", "coef", "coefficient"),
+    "se": ("se", "std.error", "std err", "standard error", "bse"),
+    "variance": ("variance", "var"),
+    "df_complete": ("df_complete", "df.residual", "df_resid", "dfcom"),
+}
+
 
 def column_key(name: object) -> str:
     """What "Std. Error", "std.error" and "STD_ERROR" have in common."""

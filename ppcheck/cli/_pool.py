@@ -1,0 +1,151 @@
+"""`ppcheck pool`: Rubin's rules for a file of estimates."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ppcheck._columns import POOLING_COLUMNS
+from ppcheck._files import atomic_path
+from ppcheck.cli._outputs import add_output_options, guard_outputs, show
+from ppcheck.cli._tables import Table, add_table_options, read_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_LABELS = ("imputation", "term")
+_NAMEABLE = (*_LABELS, "estimate", "se", "variance")
+
+
+def register(commands: Any) -> None:
+    parser = commands.add_parser(
+        "pool",
+        help="pool estimates from multiply imputed data",
+        description="Pool estimates from multiply imputed data by Rubin's rules. The file has one "
+        "row for each imputation and term, and the columns imputation, term, estimate, and se or "
+        "variance.",
+    )
+    parser.add_argument("file", type=Path, help="a CSV or xlsx file")
+    parser.add_argument(
+        "--df-complete",
+        type=float,
+        metavar="DF",
+        help="the degrees of freedom had nothing been missing "
+        "(default: the column df_complete or df.residual, or else infinite)",
+    )
+    parser.add_argument("--null", type=float, default=0.0, help="the value to test (default: 0)")
+    parser.add_argument(
+        "--level", type=float, default=0.95, help="the confidence level (default: 0.95)"
+    )
+    parser.add_argument(
+        "--alternative", choices=("two-sided", "less", "greater"), default="two-sided"
+    )
+    parser.add_argument("--terms", nargs="+", metavar="TERM", help="pool only these terms")
+    parser.add_argument(
+        "--predictive", action="store_true", help="add Meng's p_B and Rubin's p-tilde for each term"
+    )
+    add_output_options(parser, output_help="write the full table as CSV, or xlsx by that suffix")
+    names = parser.add_argument_group("columns that go by other names")
+    for role in _NAMEABLE:
+        names.add_argument(f"--{role}-column", metavar="NAME")
+    add_table_options(parser)
+    parser.set_defaults(run=_run)
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    guard_outputs(arguments, [arguments.file])
+    named = {role: name for role in _NAMEABLE if (name := getattr(arguments, f"{role}_column"))}
+    expected = [*named.values(), *(name for names in POOLING_COLUMNS.values() for name in names)]
+    table = read_table(arguments.file, arguments, expected)
+    frame = _tidy(table, named, with_df=arguments.df_complete is None)
+
+    from ppcheck.imputation import pool
+
+    result: Any = pool(
+        frame,
+        df_complete=arguments.df_complete,
+        terms=arguments.terms,
+        null=arguments.null,
+        level=arguments.level,
+        alternative=arguments.alternative,
+        predictive=arguments.predictive,
+    )
+    if arguments.report:
+        result.to_html(arguments.report)
+    if arguments.output:
+        _write(result.summary(), arguments.output)
+    settings = {name: getattr(result, name) for name in ("m", "level", "alternative", "guarantee")}
+    show(arguments, result, settings | {"null": arguments.null})
+    return 0
+
+
+def _find_columns(table: Table, named: dict[str, str], with_df: bool) -> dict[str, str]:
+    columns = {role: table.column(name) for role, name in named.items()}
+    if len(set(columns.values())) < len(columns):
+        raise ValueError("two of the --...-column options name the same column")
+    for role, names in POOLING_COLUMNS.items():
+        settled = role in named or (role in ("se", "variance") and {"se", "variance"} & set(named))
+        if settled or (role == "df_complete" and not with_df):
+            continue
+        if (column := table.find(*names)) and column not in columns.values():
+            columns[role] = column
+    for roles in (("estimate",), ("se", "variance")):
+        if not columns.keys() & roles:
+            raise ValueError(
+                f"{table.source} has no column {' or '.join(map(repr, roles))}, only "
+                f"{', '.join(map(repr, table.columns))}: name it with "
+                f"{' or '.join(f'--{role}-column' for role in roles)}"
+            )
+    return columns
+
+
+def _tidy(table: Table, named: dict[str, str], with_df: bool) -> "pd.DataFrame":
+    columns = _find_columns(table, named, with_df)
+    frame: dict[str, Any] = {
+        role: table.labels(column) if role in _LABELS else table.numbers(column)
+        for role, column in columns.items()
+    }
+    for role in frame.keys() & {"se", "variance"}:
+        if frame[role].min() < 0:
+            raise ValueError(
+                f"{table.place(frame[role].argmin())}: {columns[role]} is {frame[role].min():g}, "
+                "and must not be negative"
+            )
+    if "term" not in frame and (names := table.row_names()):
+        frame["term"] = names
+    if "imputation" not in frame:
+        _check_unlabelled(table, set(columns.values()), has_terms="term" in frame)
+
+    import pandas as pd
+
+    return pd.DataFrame(frame)
+
+
+def _check_unlabelled(table: Table, used: set[str], has_terms: bool) -> None:
+    """With no imputation labels, nothing would show that rows of different kinds were pooled."""
+    unused = [name for name in table.columns if name not in used]
+    if has_terms:
+        unused = [name for name in unused if name not in table.numeric_columns()]
+    if unused:
+        raise ValueError(
+            f"{table.source} has no column 'imputation', so {unused[0]!r} might tell its rows "
+            "apart: add that column, or name it with --imputation-column"
+        )
+
+
+def _write(summary: "pd.DataFrame", path: Path) -> None:
+    with atomic_path(path) as scratch:
+        if path.suffix.lower() != ".xlsx":
+            summary.to_csv(scratch, sep="\t" if path.suffix.lower() == ".tsv" else ",")
+            return
+        import openpyxl
+
+        book = openpyxl.Workbook()
+        book.active.append([summary.index.name, *summary.columns])
+        for term, *values in summary.itertuples():
+            book.active.append(
+                [str(term), *(v if abs(v) < float("inf") else str(v) for v in values)]
+            )
+        for cell in book.active["A"]:
+            # A term such as "=x" is a name, not a formula.
+            cell.data_type = "s"
+        book.save(scratch)

@@ -1,0 +1,25 @@
+"""Significance levels from multiple imputation. Nothing here imports PyMC."""
+
+from ppcheck.imputation._models import Likelihood
+from ppcheck.imputation._predictive import ConditionalPValue, PredictiveResult, meng, rubin
+from ppcheck.imputation._pymc import draw_completed, mix_posteriors
+from ppcheck.imputation._ratios import d2, d3, d4
+from ppcheck.imputation._rules import Pooled, pool
+from ppcheck.imputation._wald import JointResult, d1
+
+__all__ = [
+    "ConditionalPValue",
+    "JointResult",
+    "Likelihood",
+    "Pooled",
+    "PredictiveResult",
+    "d1",
+    "d2",
+    "d3",
+    "d4",
+    "draw_completed",
+    "meng",
+    "mix_posteriors",
+    "pool",
+    "rubin",
+]

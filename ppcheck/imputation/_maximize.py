@@ -1,0 +1,82 @@
+"""Maximise a log-likelihood whose parameters may have any scale, and unstated bounds."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import optimize
+
+from ppcheck._validate import Floats
+
+_GAIN = 1e-10
+_ROUNDS = 50
+
+
+def maximize(
+    loglike: Callable[[Floats], float],
+    start: Floats,
+    name: str,
+    newton_step: Callable[[Floats], Floats] | None = None,
+) -> Floats:
+    """Climb in rounds until one gains nothing. `newton_step` is tried first, where it is known."""
+
+    def safe(params: Floats) -> float:
+        value = loglike(params)
+        return value if np.isfinite(value) else -np.inf
+
+    best, height = start, safe(start)
+    if height == -np.inf:
+        raise ValueError(f"the log-likelihood of {name} is not finite at the parameters {start}")
+    if not start.size:
+        return start
+    for _ in range(_ROUNDS):
+        enough = _GAIN + 1e-14 * abs(height)
+        trial = None if newton_step is None else best + newton_step(best)
+        if trial is None or safe(trial) < height - enough:
+            trial = _quasi_newton(safe, best, height)
+        gain = safe(trial) - height
+        if gain >= 0:
+            best, height = trial, height + gain
+        if gain <= enough:
+            return best
+    raise ValueError(
+        f"the log-likelihood of {name} has no maximum that a search can find: "
+        "check that it is bounded, or start nearer"
+    )
+
+
+def _quasi_newton(loglike: Callable[[Floats], float], start: Floats, height: float) -> Floats:
+    scales = np.array([_scale(loglike, start, height, axis) for axis in np.eye(len(start))])
+
+    def loss(steps: Floats) -> float:
+        return height - loglike(start + scales * steps)
+
+    with np.errstate(all="ignore"):
+        found = optimize.minimize(loss, np.zeros(len(start)), method="BFGS", jac="3-point")
+        if not (np.abs(found.jac).max() < 1e-4 and found.fun <= 0):
+            # A bound, or a kink, has stopped the line search.
+            origin = found.x if found.fun <= 0 else np.zeros(len(start))
+            simplex = origin + np.vstack([np.zeros(len(start)), np.eye(len(start))])
+            options = {
+                "initial_simplex": simplex,
+                "xatol": 1e-6,
+                "fatol": _GAIN,
+                "adaptive": len(start) > 2,
+            }
+            found = optimize.minimize(loss, origin, method="Nelder-Mead", options=options)
+    return start + scales * found.x
+
+
+def _scale(loglike: Callable[[Floats], float], at: Floats, height: float, axis: Floats) -> float:
+    """A step along `axis` that changes the log-likelihood by about one."""
+
+    def change(step: float) -> float:
+        sides = [abs(loglike(at + sign * step * axis) - height) for sign in (1, -1)]
+        return max((side for side in sides if np.isfinite(side)), default=np.inf)
+
+    step = 0.1 * abs(at @ axis) or 0.1
+    factor = 0.25 if change(step) > 1 else 4.0
+    for _ in range(100):
+        if (change(step * factor) > 1) == (factor > 1):
+            return min(step, step * factor)
+        step *= factor
+    return 1.0

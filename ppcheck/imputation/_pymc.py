@@ -1,0 +1,236 @@
+"""To and from PyMC's results. Only the idatas that it returns are needed, never PyMC itself."""
+
+import warnings
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ppcheck import _validate
+from ppcheck._validate import RandomSeed
+from ppcheck.imputation._imputed import listed, require_several
+from ppcheck.imputation._inputs import as_list, positions_by_name
+from ppcheck.imputation._posteriors import SAMPLE_DIMS, UNOBSERVED, posterior_of
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_TOLERATED_CORRELATION = 0.3
+
+
+def draw_completed(
+    idata: Any,
+    m: int,
+    data: pd.DataFrame | None = None,
+    *,
+    var_names: str | Sequence[str] | Mapping[str, Any] | None = None,
+    random_seed: RandomSeed = None,
+) -> list[Any]:
+    """Draw m completed data sets from a PyMC model that imputed its missing values.
+
+    Each data set is one joint posterior draw. The draws are spread evenly over the chains, so
+    that they are as nearly independent as the fit allows.
+
+    Parameters
+    ----------
+    idata : InferenceData or DataTree
+        From ``pm.sample()`` on a model whose observed data held NaN.
+    m : int
+        The number of data sets.
+    data : DataFrame, optional
+        The incomplete data, in the row order that the model saw. It is not changed.
+    var_names : str, list or dict, optional
+        The imputed variables to use: by default all. A variable fills the column of its name, or
+        if it is a matrix the columns named by its last coordinate. A dict maps each variable to
+        another column, or list of columns.
+    random_seed : int or numpy.random.Generator, optional
+        Picks the draws.
+
+    Returns
+    -------
+    list
+        Copies of `data` with the gaps filled, or without `data`, dicts from name to array.
+
+    Warns
+    -----
+    UserWarning
+        If the chains are too autocorrelated to give m independent draws.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> gap = np.random.default_rng(0).normal(size=(2, 100, 1))
+    >>> y = np.concatenate([np.ones_like(gap), gap], axis=2)
+    >>> posterior = xr.Dataset(  # as pm.sample() stores them
+    ...     {"y": (("chain", "draw", "row"), y), "y_unobserved": (("chain", "draw", "gap"), gap)}
+    ... )
+    >>> idata = xr.DataTree.from_dict({"posterior": posterior})
+    >>> completed = draw_completed(idata, 5, pd.DataFrame({"y": [1, np.nan]}), random_seed=1)
+    >>> len(completed), int(completed[0]["y"].count())
+    (5, 2)
+    """
+    require_several(m := _validate.count(m, "m"), "the data sets (m)")
+    if data is not None and not isinstance(data, pd.DataFrame):
+        raise TypeError(f"data must be a pandas DataFrame or None, not {type(data).__name__}")
+    posterior = posterior_of(idata, "idata")
+    targets = _imputed_variables(posterior, var_names)
+    chains, draws = (posterior.sizes[dim] for dim in SAMPLE_DIMS)
+    if m > chains * draws:
+        raise ValueError(f"m is {m}, but the posterior has only {chains * draws} draws")
+    spacing = chains * draws // m
+    start = np.random.default_rng(_validate.seed(random_seed)).integers(spacing)
+    chain, draw = np.divmod(start + np.arange(m) * (chains * draws) // m, draws)
+    variables = {name: posterior[name].transpose(*SAMPLE_DIMS, ...) for name in targets}
+    for name in targets:
+        _warn_if_correlated(posterior[name + UNOBSERVED], name, spacing, m)
+    picked = {name: variable.values[chain, draw] for name, variable in variables.items()}
+    if data is None:
+        return [{name: values[index] for name, values in picked.items()} for index in range(m)]
+    filled: dict[Hashable, np.ndarray] = {}
+    for name, target in targets.items():
+        columns = _columns(variables[name], name, target, data)
+        values = picked[name].reshape(m, len(data), len(columns))
+        gaps = posterior[name + UNOBSERVED].size // (chains * draws)
+        filled |= _filled(data[columns], values, gaps, name)
+    completed = [data.copy() for _ in range(m)]
+    for column, values in filled.items():
+        for frame, row in zip(completed, values, strict=True):
+            frame[column] = row
+    return completed
+
+
+def _imputed_variables(posterior: "xr.Dataset", var_names: Any) -> dict[str, Any]:
+    names = [str(name) for name in posterior]
+    imputed = [name.removesuffix(UNOBSERVED) for name in names if name.endswith(UNOBSERVED)]
+    if not imputed:
+        raise ValueError(
+            "idata has no imputed values: give the model observed data that hold NaN, as a NumPy "
+            "array or pandas Series and not through pm.Data"
+        )
+    if not isinstance(var_names, Mapping):
+        chosen = [var_names] if isinstance(var_names, str) else var_names
+        var_names = dict.fromkeys(imputed if chosen is None else chosen)
+    if not var_names or not set(var_names) <= set(imputed):
+        raise ValueError(
+            f"var_names is {list(var_names)}, but the imputed variables are {listed(imputed)}"
+        )
+    if absent := [name for name in var_names if name not in names]:
+        raise ValueError(
+            f"the posterior lacks the completed variable {listed(absent)}: "
+            "include it in pm.sample's var_names, or add it with pm.compute_deterministics"
+        )
+    return dict(var_names)
+
+
+def _columns(variable: "xr.DataArray", name: str, target: Any, data: pd.DataFrame) -> list[Any]:
+    shape = variable.shape[2:]
+    if target is None:
+        target = variable[variable.dims[-1]].values.tolist() if len(shape) == 2 else name
+    columns = list(target) if np.ndim(target) else [target]
+    if absent := [column for column in columns if column not in data.columns]:
+        raise ValueError(
+            f"data has no column {listed(absent)} for the variable {name!r}: "
+            f"say which it fills with var_names={{{name!r}: ...}}"
+        )
+    if shape not in ((len(data), len(columns)), *([(len(data),)] * (len(columns) == 1))):
+        raise ValueError(
+            f"the variable {name!r} has shape {shape}, "
+            f"but data has {len(data)} rows for {listed(columns)}"
+        )
+    return columns
+
+
+def _filled(
+    given: pd.DataFrame, values: np.ndarray, gaps: int, name: str
+) -> dict[Hashable, np.ndarray]:
+    """Each column's (m, n) completed values, once it is clear that the model saw these data."""
+    missing = given.isna().to_numpy()
+    try:
+        known = given.to_numpy(float, na_value=np.nan)
+        same = np.allclose(values[:, ~missing], known[~missing], rtol=1e-6, atol=0)
+    except (TypeError, ValueError):
+        same = False
+    if not same or missing.sum() != gaps:
+        raise ValueError(
+            f"data[{listed(list(given.columns))}] is not what the model observed for {name!r}: "
+            "give the same rows in the same order, and on the same scale or coding"
+        )
+    completed = values if values.dtype.kind in "iu" else np.where(missing, values, known)
+    return {column: completed[:, :, index] for index, column in enumerate(given.columns)}
+
+
+def _warn_if_correlated(unobserved: "xr.DataArray", name: str, spacing: int, m: int) -> None:
+    values = unobserved.transpose(*SAMPLE_DIMS, ...).values
+    if values.shape[1] < 2 * spacing:
+        return
+    # The imputed values drift together with the parameters, which shows best in their mean.
+    trace = values.reshape(*values.shape[:2], -1).mean(axis=2)
+    trace = trace - trace.mean()
+    if not (variance := (trace**2).mean()):
+        return
+    products = trace[:, spacing:] * trace[:, :-spacing]
+    correlation = products.mean() / variance
+    if correlation > max(_TOLERATED_CORRELATION, 3 / np.sqrt(products.size)):
+        warnings.warn(
+            f"successive imputations of {name!r} have a correlation of about {correlation:.1f}, "
+            f"so {m} of them understate the variance between imputations: sample for longer",
+            stacklevel=3,
+        )
+
+
+def mix_posteriors(idatas: Any) -> Any:
+    """Pool the fits of one model to each completed data set by joining their chains.
+
+    The mixture is the posterior given the observed data, with no normal approximation. It needs
+    many imputations, about 100: `pool` allows for few. R-hat across its chains measures the
+    variance between imputations, so judge convergence on each fit by itself.
+
+    Parameters
+    ----------
+    idatas : list of InferenceData or DataTree
+        With the same variables, and the same numbers of chains and draws.
+
+    Returns
+    -------
+    InferenceData or DataTree
+        A posterior, with a coordinate ``imputation`` (from 1) along ``chain``.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> posteriors = [xr.Dataset({"mu": (("chain", "draw"), [[x, x + 1]])}) for x in (0.0, 2.0)]
+    >>> idatas = [xr.DataTree.from_dict({"posterior": group}) for group in posteriors]
+    >>> float(mix_posteriors(idatas).posterior["mu"].mean())
+    1.5
+    """
+    import xarray as xr
+
+    from ppcheck import storage
+
+    items = as_list(idatas, "idatas")
+    posteriors = [posterior_of(item, f"idata {number}") for number, item in enumerate(items, 1)]
+    first = posteriors[0]
+    chains, draws = (first.sizes[dim] for dim in SAMPLE_DIMS)
+    aligned = []
+    for number, posterior in enumerate(posteriors, 1):
+        who = f"idata {number}"
+        positions_by_name(list(posterior), list(first), who)
+        if dict(posterior.sizes) != dict(first.sizes):
+            raise ValueError(
+                f"{who} has the sizes {dict(posterior.sizes)} and the first {dict(first.sizes)}: "
+                "they must be equal, so that every imputation has the same weight"
+            )
+        order = {
+            dim: positions_by_name(list(posterior.indexes[dim]), list(index), f"{dim!r} in {who}")
+            for dim, index in first.indexes.items()
+            if dim not in SAMPLE_DIMS and not index.equals(posterior.indexes.get(dim, index))
+        }
+        aligned.append(
+            posterior.isel(order).assign_coords(
+                chain=np.arange(chains) + chains * (number - 1),
+                draw=np.arange(draws),
+                imputation=("chain", [number] * chains),
+            )
+        )
+    return storage.new_idata({"posterior": xr.concat(aligned, "chain", join="exact")})

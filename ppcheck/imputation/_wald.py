@@ -1,0 +1,120 @@
+"""D1, the pooled Wald test, and what the other joint tests share with it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import linalg, special
+
+from ppcheck._validate import Floats
+from ppcheck.imputation._df import joint_df
+from ppcheck.imputation._imputed import Imputed
+from ppcheck.imputation._inputs import Analysis, gather
+
+# Beyond this the F distribution is the scaled chi-square, to rounding.
+_INFINITE_DF = 1e15
+
+
+@dataclass(frozen=True)
+class JointResult:
+    """What `d1`, `d2`, `d3` and `d4` return.
+
+    Attributes
+    ----------
+    statistic, pvalue : float
+        The pooled statistic, and its tail area in the F distribution.
+    dfn, dfd : float
+        The degrees of freedom of that distribution. `dfd` can be infinite.
+    riv : float
+        The relative increase in variance, averaged over the terms tested.
+    m : int
+        The number of imputations.
+    method : {"D1", "D2", "D3", "D4"}
+    guarantee : str
+        The test is asymptotic, and derived for equal fractions of missing information.
+    """
+
+    statistic: float
+    pvalue: float
+    dfn: float
+    dfd: float
+    riv: float
+    m: int
+    method: str
+    guarantee: str = "asymptotic"
+
+
+def f_test(method: str, statistic: float, k: int, dfd: float, riv: float, m: int) -> JointResult:
+    statistic = max(float(statistic), 0.0)
+    if dfd > _INFINITE_DF:
+        pvalue = special.chdtrc(k, k * statistic)
+    else:
+        pvalue = special.fdtrc(k, dfd, statistic)
+    return JointResult(statistic, float(pvalue), k, float(dfd), float(riv), m, method)
+
+
+def whitened(imputed: Imputed, null: Any) -> tuple[Floats, Floats]:
+    """The departure from the null and the deviations, in axes where U is the identity."""
+    root = np.linalg.cholesky(imputed.covariances().mean(axis=0))
+    estimate, deviations = imputed.centred()
+    scores = linalg.solve_triangular(root, estimate - imputed.null_values(null), lower=True)
+    if not (np.abs(scores) < 1e120).all():
+        raise ValueError("null is too many standard errors from the estimates for floating point")
+    return scores, linalg.solve_triangular(root, deviations.T, lower=True).T
+
+
+def average_riv(deviations: Floats) -> float:
+    """(1 + 1/m) trace(B U^-1) / k, from whitened deviations."""
+    m, k = deviations.shape
+    return float((1 + 1 / m) * (deviations**2).sum() / (k * (m - 1)))
+
+
+def d1(
+    estimates: Any,
+    covariances: Any = None,
+    df_complete: float | None = None,
+    *,
+    terms: Any = None,
+    contrasts: Any = None,
+    analysis: Analysis | None = None,
+    null: Any = 0,
+) -> JointResult:
+    """The pooled Wald test of several terms (Li, Raghunathan and Rubin, 1991).
+
+    The statistic is ``d' U^-1 d / (k (1 + r))``, for the departure d of the mean estimate from
+    the null, the mean covariance matrix U, and the average relative increase in variance r.
+
+    Parameters
+    ----------
+    estimates, terms, contrasts, analysis, null
+        As for `pool`. All the terms, or those in `terms` or `contrasts`, are tested jointly.
+    covariances : array_like, optional
+        Of shape (m, k, k). Fitted models and idatas carry their own.
+    df_complete : float, optional
+        The residual degrees of freedom had nothing been missing, for Reiter's (2007) small-sample
+        degrees of freedom. By default those of fitted models that use t-tests, or else infinity.
+
+    Returns
+    -------
+    JointResult
+
+    Examples
+    --------
+    >>> estimates = [[0.33, 0.14], [0.25, 0.31], [0.0, 0.32], [0.15, 0.34], [0.14, 0.18]]
+    >>> result = d1(estimates, [[[0.03, 0.0], [0.0, 0.03]]] * 5, df_complete=36)
+    >>> print(f"F({result.dfn}, {result.dfd:.1f}) = {result.statistic:.2f}, p = {result.pvalue:.3f}")
+    F(2, 13.0) = 1.09, p = 0.364
+    """
+    imputed = gather(
+        estimates,
+        covariances,
+        terms=terms,
+        contrasts=contrasts,
+        analysis=analysis,
+        df_complete=df_complete,
+        name="covariances",
+    )
+    scores, deviations = whitened(imputed, null)
+    m, k, riv = imputed.m, imputed.k, average_riv(deviations)
+    dfd = joint_df(riv, k, m, float(imputed.df_complete.min()))
+    return f_test("D1", scores @ scores / (k * (1 + riv)), k, dfd, riv, m)
