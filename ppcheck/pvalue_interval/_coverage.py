@@ -11,9 +11,10 @@ from ppcheck.pvalue_interval._design import read_design
 from ppcheck.pvalue_interval._families import Family
 from ppcheck.pvalue_interval._limits import read_limits
 from ppcheck.pvalue_interval._solve import increasing_root
+from ppcheck.pvalue_interval._special import scale_quantile
 
 _LARGEST_SHIFT = 1e4
-_LARGEST_ARCSINH = 60.0
+_NEGLIGIBLE = 1e-17
 
 
 def coverage(
@@ -82,11 +83,16 @@ def coverage(
     return design.apply(covered, true_shift)
 
 
-def _crossing(family: Family, function: Callable[..., Floats], *args: Floats) -> Floats:
-    """The statistic at which an increasing function of it crosses zero."""
-    low = -_LARGEST_ARCSINH if family.signed else 0.0
-    return np.sinh(
-        increasing_root(
-            lambda x, *rest: np.arcsinh(function(np.sinh(x), *rest)), low, _LARGEST_ARCSINH, args
-        )
+def _crossing(
+    family: Family, function: Callable[..., Floats], shift: Floats, dfn: Floats, dfd: Floats
+) -> Floats:
+    """The statistic at which an increasing function of it crosses zero, within its likely range."""
+    numerator = np.abs(shift) + np.sqrt(dfn) * scale_quantile(_NEGLIGIBLE, dfn, upper=True)
+    end = np.arcsinh(numerator / scale_quantile(_NEGLIGIBLE, dfd, upper=False))
+    root = increasing_root(
+        lambda x, *rest: np.arcsinh(function(np.sinh(x), *rest)),
+        -end if family.signed else 0.0,
+        end,
+        (shift, dfn, dfd),
     )
+    return np.sinh(root)

@@ -166,7 +166,7 @@ def _read_ttest(
             return design, pvalue, r
     if alternative:
         raise ValueError(
-            f"alternative={alternative!r} is not the one with which the t-test was run: leave it out"
+            f"alternative={alternative!r} is not the one that the t-test used: leave it out"
         )
     raise ValueError(
         "p has a p-value that is not from Student's t with its statistic and df (a permutation "

@@ -97,7 +97,7 @@ def log_tilted_chi(tilt: Floats, df: Floats) -> tuple[Floats, Floats]:
     """
     root = np.sqrt(df)
     log_peak = np.arcsinh(tilt / (2 * root))
-    offset, log_weight = peak_rule(1 / np.sqrt(df * (1 + np.exp(2 * log_peak))))
+    offset, log_weight = peak_rule(1 / (root * np.hypot(1, np.exp(log_peak))))
     peak, growth = root * np.exp(log_peak), np.expm1(offset)
     # At the peak R**2 - tilt R = df, which removes every difference of large terms.
     height = df * (log_peak - np.sign(tilt) * np.expm1(-2 * np.abs(log_peak)) / 2)

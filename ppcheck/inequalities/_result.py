@@ -1,0 +1,199 @@
+"""The result of a test of linear inequalities."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ppcheck._display import Displayed, View, format_number
+from ppcheck._validate import Floats, RandomSeed
+from ppcheck.inequalities._power import DRAWS, Power, power_of
+from ppcheck.inequalities._probability import upper_tail
+from ppcheck.inequalities._problem import build_problem
+from ppcheck.inequalities._rule import TITLES, Rule, read_rule
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_CLAIMS = {
+    "greater": "every contrast is positive",
+    "less": "every contrast is negative",
+    "two-sided": "the contrasts all have the same sign",
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Inequalities(Displayed):
+    """Whether the data establish a set of inequalities. Made by `linear_inequalities`.
+
+    Attributes
+    ----------
+    reject : bool
+        Whether the test rejects the null, and so establishes all the inequalities.
+    pvalue : float or None
+        None for Berger's tests, which are not nested in alpha and so have no p-value.
+    lrt_pvalue : float
+        The likelihood-ratio test's p-value, whatever the method.
+    statistic : float
+        The least favourable z: the smallest, the largest for "less", and for "two-sided" the
+        larger of the smallest z and the smallest -z.
+    only_added_cells : bool
+        Whether one of Berger's tests rejects where the likelihood-ratio test does not.
+    size, size_is_bound, size_controlled
+        The largest probability of rejecting a true null, whether that figure is only an upper
+        bound, and whether it is at most alpha.
+    guarantee : str
+        What the decision can be trusted for.
+    problems : tuple of str
+        Each thing that was warned of.
+    redundant : tuple of int
+        The rows of the given contrasts that were dropped, because the others imply them.
+    contrasts, labels, values, errors, z, correlation
+        For the remaining contrasts: their rows, formulas, estimates, standard errors, ratios of
+        the two, and correlation matrix.
+    cells : ndarray of shape (cells, 2)
+        The test rejects when every z is between the two ends of one row.
+    estimates, covariance, names, method, alpha, df, alternative
+        The inputs, with defaults resolved.
+    var_name : str or None
+        The posterior variable. This and the rest are None for a test of arrays.
+    posterior_probability, posterior_mcse : float or None
+        The share of draws in which the alternative holds, and its Monte Carlo error.
+    posterior_by_contrast : ndarray or None
+        The share in which each contrast is positive (negative for "less").
+    pvalue_mcse : float or None
+        The Monte Carlo error of `lrt_pvalue`, from that of the posterior's moments.
+    """
+
+    reject: bool
+    lrt_pvalue: float
+    statistic: float
+    only_added_cells: bool
+    size: float
+    size_is_bound: bool
+    size_controlled: bool
+    guarantee: str
+    problems: tuple[str, ...]
+    redundant: tuple[int, ...]
+    contrasts: Floats
+    labels: tuple[str, ...]
+    values: Floats
+    errors: Floats
+    z: Floats
+    correlation: Floats
+    cells: Floats
+    estimates: Floats
+    covariance: Floats
+    names: tuple[str, ...]
+    method: str
+    alpha: float
+    df: float | None
+    alternative: str
+    var_name: str | None = None
+    posterior_probability: float | None = None
+    posterior_mcse: float | None = None
+    posterior_by_contrast: Floats | None = None
+    pvalue_mcse: float | None = None
+
+    @property
+    def pvalue(self) -> float | None:
+        """The p-value, which only the likelihood-ratio test has."""
+        return self.lrt_pvalue if self.method == "lrt" else None
+
+    @classmethod
+    def from_idata(cls, idata: Any) -> "Inequalities":
+        """Read the result that ``extend_inferencedata=True`` stored."""
+        from ppcheck.inequalities._stored import load_fields
+
+        return cls(**load_fields(idata))
+
+    def summary(self) -> "pd.DataFrame":
+        """Return a row for each contrast, with its own one-sided p-value."""
+        import pandas as pd
+
+        return pd.DataFrame(self._columns(), index=pd.Index(self.labels, name="contrast"))
+
+    def power(
+        self, means: ArrayLike, *, draws: int = DRAWS, random_seed: RandomSeed = None
+    ) -> Power:
+        """Return this test's power at true means of shape (..., p), as `inequalities.power`."""
+        problem = build_problem(self.covariance, self.contrasts)
+        return power_of(self._rule(), problem, means, draws, random_seed)
+
+    def _rule(self) -> Rule:
+        return read_rule(self.method, self.alpha, self.df, self.alternative)
+
+    def _columns(self) -> dict[str, Floats]:
+        rule = self._rule()
+        sign = -1 if rule.two_sided and self.z.min() < -self.z.max() else rule.sign
+        columns = {
+            "estimate": self.values,
+            "se": self.errors,
+            "z": self.z,
+            "pvalue": np.array([upper_tail(sign * z, rule.df) for z in self.z]),
+        }
+        if self.posterior_by_contrast is not None:
+            columns["posterior_probability"] = self.posterior_by_contrast
+        return columns
+
+    def _view(self) -> View:
+        columns = self._columns()
+        side = "<" if self.alternative == "less" else ">"
+        headings = {
+            "z": "z" if self.df is None else "t",
+            "pvalue": "one-sided p",
+            "posterior_probability": f"P({side} 0 | data)",
+        }
+        rows = [
+            [label, *(format_number(column[i]) for column in columns.values())]
+            for i, label in enumerate(self.labels)
+        ]
+        subject = f" in {self.var_name}" if self.var_name else ""
+        return View(
+            title=f"{TITLES[self.method]} of linear inequalities{subject}",
+            columns=["contrast", *(headings.get(name, name) for name in columns)],
+            rows=rows,
+            text_columns=["contrast"],
+            verdict=self._verdict(),
+            notes=self._notes(),
+        )
+
+    def _verdict(self) -> list[str]:
+        outcome = "Established" if self.reject else "Not established"
+        evidence = f"p = {format_number(self.lrt_pvalue, 3)}"
+        if self.pvalue_mcse is not None:
+            evidence += f" ± {format_number(self.pvalue_mcse, 2)}"
+        level = "level" if self.size_controlled else "nominal level"
+        claim = f"{outcome} at {level} {self.alpha:g} that {_CLAIMS[self.alternative]}"
+        if self.method == "lrt":
+            lines = [f"{claim} ({evidence})."]
+        else:
+            lines = [
+                f"{claim}.",
+                f"This test has no p-value; the likelihood-ratio test has {evidence}.",
+            ]
+        if self.only_added_cells:
+            lines.append(
+                "Only Berger's added cells reject: the statistics are alike rather than large, "
+                "which is weak evidence."
+            )
+        if self.posterior_probability is not None and self.posterior_mcse is not None:
+            lines.append(
+                f"The posterior probability is {format_number(self.posterior_probability)} "
+                f"± {format_number(self.posterior_mcse, 2)}."
+            )
+        return [*lines, *(f"Warning: {problem}." for problem in self.problems)]
+
+    def _notes(self) -> list[str]:
+        bound = "at most " if self.size_is_bound else ""
+        notes = [f"Size: {bound}{self.size:.4g}. Guarantee: {self.guarantee}."]
+        if self.var_name:
+            notes.append(
+                "The test treats the posterior mean and covariance as an estimate and its "
+                "covariance, which needs a nearly normal posterior and a weak prior. "
+                "± is the Monte Carlo standard error."
+            )
+        if not self.reject:
+            notes.append("Failing to establish the inequalities is no evidence against them.")
+        return notes
