@@ -28,16 +28,25 @@ def register(commands: Any) -> None:
     for name in ("first", "second"):
         null.add_argument(name, type=_fraction, metavar="K/N", help=f"the {name} group, as 14/47")
     null.add_argument(
-        "--statistic", default="pooled_z", help="pooled_z (default), unpooled_z, boschloo or difference"
+        "--statistic",
+        default="pooled_z",
+        help="pooled_z (default), unpooled_z, boschloo or difference",
     )
 
-    null = add("normal-mean", _normal_mean, "a normal sample has a given mean", "the mean minus MU0")
+    null = add(
+        "normal-mean", _normal_mean, "a normal sample has a given mean", "the mean minus MU0"
+    )
     null.add_argument("file", type=Path, help="a CSV or xlsx file with a header")
     null.add_argument("--column", metavar="NAME", help="the sample (default: the only numbers)")
     null.add_argument("--mu0", type=float, default=0.0, help="the mean under the null (default: 0)")
     add_table_options(null)
 
-    null = add("two-means", _two_means, "two normal samples have one mean", "the first mean minus the second")
+    null = add(
+        "two-means",
+        _two_means,
+        "two normal samples have one mean",
+        "the first mean minus the second",
+    )
     null.add_argument("file", type=Path, nargs="?", help="a CSV or xlsx file with a header")
     null.add_argument(
         "--stats",
@@ -56,11 +65,16 @@ def register(commands: Any) -> None:
     _add_two_sample_options(null)
 
     null = add(
-        "imputed-estimate", _imputed, "a multiply imputed quantity has a given value", "the quantity"
+        "imputed-estimate",
+        _imputed,
+        "a multiply imputed quantity has a given value",
+        "the quantity",
     )
     null.add_argument("file", type=Path, help="a table as `ppcheck pool` reads it")
     null.add_argument("--term", metavar="NAME", help="the term to test, if there are several")
-    null.add_argument("--null", type=float, default=0.0, help="the value under the null (default: 0)")
+    null.add_argument(
+        "--null", type=float, default=0.0, help="the value under the null (default: 0)"
+    )
     null.add_argument("--df-complete", type=float, metavar="DF", help="the complete data's df")
     add_table_options(null)
 
@@ -79,10 +93,16 @@ def _add_shared_options(parser: argparse.ArgumentParser, scale: str) -> None:
     parser.add_argument(
         "--beta", type=float, default=0.001, help="1 - the confidence set's level (default: 0.001)"
     )
-    parser.add_argument("--alpha", type=float, default=0.05, help="the verdict's level (default: 0.05)")
-    parser.add_argument("--draws", type=int, metavar="N", help="in each of 4 chains (default: 5000)")
+    parser.add_argument(
+        "--alpha", type=float, default=0.05, help="the verdict's level (default: 0.05)"
+    )
+    parser.add_argument(
+        "--draws", type=int, metavar="N", help="in each of 4 chains (default: 5000)"
+    )
     parser.add_argument("--seed", type=int, help="repeat a run")
-    add_output_options(parser, output_help="save the idata as netCDF, or as Zarr if it ends in .zarr")
+    add_output_options(
+        parser, output_help="save the idata as netCDF, or as Zarr if it ends in .zarr"
+    )
 
 
 def _add_two_sample_options(parser: argparse.ArgumentParser) -> None:
@@ -91,16 +111,17 @@ def _add_two_sample_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--column", metavar="NAME", help="the values of both samples")
     group.add_argument("--group", metavar="NAME", help="the column that tells them apart")
     group.add_argument(
-        "--levels", nargs=2, metavar=("X", "Y"), help="the two groups (default: in the file's order)"
+        "--levels",
+        nargs=2,
+        metavar=("X", "Y"),
+        help="the two groups (default: in the file's order)",
     )
     add_table_options(parser)
 
 
 def _fraction(text: str) -> tuple[int, int]:
     if not (match := re.fullmatch(r"\s*([0-9]+)\s*/\s*([0-9]+)\s*", text)):
-        raise argparse.ArgumentTypeError(
-            f"give whole successes and trials, as 14/47, not {text!r}"
-        )
+        raise argparse.ArgumentTypeError(f"give whole successes and trials, as 14/47, not {text!r}")
     return int(match[1]), int(match[2])
 
 
@@ -183,7 +204,9 @@ def _only_numbers(table: Any, besides: str | None = None) -> str:
     for candidates in (others, numeric):
         if len(candidates) == 1:
             return candidates[0]
-    raise ValueError(f"{table.source} has the columns {_listed(table.columns)}: choose with --column")
+    raise ValueError(
+        f"{table.source} has the columns {_listed(table.columns)}: choose with --column"
+    )
 
 
 def _two_samples(arguments: argparse.Namespace) -> tuple[list[str], list[Any]]:

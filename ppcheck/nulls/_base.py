@@ -114,7 +114,9 @@ class ParametricNull(NullModel):
 
     _departure_name = "difference"
 
-    def __init__(self, parameters: Sequence[Parameter], alternative: Alternative, priors: Priors) -> None:
+    def __init__(
+        self, parameters: Sequence[Parameter], alternative: Alternative, priors: Priors
+    ) -> None:
         _validate.choice(alternative, "alternative", _validate.ALTERNATIVES)
         self.alternative = alternative
         if alternative != "two-sided":

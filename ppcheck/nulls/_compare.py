@@ -84,7 +84,9 @@ def compare(
         beta=_validate.fraction(beta, "beta", zero=True),
         alpha=_validate.fraction(alpha, "alpha", below=0.5),
         bounds=None if tolerance is None else null._bounds(tolerance),
-        draws=_validate.count(null._default_draws if draws is None else draws, "draws", minimum=100),
+        draws=_validate.count(
+            null._default_draws if draws is None else draws, "draws", minimum=100
+        ),
     )
     if settings.draws > _MAX_DRAWS:
         raise ValueError(f"draws must be at most {_MAX_DRAWS:,}, not {settings.draws:,}")
@@ -136,7 +138,9 @@ def _json_numbers(values: Any) -> list[float | str]:
     return [float(value) if np.isfinite(value) else str(float(value)) for value in values]
 
 
-def _sampled(null: NullModel, settings: Settings, rng: np.random.Generator) -> dict[str, xr.Dataset]:
+def _sampled(
+    null: NullModel, settings: Settings, rng: np.random.Generator
+) -> dict[str, xr.Dataset]:
     chains = null._sample(settings.draws, rng)
     warn_if_unmixed(chains, "the null model", ", or pass idata=pm.sample(model=null.model)")
     return {

@@ -123,7 +123,9 @@ class Comparison(Displayed):
     def _agreement(self, summary: pd.DataFrame) -> list[str]:
         point = summary.drop(["hodges_lehmann", "posterior_predictive_interval"], errors="ignore")
         rejects = point.pvalue <= self.alpha
-        lines = [f"At {self.alpha:g}, {'every' if rejects.all() else 'no'} method rejects the null."]
+        lines = [
+            f"At {self.alpha:g}, {'every' if rejects.all() else 'no'} method rejects the null."
+        ]
         if rejects.any() and not rejects.all():
             others = ", ".join(point.index[~rejects])
             lines = [f"At {self.alpha:g} the methods disagree. These do not reject: {others}."]
@@ -179,10 +181,16 @@ class Comparison(Displayed):
             f"The {100 * (1 - self.beta):.10g}% confidence set: {ranges}.",
             "The conditional p-value has a posterior sd of "
             f"{format_number(np.sqrt(self.conditional_variance), 2)}.",
-            *(text for word, text in _MEANINGS.items() if any(g.startswith(word) for g in guarantees)),
+            *(
+                text
+                for word, text in _MEANINGS.items()
+                if any(g.startswith(word) for g in guarantees)
+            ),
         ]
         if UNRESOLVED in guarantees:
-            notes.append("below resolution: the draws show only that it is about its error or less.")
+            notes.append(
+                "below resolution: the draws show only that it is about its error or less."
+            )
         return [*notes, f"Seed {self.random_seed}."]
 
 

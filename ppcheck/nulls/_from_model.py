@@ -97,7 +97,9 @@ class FromModel(NullModel):
             )
         self.simulations = _validate.count(simulations, "simulations", minimum=500)
         if self.simulations > _MAX_SIMULATIONS:
-            raise ValueError(f"simulations must be at most {_MAX_SIMULATIONS:,}, not {simulations:,}")
+            raise ValueError(
+                f"simulations must be at most {_MAX_SIMULATIONS:,}, not {simulations:,}"
+            )
         self._model, self._discrepancy, self._var_name = model, discrepancy, var_name
         self._read_model()
 
@@ -105,7 +107,9 @@ class FromModel(NullModel):
         model = self._model
         source = ModelSource(model, [variable.name for variable in model.free_RVs])
         if discrete := [rv.name for rv in model.free_RVs if not rv.dtype.startswith("float")]:
-            raise ValueError(f"model has the discrete parameter {discrete[0]!r}: marginalise it out")
+            raise ValueError(
+                f"model has the discrete parameter {discrete[0]!r}: marginalise it out"
+            )
         if potentials := potentials_with_data(source.model):
             raise ValueError(
                 f"model's Potential {potentials[0]!r} depends on data, and cannot be simulated: "
@@ -125,7 +129,9 @@ class FromModel(NullModel):
             )
         self._posterior_mode = find_mode(density.log_posterior, density.initial).point
         trial = density.variables(np.tile(self._posterior_mode, (1, 2, 1)))
-        self._kept = [name for name, values in trial.items() if values[0, 0].size <= _LARGEST_STORED]
+        self._kept = [
+            name for name, values in trial.items() if values[0, 0].size <= _LARGEST_STORED
+        ]
         rows = plan_rows(source, _draws.Draws(trial, 1, 2), [self._discrepancy], self._var_name)
         if len(rows) != 1:
             raise ValueError(
@@ -188,7 +194,11 @@ class FromModel(NullModel):
         if settings.bounds:
             margin = settings.bounds[1]
             departure.rows["hodges_lehmann"] = _row(
-                surface.highest(margin), margin, settings.beta, APPROXIMATE, "over the likelihood set"
+                surface.highest(margin),
+                margin,
+                settings.beta,
+                APPROXIMATE,
+                "over the likelihood set",
             )
             within, row = posterior_predictive(margin, "within the tolerance")
             departure.rows["posterior_predictive_interval"] = row
@@ -257,7 +267,9 @@ class _Surface:
 
         for width in (0.05,) if self.region.size == 1 else (0.25, 0.1):
             best = self._ranked(merit)[0]
-            nearby = self.region.around(self._directions[best], self._levels[best], width, self._rng)
+            nearby = self.region.around(
+                self._directions[best], self._levels[best], width, self._rng
+            )
             self._add(*nearby)
         return self._best(merit)
 

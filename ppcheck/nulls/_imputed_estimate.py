@@ -160,7 +160,10 @@ class ImputedEstimate(ParametricNull):
 
     def _on(self, *data: Any) -> "ImputedEstimate":
         estimates, variances = data
-        options: dict[str, Any] = {"df_complete": self._df_complete, "alternative": self.alternative}
+        options: dict[str, Any] = {
+            "df_complete": self._df_complete,
+            "alternative": self.alternative,
+        }
         return ImputedEstimate(estimates, variances, self.null, **options)
 
     def _data(self) -> tuple[Any, dict[str, Any]]:

@@ -24,7 +24,9 @@ class LikelihoodSet:
         self._forward, self._backward = np.split(both * lengths[:, None], 2)
 
     def points(self, directions: Floats, levels: Floats) -> Floats:
-        rays = np.maximum(directions, 0) @ self._forward + np.maximum(-directions, 0) @ self._backward
+        rays = (
+            np.maximum(directions, 0) @ self._forward + np.maximum(-directions, 0) @ self._backward
+        )
         return self.peak.point + rays * self._follow(rays, levels)[:, None]
 
     def _follow(self, rays: Floats, levels: Floats) -> Floats:

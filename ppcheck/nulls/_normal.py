@@ -149,7 +149,9 @@ def scale_analysis(
     return Analysis(conditional, rows, curve)
 
 
-def expected_pvalue(method: str, pvalue: float, df: float, alternative: str) -> ExpectedPvalue | None:
+def expected_pvalue(
+    method: str, pvalue: float, df: float, alternative: str
+) -> ExpectedPvalue | None:
     """The interval for the expected p-value of a t-test, or with infinite `df` of a z-test."""
     if df < 1 or not 1e-300 <= pvalue < 1:
         return None

@@ -9,7 +9,16 @@ from numpy.typing import ArrayLike
 from ppcheck import _validate, hodges_lehmann
 from ppcheck._validate import Alternative, Floats
 from ppcheck.nulls._base import ParametricNull
-from ppcheck.nulls._findings import EXACT, INTEGRATED, Analysis, Bounds, Draws, ExpectedPvalue, Row, Settings
+from ppcheck.nulls._findings import (
+    EXACT,
+    INTEGRATED,
+    Analysis,
+    Bounds,
+    Draws,
+    ExpectedPvalue,
+    Row,
+    Settings,
+)
 from ppcheck.nulls._normal import (
     Sample,
     check_scale,

@@ -108,7 +108,10 @@ class TwoMeans(ParametricNull):
         0.070 0.050 0.049
         """
         samples = []
-        for name, index, mean, std, nobs in (("x", 1, mean1, std1, nobs1), ("y", 2, mean2, std2, nobs2)):
+        for name, index, mean, std, nobs in (
+            ("x", 1, mean1, std1, nobs1),
+            ("y", 2, mean2, std2, nobs2),
+        ):
             check_scale(sd := _validate.positive(std, f"std{index}"), f"std{index}")
             size = _validate.count(nobs, f"nobs{index}", minimum=2)
             samples.append(Sample(name, _validate.number(mean, f"mean{index}"), sd, size))
@@ -211,7 +214,9 @@ class TwoMeans(ParametricNull):
         null_sd = self._starts(0.0)[0]["sigma"]
         analysis = scale_analysis(
             "sigma",
-            lambda sigma: normal_tail(self._difference, self._se({"sigma": sigma}), self.alternative),
+            lambda sigma: normal_tail(
+                self._difference, self._se({"sigma": sigma}), self.alternative
+            ),
             draws["sigma"],
             plug_in=null_sd,
             observed_sd=pooled_sd(self._x, self._y),
@@ -239,7 +244,9 @@ class TwoMeans(ParametricNull):
         replicated = signed_log_ratio(rng.normal(0, se), *variances, x.size, y.size)
         own = np.array([self._difference, *(s.spread_about(s.mean) ** 2 for s in (x, y))])
         observed = signed_log_ratio(*own[:, None], x.size, y.size)
-        return 1.0 * (oriented(replicated, self.alternative) >= oriented(observed, self.alternative))
+        return 1.0 * (
+            oriented(replicated, self.alternative) >= oriented(observed, self.alternative)
+        )
 
     def _expected_pvalue(self, rows: Mapping[str, Row]) -> ExpectedPvalue | None:
         df = self._student(pooled=self.equal_var)[1]
@@ -263,7 +270,9 @@ class TwoMeans(ParametricNull):
 
     def _generate(self, values: Mapping[str, float], rng: np.random.Generator) -> tuple[Any, ...]:
         mu, half, (sigma1, sigma2) = values["mu"], values["difference"] / 2, self._sigmas(values)
-        return rng.normal(mu + half, sigma1, self._x.size), rng.normal(mu - half, sigma2, self._y.size)
+        return rng.normal(mu + half, sigma1, self._x.size), rng.normal(
+            mu - half, sigma2, self._y.size
+        )
 
     def _on(self, *data: Any) -> "TwoMeans":
         x, y = data

@@ -35,7 +35,9 @@ def expected_f_pvalue(log_f: float, dfn: int, dfd: int, alternative: str) -> Exp
     weights = np.exp(logs - logs.max())
 
     def expected(log_ratio: float) -> float:
-        return float(np.average(f_pvalue(nodes + log_ratio, dfn, dfd, alternative), weights=weights))
+        return float(
+            np.average(f_pvalue(nodes + log_ratio, dfn, dfd, alternative), weights=weights)
+        )
 
     def quantile(probability: float, side: str) -> float:
         return _root(lambda x: f_pvalue(x, dfn, dfd, side) - probability, 0.0, spread)
