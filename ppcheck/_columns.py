@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+import warnings
 from collections.abc import Iterable
 from typing import TypeVar
 
@@ -16,6 +17,16 @@ POOLING_COLUMNS = {
     "variance": ("variance", "var"),
     "df_complete": ("df_complete", "df.residual", "df_resid", "dfcom"),
 }
+
+
+def warn_of_original_data(column: object, labels: Iterable[object]) -> None:
+    """mice's `.imp` and SPSS's `Imputation_` are 0 for the data before imputation."""
+    if column in (".imp", "Imputation_") and not {0, "0"}.isdisjoint(labels):
+        warnings.warn(
+            f"{column} = 0 was pooled as an imputation, but mice and SPSS give that number to the "
+            "incomplete data: if these rows are from those, remove them",
+            stacklevel=2,
+        )
 
 
 def column_key(name: object) -> str:

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ppcheck._columns import POOLING_COLUMNS
+from ppcheck._columns import POOLING_COLUMNS, warn_of_original_data
 from ppcheck._files import atomic_path
 from ppcheck.cli._outputs import add_output_options, guard_outputs, show
 from ppcheck.cli._tables import Table, add_table_options, read_table
@@ -44,19 +44,30 @@ def register(commands: Any) -> None:
         "--predictive", action="store_true", help="add Meng's p_B and Rubin's p-tilde for each term"
     )
     add_output_options(parser, output_help="write the full table as CSV, or xlsx by that suffix")
-    names = parser.add_argument_group("columns that go by other names")
-    for role in _NAMEABLE:
-        names.add_argument(f"--{role}-column", metavar="NAME")
+    add_column_options(parser)
     add_table_options(parser)
     parser.set_defaults(run=_run)
 
 
-def _run(arguments: argparse.Namespace) -> int:
-    guard_outputs(arguments, [arguments.file])
-    named = {role: name for role in _NAMEABLE if (name := getattr(arguments, f"{role}_column"))}
+def add_column_options(parser: argparse.ArgumentParser) -> None:
+    """Add --estimate-column and its like."""
+    names = parser.add_argument_group("columns that go by other names")
+    for role in _NAMEABLE:
+        names.add_argument(f"--{role}-column", metavar="NAME")
+
+
+def read_estimates(arguments: argparse.Namespace) -> "pd.DataFrame":
+    """The file as a tidy table, whose columns have the first names of `POOLING_COLUMNS`."""
+    options = {role: getattr(arguments, f"{role}_column", None) for role in _NAMEABLE}
+    named = {role: name for role, name in options.items() if name}
     expected = [*named.values(), *(name for names in POOLING_COLUMNS.values() for name in names)]
     table = read_table(arguments.file, arguments, expected)
-    frame = _tidy(table, named, with_df=arguments.df_complete is None)
+    return _tidy(table, named, with_df=arguments.df_complete is None)
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    guard_outputs(arguments, [arguments.file])
+    frame = read_estimates(arguments)
 
     from ppcheck.imputation import pool
 
@@ -112,7 +123,9 @@ def _tidy(table: Table, named: dict[str, str], with_df: bool) -> "pd.DataFrame":
             )
     if "term" not in frame and (names := table.row_names()):
         frame["term"] = names
-    if "imputation" not in frame:
+    if "imputation" in frame:
+        warn_of_original_data(columns["imputation"], frame["imputation"])
+    else:
         _check_unlabelled(table, set(columns.values()), has_terms="term" in frame)
 
     import pandas as pd
