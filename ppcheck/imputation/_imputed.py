@@ -53,8 +53,12 @@ class Imputed:
     def null_values(self, null: Any) -> Floats:
         """One null value for each term. A mapping leaves the terms that it omits at zero."""
         if isinstance(null, Mapping | pd.Series):
-            return _by_name(null, self.terms, "null")
-        return per_term(_validate.numbers(null, "null"), self.k, "null")
+            values = _by_name(null, self.terms, "null")
+        else:
+            values = per_term(_validate.numbers(null, "null"), self.k, "null")
+        if (np.abs(values) > 1e100 * np.sqrt(self.diagonals.mean(axis=0))).any():
+            raise ValueError("null is too many standard errors from zero for floating point")
+        return values
 
     def covariances(self) -> Floats:
         """The (m, k, k) covariance matrices, checked to be invertible."""

@@ -119,8 +119,8 @@ class ModelFits(Fits):
     def __init__(self, results: list[Any], name: str) -> None:
         self.name = name
         self.models = [result.model for result in results]
-        self._kind = _kind(results[0], name)
-        if any(_kind(result, name) != self._kind for result in results):
+        self._kind, *_ = [_kind(result, name) for result in results]
+        if len(set(map(_distribution, self.models))) > 1:
             raise ValueError(f"{name} mixes different kinds of model")
         self.terms = term_names(results[0])
         self._orders, rows = [], []
@@ -256,7 +256,10 @@ def nested_fits(full: Any, reduced: Any, data: Any, df: Any) -> tuple[Fits, Fits
 def _fits(model: Any, datasets: list[Any] | None, name: str) -> Fits:
     if isinstance(model, Likelihood) or callable(model):
         if datasets is None:
-            raise ValueError(f"{name} is not fitted yet: give the completed data sets as data=")
+            raise ValueError(
+                f"{name} is not fitted yet: give the completed data sets as data=, "
+                "or to d2 as its first argument, with analysis="
+            )
         if isinstance(model, Likelihood):
             return OwnFits(model, datasets, name)
         model = analyse(datasets, model, name)
@@ -269,7 +272,18 @@ def _fits(model: Any, datasets: list[Any] | None, name: str) -> Fits:
     return ModelFits(results, name)
 
 
+def _distribution(model: Any) -> str:
+    """Such as "OLS", or "GLM Binomial Logit"."""
+    parts = [model, model.family, model.family.link] if hasattr(model, "family") else [model]
+    return " ".join(type(part).__name__ for part in parts)
+
+
 def _require_nested(full: Any, reduced: Any, number: int) -> None:
+    if _distribution(full) != _distribution(reduced):
+        raise ValueError(
+            f"full is {_distribution(full)} and reduced is {_distribution(reduced)}: "
+            "fit both with the same class, family and link, so that they are nested"
+        )
     if not np.array_equal(full.endog, reduced.endog):
         raise ValueError(
             f"full and reduced have different responses in imputation {number}: "

@@ -56,7 +56,13 @@ def log_chi2_density(log_w: Floats, df: float) -> Floats:
 
 
 def average_pvalue(
-    scores: Floats, riv: float, m: int, under_null: bool, alternative: str = "two-sided"
+    scores: Floats,
+    riv: float,
+    m: int,
+    under_null: bool,
+    alternative: str = "two-sided",
+    *,
+    quantiles: bool = True,
 ) -> Average:
     """Average the conditional p-value. `scores` is the departure, in units of U^(1/2)."""
     k, distance = len(scores), float(scores @ scores)
@@ -84,8 +90,9 @@ def average_pvalue(
     values, log_weights = evaluate(nodes)
     pvalue = min(float(values @ normalised(log_weights)), 1.0)
     error = abs(pvalue - float(values[::2] @ normalised(log_weights[::2])))
-    # Quantiles need a finer grid than the mean does, but only where there is mass.
-    massive = nodes[log_weights > log_weights.max() - _NEGLIGIBLE / 2]
-    count = max(_DISTRIBUTION_NODES, len(nodes))
-    values, log_weights = evaluate(np.linspace(massive[0], massive[-1], count))
+    if quantiles:
+        # They need a finer grid than the mean does, but only where there is mass.
+        massive = nodes[log_weights > log_weights.max() - _NEGLIGIBLE / 2]
+        count = max(_DISTRIBUTION_NODES, len(nodes))
+        values, log_weights = evaluate(np.linspace(massive[0], massive[-1], count))
     return Average(pvalue, max(error, 1e-12 * pvalue), values, normalised(log_weights))

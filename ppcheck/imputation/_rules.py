@@ -248,7 +248,7 @@ def pool(
         scores = (estimate - nulls) / np.sqrt(within)
         for name in _PREDICTIVE:
             averages = (
-                average_pvalue(np.array([z]), r, m, name == "meng", alternative)
+                average_pvalue(np.array([z]), r, m, name == "meng", alternative, quantiles=False)
                 for z, r in zip(scores, riv, strict=True)
             )
             columns[name] = np.array([average.pvalue for average in averages])

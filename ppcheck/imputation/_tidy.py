@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ppcheck import _validate
-from ppcheck._columns import POOLING_COLUMNS, column_key, find_column
+from ppcheck._columns import POOLING_COLUMNS, column_key, find_column, warn_of_original_data
 from ppcheck._validate import Floats
 from ppcheck.imputation._imputed import Imputed, from_arrays, listed
 
@@ -92,6 +92,7 @@ def _arrange(
         imputations: list[Hashable] = list(range(1, rows.max() + 2))
     else:
         rows, imputations = _labels(frame, imputation)
+        warn_of_original_data(imputation, imputations)
     if extra := [label for label in imputations if column_key(label) in _NOT_IMPUTATIONS]:
         raise ValueError(f"{extra[0]!r} is not an imputation: remove its rows")
     cells = pd.Index(rows * len(terms) + columns)

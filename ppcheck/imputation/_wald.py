@@ -58,8 +58,6 @@ def whitened(imputed: Imputed, null: Any) -> tuple[Floats, Floats]:
     root = np.linalg.cholesky(imputed.covariances().mean(axis=0))
     estimate, deviations = imputed.centred()
     scores = linalg.solve_triangular(root, estimate - imputed.null_values(null), lower=True)
-    if not (np.abs(scores) < 1e120).all():
-        raise ValueError("null is too many standard errors from the estimates for floating point")
     return scores, linalg.solve_triangular(root, deviations.T, lower=True).T
 
 
