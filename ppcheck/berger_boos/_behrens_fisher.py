@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import optimize, special
+from scipy import special
 
 from ppcheck import _validate
 from ppcheck._validate import Alternative, Floats
@@ -44,15 +44,13 @@ class _Welch:
             result[at] = self._tail(first[at, None], second[at, None])
         return result.reshape(rho.shape)
 
-    def trough(self, low: float, high: float) -> float:
-        """Where the two-sided p-value is least. It is convex in the first mean's share."""
-        found = optimize.minimize_scalar(
-            lambda share: self._tail(share, 1 - share),
-            bounds=(0, 1),
-            method="bounded",
-            options={"xatol": 1e-12},
-        )
-        return min(max((1 / found.x - 1) * self.n / self.m, low), high)
+    def trough(self) -> float:
+        """Where the two-sided p-value is least.
+
+        It is convex in the first mean's share of the variance, and least where the two shares
+        are as the degrees of freedom: there the statistic has Student's t on m + n - 2.
+        """
+        return self.n * (self.n - 1) / (self.m * (self.m - 1))
 
     def _tail(self, first: Floats, second: Floats) -> Floats:
         """P(|T| >= |t|), given each mean's share in the variance of their difference.
@@ -78,9 +76,8 @@ class _Pivot(_Welch):
     def two_sided(self, rho: Floats) -> Floats:
         return 2 * special.stdtr(self.m + self.n - 2, -np.abs(self._pivot(rho)))
 
-    def trough(self, low: float, high: float) -> float:
-        balance = math.sqrt(self.ratio * self.n * (self.n - 1) / (self.m * (self.m - 1)))
-        return min(max(balance, low), high)
+    def trough(self) -> float:
+        return math.sqrt(self.ratio * super().trough())
 
     def _pivot(self, rho: Floats) -> Floats:
         m, n = self.m, self.n
@@ -158,7 +155,7 @@ def behrens_fisher_from_stats(
     # The two-sided curve has a single trough, so its maximum is at an end of the set.
     candidates = [low, high]
     if points_away(t, side):
-        candidates.append(test.trough(low, high))
+        candidates.append(min(max(test.trough(), low), high))
     curve = partial(_curve, test, side)
     values = curve(np.array(candidates))
     maximizer, value = candidates[values.argmax()], float(values.max())
@@ -214,7 +211,7 @@ def behrens_fisher(
     >>> x = [5.1, 4.9, 5.6, 5.2, 4.7, 5.3]
     >>> y = [6.8, 4.9, 7.7, 6.1, 8.4, 5.9, 7.2]
     >>> round(berger_boos.behrens_fisher(x, y).pvalue, 4)
-    0.0145
+    0.0153
     """
     x, y = _validate.sample(x, "x"), _validate.sample(y, "y")
     return behrens_fisher_from_stats(

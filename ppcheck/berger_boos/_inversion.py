@@ -13,12 +13,10 @@ import numpy as np
 
 from ppcheck.berger_boos._certified import Line, certified_maximum, depth_for, smallest_rtol
 from ppcheck.berger_boos._counts import clopper_pearson
-from ppcheck.berger_boos._orderings import Cuts, Level
+from ppcheck.berger_boos._orderings import Level
 from ppcheck.berger_boos._regions import Region, Tails, position_of
 
-# Spans, in standard errors of the difference.
-_NARROW = 1 / 8
-_RESOLUTION = 1e-6
+_RESOLUTION = 1e-6  # in standard errors of the difference
 _EDGE = 1 - Fraction(1, 2**40)
 
 
@@ -48,13 +46,8 @@ def lower_limit(tails: Tails, beta: float, allowed: float, *, both_tails: bool) 
         first, width = tails.arms[1].window(np.append(second, 0.5), depth)
         rows = range(int(first[:-1].min()), int(first[:-1].max()) + width)
 
-        def upper_cuts(level_at: Fraction, margin: Fraction) -> Cuts:
-            return tails.rising.cuts(observed(level_at), margin, rows)
-
-        if end - start > _NARROW * standard_error:
-            upper = upper_cuts(end, start)  # every statistic falls as the margin grows
-        else:
-            upper = np.minimum(upper_cuts(start, start), upper_cuts(end, end))
+        # Every statistic falls as the margin grows, so these tails hold those of the whole span.
+        upper = tails.rising.cuts(observed(end), start, rows)
         lines = [Line(Region(tails.arms, upper=upper), margins[1])]
         if both_tails:
             mirrored_rows = range(n2 + 1 - rows.stop, n2 + 1 - rows.start)

@@ -97,7 +97,7 @@ class BergerBoosResult(Displayed):
         --------
         >>> from ppcheck import berger_boos
         >>> berger_boos.two_binomials(14, 47, 48, 283).pvalue_at([0.003, 0.188]).round(4)
-        array([0.0609, 0.0367])
+        array([0.0596, 0.0367])
         """
         values = self._curve(_validate.numbers(theta, "theta", infinite=True))
         return unwrap(np.clip(values, 0.0, 1.0))
@@ -120,10 +120,11 @@ class BergerBoosResult(Displayed):
             ]
 
         columns = ["statistic", "pvalue", "error", "confidence set", "maximizer"]
-        scope = "all its values"
+        scope = "The p-value is the supremum over all its values."
         if self.beta:
-            scope = f"a {100 * (1 - self.beta):.12g}% confidence set, plus {self.beta:g}"
-        notes = [f"The maximum over {self.nuisance} in {scope}.", _MEANINGS[self.guarantee]]
+            level = f"{100 * (1 - self.beta):.12g}%"
+            scope = f"The p-value is {self.beta:g} plus the maximum over a {level} confidence set."
+        notes = [f"The nuisance parameter is {self.nuisance}.", scope, _MEANINGS[self.guarantee]]
         if count > _ROWS_SHOWN:
             notes.insert(0, f"The first {_ROWS_SHOWN} of {count:,} tables.")
         return View(

@@ -84,7 +84,7 @@ def scales(
     >>> y = [14.0, 7.5, 11.9, 16.2, 9.1, 12.8, 5.6]
     >>> result = berger_boos.scales(x, y, beta=0.01)
     >>> round(result.pvalue, 4), result.guarantee
-    (0.0, 'exact')
+    (0.0147, 'exact')
     """
     x, y = np.sort(_validate.sample(x, "x")), np.sort(_validate.sample(y, "y"))
     kind = _STATISTICS[_validate.choice(statistic, "statistic", _STATISTICS)]

@@ -1,6 +1,6 @@
 """The exact unconditional test of two binomial proportions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
 
@@ -29,7 +29,17 @@ class _Test:
 
     @property
     def doubled(self) -> bool:
-        return self.statistic == "boschloo" and self.alternative == "two-sided"
+        return self._doubles(with_margin=bool(self.margin))
+
+    def _doubles(self, *, with_margin: bool) -> bool:
+        """Whether the p-value is twice the smaller one-sided maximum.
+
+        Wald's |Z| is infinite in the corner tables, which a margin near -1 or 1 makes likely:
+        ordered by it, no data could reject such a margin.
+        """
+        return self.alternative == "two-sided" and (
+            self.statistic == "boschloo" or (self.statistic == "unpooled_z" and with_margin)
+        )
 
     def outcome(self, *counts: int) -> _counts.Outcome:
         table, margin = Table(*counts), float(self.margin)
@@ -63,16 +73,20 @@ class _Test:
 
     def interval(self, alpha: float, *counts: int) -> tuple[float, float]:
         tails = Tails.of(Table(*counts), self.statistic)
+        doubled = self._doubles(with_margin=True)
         limit = partial(
             lower_limit,
             beta=self.beta,
-            allowed=(alpha - self.beta) / (2 if self.doubled else 1),
-            both_tails=self.alternative == "two-sided" and not self.doubled,
+            allowed=(alpha - self.beta) / (2 if doubled else 1),
+            both_tails=self.alternative == "two-sided" and not doubled,
         )
-        return (
-            -1.0 if self.alternative == "less" else limit(tails),
-            1.0 if self.alternative == "greater" else -limit(tails.mirrored()),
-        )
+        low = -1.0 if self.alternative == "less" else limit(tails)
+        high = 1.0 if self.alternative == "greater" else -limit(tails.mirrored())
+        # Where the test of no difference has a form of its own, it alone decides on zero.
+        at_zero = replace(self, margin=Fraction(0))
+        if doubled != at_zero.doubled and self.beta + at_zero.outcome(*counts).maximum > alpha:
+            return min(low, 0.0), max(high, 0.0)
+        return low, high
 
     def _pooled_set(self, table: Table) -> Floats:
         return _counts.clopper_pearson(table.k1 + table.k2, table.n1 + table.n2, self.beta)
@@ -142,7 +156,7 @@ class TwoBinomialsResult(BergerBoosResult):
         >>> from ppcheck import berger_boos
         >>> low, high = berger_boos.two_binomials(14, 47, 48, 283).confidence_interval()
         >>> round(low, 3), round(high, 3)
-        (0.006, 0.28)
+        (0.006, 0.277)
         """
         alpha = 1 - _validate.fraction(confidence_level, "confidence_level")
         if alpha <= self.beta * (1 + 1e-9):
@@ -179,8 +193,8 @@ def two_binomials(
     statistic : {"pooled_z", "unpooled_z", "boschloo", "difference"}
         How tables are ordered: by the score statistic (Farrington and Manning's with a margin),
         Wald's statistic, Fisher's one-sided p-value, or ``k1/n1 - k2/n2 - margin``. A two-sided
-        test orders by the absolute value, except that Boschloo's doubles the smaller one-sided
-        maximum.
+        test orders by the absolute value, but Boschloo's, and Wald's with a margin, double the
+        smaller one-sided maximum. With a margin, and for intervals, prefer the default.
     beta : float
         One minus the level of the confidence set, in [0, 1). Zero gives the plain supremum.
     alternative : {"two-sided", "less", "greater"}

@@ -52,6 +52,7 @@ def linear_inequalities(
         The level, below 0.5.
     df : float, optional
         The degrees of freedom, if the covariance is a known matrix times an estimated variance.
+        The one-sided likelihood-ratio test is exact for a sample covariance matrix too.
     alternative : {"greater", "less", "two-sided"}, optional
         Every contrast is positive (the default, except for Test III); every one is negative; or
         either of these.
@@ -75,10 +76,18 @@ def linear_inequalities(
     (True, 0.0221)
     """
     rule = read_rule(method, alpha, df, alternative)
+    is_fit = type(estimates).__name__ in ("InferenceData", "DataTree")
+    if isinstance(covariance, str) and not is_fit:
+        raise TypeError(
+            f"covariance must be a matrix, not {covariance!r}: call linear_inequalities(estimates, "
+            "covariance, contrasts), or linear_inequalities(idata, var_name, contrasts)"
+        )
     if isinstance(covariance, str) and var_name is None:
         var_name, covariance = covariance, None
+    elif isinstance(covariance, str) and contrasts is None:
+        contrasts, covariance = covariance, None
     if var_name is None:
-        if type(estimates).__name__ in ("InferenceData", "DataTree"):
+        if is_fit:
             raise TypeError(
                 "a fit must be followed by a variable's name, as in "
                 "linear_inequalities(idata, 'dose', 'simple_order')"

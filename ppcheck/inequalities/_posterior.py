@@ -39,6 +39,12 @@ def from_posterior(
     draws = _validate.numbers(variable.values, f"the posterior of {var_name!r}")
     draws = draws.reshape(*draws.shape[:2], -1)
     matrix = read_contrasts(contrasts, draws.shape[-1])
+    long_dims = [dim for dim in variable.dims[2:] if variable.sizes[dim] > 1]
+    if isinstance(contrasts, str) and contrasts != "signs" and len(long_dims) > 1:
+        raise ValueError(
+            f"contrasts={contrasts!r} orders one dimension, but {var_name!r} varies along "
+            f"{long_dims}: select one label of the others with coords, or pass a matrix"
+        )
     flat = draws.reshape(-1, draws.shape[-1])
     # Measured from one draw, a constant element has a variance of exactly zero.
     covariance = np.atleast_2d(np.cov(flat - flat[0], rowvar=False))
@@ -51,11 +57,13 @@ def from_posterior(
     if rule.two_sided:
         holds |= (values < 0).all(axis=-1)
     sizes = np.array([_effective_size(values[..., i]) for i in range(values.shape[-1])])
+    constrained = _constrained(result, values, sizes)
+    guarantee = "none: the posterior is far from normal" if constrained else "asymptotic"
     result = replace(
         result,
         var_name=var_name,
-        guarantee="asymptotic" if result.size_controlled else result.guarantee,
-        problems=(*result.problems, *_constrained(result, values, sizes)),
+        guarantee=guarantee if result.size_controlled else result.guarantee,
+        problems=(*result.problems, *constrained),
         posterior_probability=float(holds.mean()),
         posterior_mcse=_share_error(holds, sizes.min()),
         posterior_by_contrast=satisfied.mean(axis=(0, 1)),

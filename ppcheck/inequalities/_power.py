@@ -76,7 +76,7 @@ def power(
     >>> power([[0, 0], [1, 1], [3, 3]], np.eye(2), "signs").power.round(4)
     array([0.0025, 0.0673, 0.8323])
     >>> power([[0, 0], [1, 1], [3, 3]], np.eye(2), "signs", "berger").power.round(4)
-    array([0.025 , 0.1121, 0.8348])
+    array([0.025 , 0.1131, 0.8348])
     """
     rule, matrix = read_rule(method, alpha, df, alternative), read_covariance(covariance)
     problem = build_problem(matrix, read_contrasts(contrasts, len(matrix)))

@@ -164,7 +164,7 @@ class Inequalities(Displayed):
         evidence = f"p = {format_number(self.lrt_pvalue, 3)}"
         if self.pvalue_mcse is not None:
             evidence += f" ± {format_number(self.pvalue_mcse, 2)}"
-        level = "level" if self.size_controlled else "nominal level"
+        level = "nominal level" if self.guarantee.startswith("none") else "level"
         claim = f"{outcome} at {level} {self.alpha:g} that {_CLAIMS[self.alternative]}"
         if self.method == "lrt":
             lines = [f"{claim} ({evidence})."]

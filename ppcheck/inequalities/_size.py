@@ -87,8 +87,7 @@ def size_of(rule: Rule, problem: Problem) -> Size:
     correlation = problem.correlation
     count = len(correlation)
     if rule.method == "lrt":
-        bound = rule.two_sided and count > 2 and _weakest_link(correlation) > 0
-        return Size(rule.alpha, bound, True, np.inf)
+        return _lrt_size(rule, correlation)
     if np.count_nonzero(correlation) == count:
         return _searched_size(rule, 0.0, count)
     pairs = set(np.round(_links(correlation, rule.two_sided), 12))
@@ -166,6 +165,17 @@ def _weakest_link(correlation: Floats) -> float:
     return float(_links(correlation, True).max()) if len(correlation) > 1 else 1.0
 
 
+def _lrt_size(rule: Rule, correlation: Floats) -> Size:
+    if len(correlation) == 1:
+        return Size(rule.alpha, False, True, 0.0)
+    critical = float(cells_for(rule, correlation)[0, 0])
+    if critical == rule.cells()[0, 0]:
+        return Size(rule.alpha, False, True, np.inf)
+    where, _ = _two_sided_peak(critical, rule.df, _weakest_link(correlation))
+    is_bound = len(correlation) > 2 or rule.alpha < 2 * _SMALLEST_SEARCHED_TAIL
+    return Size(rule.alpha, is_bound, True, where)
+
+
 @lru_cache(maxsize=256)
 def _searched_size(rule: Rule, correlation: float, count: int) -> Size:
     nominal = Size(rule.alpha, False, True, np.inf)
@@ -189,14 +199,14 @@ def _two_sided_size(critical: float, df: float, correlation: float) -> float:
         return tail
     if correlation == 1:
         return 2 * tail
-    if tail < _SMALLEST_SEARCHED_TAIL / 2:
-        edge = float(upper_quantile(_SMALLEST_SEARCHED_TAIL, df))
-        return min(2 * tail, _two_sided_size(edge, df, correlation))
-    cells = tail_cells(critical, True)
-    _, largest = maximum(
-        lambda shift: in_cells(np.c_[0 * shift, shift], cells, df, correlation), _SHIFTS
-    )
-    return float(np.clip(largest, tail, 2 * tail))
+    return float(np.clip(_two_sided_peak(critical, df, correlation)[1], tail, 2 * tail))
+
+
+def _two_sided_peak(critical: float, df: float, correlation: float) -> tuple[float, float]:
+    """The other contrast's true z at which a pair rejects most often, and how often."""
+    # The size falls as the critical value rises, so stopping short of it errs on the safe side.
+    cells = tail_cells(min(critical, float(upper_quantile(_SMALLEST_SEARCHED_TAIL, df))), True)
+    return maximum(lambda shift: in_cells(np.c_[0 * shift, shift], cells, df, correlation), _SHIFTS)
 
 
 @lru_cache(maxsize=256)

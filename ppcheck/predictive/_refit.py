@@ -11,6 +11,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pytensor.gradient import NullTypeGradError
+from pytensor.graph.replace import graph_replace
 
 from ppcheck.predictive._draws import Draws
 from ppcheck.predictive._graph import Frame, Graph, detached
@@ -127,8 +128,9 @@ class Refitter:
         with pm.Model(model=None, check_bounds=self.model.check_bounds) as whitened:
             z = pm.Flat("z", shape=(self._size,))
             point = centre + (root * z if root.ndim == 1 else (root * z).sum(axis=1))
-            unchanged = {shared: shared for shared in self._data.values()}
-            pm.Potential("density", detached([self._density], self._split(point) | unchanged)[0])
+            unchanged = {item: item for item in (*self._values, *self._data.values())}
+            (density,) = detached([self._density], unchanged)
+            pm.Potential("density", graph_replace(density, self._split(point), strict=False))
         return nutpie.compile_pymc_model(whitened, var_names=[], jitter_rvs=set())
 
     def _compile_steps(self) -> StepSampler:

@@ -28,9 +28,11 @@ def start_chain(step: Any, rng: np.random.Generator, tune: int, draws: int) -> N
 
 def read_raw_trace(trace: Any, name: str) -> tuple[Any, Any]:
     """The draws of a vector and the divergences in nutpie's raw trace of one chain."""
+    import pyarrow
+
     if hasattr(trace, "get_arrow_trace"):
         (draws,), (statistics,) = trace.get_arrow_trace()
-        values, diverging = draws[name], statistics["diverging"]
+        values, diverging = pyarrow.array(draws[name]), pyarrow.array(statistics["diverging"])
     else:
         ((draws, statistics),) = trace
         values, diverging = draws.field(name), statistics.field("diverging")

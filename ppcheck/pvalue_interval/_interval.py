@@ -109,14 +109,16 @@ def pvalue_interval(
     >>> round(result.average_power[0], 4)
     0.7967
     """
+    is_welch = False
     if hasattr(p, "pvalue"):
         design, pvalue, r = _read_ttest(p, test, df, alternative)
+        is_welch = bool((design.dfd % 1).any())
     else:
         design, pvalue = read_design(test, df, alternative), probabilities(p, "p")
         r = design.apply(design.family.statistic, pvalue)
     limits = read_limits(design, level, method, interval)
     if limits.covers:
-        guarantee = "exact"
+        guarantee = "approximate: Welch's statistic is nearly a t" if is_welch else "exact"
     elif method == "asymptotic":
         guarantee = "asymptotic"
     else:

@@ -134,7 +134,8 @@ def two_binomials(k1, n1, k2, n2, statistic, beta, alternative, margin=Fraction(
         region = extreme_tables(k1, n1, k2, n2, statistic, margin, side)
         return polynomial_maximum(region_probability(region, n1, n2, margin), low, high)
 
-    if statistic == "boschloo" and alternative == "two-sided":
+    doubled = statistic == "boschloo" or (statistic == "unpooled_z" and margin)
+    if doubled and alternative == "two-sided":
         return min(1, Fraction(beta) + 2 * min(maximum("less"), maximum("greater")))
     return min(1, Fraction(beta) + maximum(alternative))
 

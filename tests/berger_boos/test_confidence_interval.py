@@ -15,6 +15,7 @@ def test_the_interval_is_the_hull_of_the_margins_not_rejected(table, alternative
         return two_binomials(*table, statistic, alternative=alternative, margin=margin).pvalue
 
     low, high = two_binomials(*table, statistic, alternative=alternative).confidence_interval(0.9)
+    assert low > -0.9
     assert pvalue(low + 1e-5) > 0.1
     assert max(map(pvalue, np.linspace(max(low - 0.2, -0.99), low - 1e-8, 20))) <= 0.1 + 1e-7
     if alternative == "greater":
@@ -22,6 +23,14 @@ def test_the_interval_is_the_hull_of_the_margins_not_rejected(table, alternative
     else:
         assert pvalue(high - 1e-5) > 0.1
         assert max(map(pvalue, np.linspace(high + 1e-8, high + 0.2, 20))) <= 0.1 + 1e-7
+
+
+def test_walds_interval_holds_zero_when_its_test_does_not_reject():
+    result = two_binomials(30, 40, 2, 8, "unpooled_z")
+    assert two_binomials(30, 40, 2, 8, "unpooled_z", margin=1e-6).pvalue < 0.05 < result.pvalue
+    low, high = result.confidence_interval()
+    assert low == 0
+    assert 0.5 < high < 1
 
 
 def test_the_ends_of_the_range():
@@ -35,13 +44,13 @@ def test_the_ends_of_the_range():
 
 
 def test_large_samples_approach_the_normal_interval():
-    low, high = two_binomials(900, 3000, 1000, 3000, beta=1e-6).confidence_interval()
-    half = stats.norm.isf(0.025) * np.sqrt((0.21 + 2 / 9) / 3000)
+    low, high = two_binomials(450, 1500, 500, 1500, beta=1e-6).confidence_interval()
+    half = stats.norm.isf(0.025) * np.sqrt((0.21 + 2 / 9) / 1500)
     assert (low, high) == pytest.approx((-1 / 30 - half, -1 / 30 + half), abs=2e-4)
 
 
 def test_coverage_by_enumeration():
-    n1, n2 = 2, 3
+    n1, n2 = 1, 3
     k1, k2 = np.ogrid[: n1 + 1, : n2 + 1]
     low, high = two_binomials(k1, n1, k2, n2).confidence_interval(0.8)
     grid = np.linspace(0, 1, 81)

@@ -75,7 +75,9 @@ def test_a_slope_bound_finds_the_spike_that_a_grid_misses():
 
 
 def test_a_slope_bound_stays_safe_when_the_budget_runs_out():
-    result = maximize(lambda theta: 0 * theta[:, 0] + 0.2, [(0, 1)] * 3, vectorized=True, lipschitz=1)
+    result = maximize(
+        lambda theta: 0 * theta[:, 0] + 0.2, [(0, 1)] * 3, vectorized=True, lipschitz=1
+    )
     assert result.maximum - result.error == pytest.approx(0.2)
     assert 0.2 < result.maximum < 0.25
 

@@ -97,11 +97,18 @@ def test_behrens_fisher_finds_the_maximum_and_is_symmetric(mean, sd, m, n, stati
     assert swapped.pvalue == pytest.approx(result.pvalue, rel=1e-9)
 
 
+def test_the_wrong_side_peaks_where_welchs_statistic_is_students():
+    result = behrens_fisher_from_stats(*BARNARD, alternative="greater")
+    assert result.maximum == pytest.approx(stats.t.sf(result.statistic, 20), rel=1e-10)
+
+
 def test_behrens_fisher_holds_its_size_where_welch_does_not():
     rng = np.random.default_rng(1)
     x, y = rng.normal(size=(2500, 2)), rng.normal(size=(2500, 15))
     ours = np.mean([behrens_fisher(a, b).pvalue <= 0.05 for a, b in zip(x, y, strict=True)])
-    assert ours < 0.05 < 0.08 < np.mean(stats.ttest_ind(x, y, axis=1, equal_var=False).pvalue <= 0.05)
+    assert (
+        ours < 0.05 < 0.08 < np.mean(stats.ttest_ind(x, y, axis=1, equal_var=False).pvalue <= 0.05)
+    )
 
 
 @pytest.mark.parametrize("unit", [1e-200, 1e-6, 1e9, 1e200])
@@ -109,7 +116,9 @@ def test_units_do_not_matter(unit):
     assert normal_mean(X * unit, 0.5 * unit).pvalue == pytest.approx(normal_mean(X, 0.5).pvalue)
     for statistic in ("welch", "fisher"):
         expected = behrens_fisher(X, Y, statistic=statistic).pvalue
-        assert behrens_fisher(X * unit, Y * unit, statistic=statistic).pvalue == pytest.approx(expected)
+        assert behrens_fisher(X * unit, Y * unit, statistic=statistic).pvalue == pytest.approx(
+            expected
+        )
 
 
 def test_the_pivots_supremum_is_useless():

@@ -10,11 +10,11 @@ from ppcheck.berger_boos._wilcoxon import critical_count
 from tests.berger_boos.brute_force import ALTERNATIVES
 
 # Weight gains of rats, from Brownie et al. (1986) as printed by Berger and Boos (1994).
-CONTROL = np.array(
-    "34 22 51 33 20 32 35 24 13 22 26 38 34 30 20 30 25 32 36 22 26 28 31 28 32 31 28 28 31 31".split(),
-    dtype=float,
+CONTROL = np.fromstring(
+    "34 22 51 33 20 32 35 24 13 22 26 38 34 30 20 30 25 32 36 22 26 28 31 28 32 31 28 28 31 31",
+    sep=" ",
 )
-TREATED = np.array([9, 23, 16, 13, -13, 32, 10, 26, 14, -24, 8, 29, 24, 27, 22, 2, 19, 21, 27, -1.0])
+TREATED = np.fromstring("9 23 16 13 -13 32 10 26 14 -24 8 29 24 27 22 2 19 21 27 -1", sep=" ")
 
 each_statistic = pytest.mark.parametrize("statistic", ["sd", "gini"])
 
@@ -129,7 +129,18 @@ def test_wilcoxons_critical_values_in_whole_numbers(m, n):
         for u in range(i, len(ways)):
             ways[u] += ways[u - i]
     total = math.comb(m + n, m)
-    for tail in ("0", "1e-30", "1e-12", "0.00005", "0.0005", "0.005", "0.05", "0.1", "0.4", "0.499"):
+    for tail in (
+        "0",
+        "1e-30",
+        "1e-12",
+        "0.00005",
+        "0.0005",
+        "0.005",
+        "0.05",
+        "0.1",
+        "0.4",
+        "0.499",
+    ):
         allowed = Fraction(tail) * total
         expected = sum(below <= allowed for below in accumulate(ways)) - 1
         assert critical_count(m, n, float(tail)) == expected, tail

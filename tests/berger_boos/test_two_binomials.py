@@ -102,10 +102,13 @@ def test_ties_are_settled_exactly(n1, n2, margin, statistic):
 
 @each_statistic
 @pytest.mark.parametrize(
-    ("alternative", "margin"), [("two-sided", 0), ("greater", 0), ("greater", -0.2), ("less", -0.3)]
+    ("alternative", "margin"),
+    [("two-sided", 0), ("two-sided", 0.4), ("greater", 0), ("less", -0.3)],
 )
 def test_size_over_the_whole_null(statistic, alternative, margin):
-    pvalues = every_table(8, 13, statistic, beta=0.01, alternative=alternative, margin=margin).pvalue
+    pvalues = every_table(
+        8, 13, statistic, beta=0.01, alternative=alternative, margin=margin
+    ).pvalue
     for alpha in (0.02, 0.05, 0.1, 0.3):
         assert brute_force.largest_size(pvalues, alpha, margin, alternative) <= alpha
     assert brute_force.largest_size(pvalues, 0.3, margin, alternative) > 0.1
@@ -129,7 +132,9 @@ def test_the_bound_on_a_complex_disc_holds(margin):
     k1, k2 = np.nonzero(
         (np.arange(n1 + 1)[:, None] >= region.upper) | (np.arange(n1 + 1)[:, None] < region.lower)
     )
-    ways = np.array([float(math.comb(n1, a) * math.comb(n2, b)) for a, b in zip(k1, k2, strict=True)])
+    ways = np.array(
+        [float(math.comb(n1, a) * math.comb(n2, b)) for a, b in zip(k1, k2, strict=True)]
+    )
     for centre, radius in ((0.01, 0.035), (0.3, 0.02), (0.5, 0.2), (0.97, 0.1)):
         p2 = (1 - margin) * (centre + radius * np.exp(1j * np.linspace(0, np.pi, 50)))[:, None]
         p1 = p2 + margin
@@ -169,8 +174,11 @@ def test_far_tails_keep_their_digits(statistic):
 @each_statistic
 def test_a_hundred_thousand_per_arm(statistic):
     result = two_binomials(30_000, 100_000, 30_430, 100_000, statistic)
-    normal = 2 * stats.norm.sf(0.0043 / math.sqrt(0.30215 * 0.69785 * 2e-5))
-    assert result.maximum == pytest.approx(normal, rel=0.02)
+    gap, pooled = 0.0043, 0.30215
+    if statistic == "difference":  # on a lattice, and widest where the variance is largest
+        gap, pooled = gap - 0.5e-5, result.confidence_set.high
+    normal = 2 * stats.norm.sf(gap / math.sqrt(pooled * (1 - pooled) * 2e-5))
+    assert result.maximum == pytest.approx(normal, rel=0.002)
     assert result.error <= 1e-6 * result.pvalue
 
 
@@ -195,7 +203,11 @@ def test_memory_is_linear():
 
 
 def test_the_score_statistic_with_a_margin():
-    for table, margin in (((83, 88, 69, 76), "-0.1"), ((0, 10, 0, 20), "0.001"), ((9, 9, 2, 5), "0.9")):
+    for table, margin in (
+        ((83, 88, 69, 76), "-0.1"),
+        ((0, 10, 0, 20), "0.001"),
+        ((9, 9, 2, 5), "0.9"),
+    ):
         z = two_binomials(*table, margin=float(margin)).statistic
         assert z * abs(z) == pytest.approx(brute_force.score(*table, Fraction(margin)), rel=1e-12)
 
@@ -203,7 +215,9 @@ def test_the_score_statistic_with_a_margin():
 def test_a_vanishing_margin_meets_no_margin():
     plain = two_binomials(14, 47, 48, 283).pvalue
     for margin in (1e-10, -1e-10, 1e-300):
-        assert two_binomials(14, 47, 48, 283, margin=margin).pvalue == pytest.approx(plain, rel=1e-6)
+        assert two_binomials(14, 47, 48, 283, margin=margin).pvalue == pytest.approx(
+            plain, rel=1e-6
+        )
 
 
 def test_a_tighter_tolerance_is_met():

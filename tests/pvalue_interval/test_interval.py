@@ -113,6 +113,8 @@ def test_a_scipy_result_supplies_its_own_df_and_alternative(alternative):
         for p, df in zip(welch.pvalue, welch.df, strict=True)
     ]
     assert result.alternative == alternative
+    assert result.guarantee.startswith("approximate")
+    assert pvalue_interval(stats.ttest_ind(x, y, alternative=alternative)).guarantee == "exact"
     assert result.high == pytest.approx(one_by_one)
 
 
