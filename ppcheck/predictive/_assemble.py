@@ -62,7 +62,9 @@ def assemble(run: Run) -> dict[str, xr.Dataset]:
     columns, errors = _columns(run)
     flagged = np.flatnonzero(columns["flagged"])
     best = np.argmin(columns["adjusted"])
-    order = sorted(flagged, key=lambda i: (columns["adjusted"][i], -evidence.tails.scores[:, i].max()))
+    order = sorted(
+        flagged, key=lambda i: (columns["adjusted"][i], -evidence.tails.scores[:, i].max())
+    )
     details = {
         "rows": [[row.variable, row.name, row.group] for row in rows],
         "pvalue": float(columns["adjusted"][best]),
@@ -145,7 +147,7 @@ def _finding(row: Row, index: int, columns: dict[str, Any], high: bool) -> str:
     margin = columns["tolerance"][index] if "tolerance" in columns else 0
     return (
         f"{where}: the data have {row.high if high else row.low} than the model produces: "
-        f"{format_number(observed, max(digits, 4))} against about {about}"
+        f"{format_number(observed, max(digits, 3))} against about {about}"
         + (f", beyond the tolerance of {format_number(margin, 3)}" if margin else "")
         + ("." if row.name in row.high else f" ({row.name}).")
     )
@@ -185,4 +187,6 @@ def _calibration_group(replicates: Replicates, labels: Any) -> xr.Dataset:
         },
         {"replicate": [item.number for item in finished], "check": labels},
     )
-    return stamped(group, {"draws": replicates.chain_length, "failed": sorted(replicates.failed.items())})
+    return stamped(
+        group, {"draws": replicates.chain_length, "failed": sorted(replicates.failed.items())}
+    )

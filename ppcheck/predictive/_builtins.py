@@ -102,7 +102,9 @@ def _autocorrelation(lag: int) -> Builtin:
             raise ValueError(f"the lag is {lag}, and the data have {series.shape[1]} rows")
         return (series[:, lag:] * series[:, :-lag]).reshape(len(series), -1).sum(axis=1)
 
-    return Builtin(compute, f"more autocorrelation at lag {lag}", f"less autocorrelation at lag {lag}")
+    return Builtin(
+        compute, f"more autocorrelation at lag {lag}", f"less autocorrelation at lag {lag}"
+    )
 
 
 @dataclass(frozen=True)

@@ -143,7 +143,9 @@ def collect(
                     if not replicates.finished and len(replicates) >= _HOPELESS:
                         break
                 if not replicates.finished:
-                    raise ValueError(f"every refit failed: {next(iter(replicates.failed.values()))}")
+                    raise ValueError(
+                        f"every refit failed: {next(iter(replicates.failed.values()))}"
+                    )
                 if is_clear():
                     break
     except KeyboardInterrupt:

@@ -252,7 +252,13 @@ def _calibrate(run: Run, engine: Engine, options: Options) -> None:
     with progress("Calibrating", sum(map(len, rounds)), options.progressbar) as advance:
         cores = engine.threads(options.cores)
         stopped = rounds and collect(
-            job, rounds, replicates, is_clear, executor=options.executor, cores=cores, advance=advance
+            job,
+            rounds,
+            replicates,
+            is_clear,
+            executor=options.executor,
+            cores=cores,
+            advance=advance,
         )
     run.planned, run.may_stop = total, options.stop_early
     if stopped:

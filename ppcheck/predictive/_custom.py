@@ -171,7 +171,9 @@ class Call:
         if not self.keywords:
             return self.custom.function(*row)
         split = len(row) - len(self.keywords)
-        return self.custom.function(*row[:split], **dict(zip(self.keywords, row[split:], strict=True)))
+        return self.custom.function(
+            *row[:split], **dict(zip(self.keywords, row[split:], strict=True))
+        )
 
 
 class WrongReturn(ValueError):

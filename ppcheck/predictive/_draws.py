@@ -49,7 +49,9 @@ class Draws:
     def repeated(self, position: int, times: int) -> "Draws":
         """One draw, many times over."""
         one = self.subset(np.array([position])).arrays
-        return Draws({k: np.broadcast_to(x, (1, times, *x.shape[2:])) for k, x in one.items()}, 1, times)
+        return Draws(
+            {k: np.broadcast_to(x, (1, times, *x.shape[2:])) for k, x in one.items()}, 1, times
+        )
 
 
 @dataclass(frozen=True)

@@ -213,7 +213,9 @@ def recognise(variable: Variable) -> Recipe:
     op, inputs = variable.owner.op, variable.owner.inputs
     if isinstance(op, CustomSymbolicDistRV):
         inner = dict(zip(op.inner_inputs, inputs, strict=True))
-        return recognise(clone_replace(op.inner_outputs[variable.index], inner, rebuild_strict=False))
+        return recognise(
+            clone_replace(op.inner_outputs[variable.index], inner, rebuild_strict=False)
+        )
     if isinstance(op, PartialObservedRV):
         base, keep = recognise(inputs[0]), ~evaluate([inputs[1]])[0][0]
         if keep.ndim != inputs[0].ndim:

@@ -157,8 +157,12 @@ class Checks(Displayed):
                 "a stored result does not hold the model: call "
                 "check(idata, model, calibrate=total, resume=checks) with the original arguments"
             )
-        total = self.refits.finished + self.refits.failed + count(replicates, "replicates", minimum=1)
-        return self._rerun(self, {"calibrate": total, "executor": executor, "progressbar": progressbar})
+        total = (
+            self.refits.finished + self.refits.failed + count(replicates, "replicates", minimum=1)
+        )
+        return self._rerun(
+            self, {"calibrate": total, "executor": executor, "progressbar": progressbar}
+        )
 
     def to_idata(self, idata: IData = None) -> IData:
         """Store the result in `idata`, in place of any earlier one, or in a new container."""

@@ -29,7 +29,9 @@ def unconstrained(model: Any, values: Mapping[str, Any]) -> dict[Variable, Any]:
 def log_posterior(model: Any, values: Mapping[str, Any], *, careful: bool) -> Any:
     """The density that the sampler saw. `careful` takes longer, and guards against rounding."""
     density = model.logp()
-    return evaluate(stabilised([density]) if careful else [density], unconstrained(model, values))[0]
+    return evaluate(stabilised([density]) if careful else [density], unconstrained(model, values))[
+        0
+    ]
 
 
 def prior_draws(model: Any, count: int, seed: int) -> Draws:

@@ -74,7 +74,9 @@ class StoredSource:
             values, stored = values[keep], stored[:, :, keep]
         if not values.size or np.isinf(values).any():
             raise ValueError(f"the data of {name!r} are all missing, or contain an infinity")
-        variable = Observed(name, values, data.dims if values.ndim else (), keep=keep, from_model=False)
+        variable = Observed(
+            name, values, data.dims if values.ndim else (), keep=keep, from_model=False
+        )
         self.observed.append(variable)
         self._replicates[variable] = Draws({name: stored}, *stored.shape[:2])
 

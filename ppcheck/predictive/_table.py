@@ -24,11 +24,15 @@ def table_view(checks: "Checks") -> View:
     if total > _MOST_ROWS:
         centrality = np.minimum(table["ppp"], 1 - table["ppp"])
         table = table.iloc[np.sort(np.lexsort((centrality, table["adjusted"]))[:_MOST_ROWS])]
-        notes.insert(0, f"Shown: the {_MOST_ROWS} most extreme of {total} checks; summary() has all.")
+        notes.insert(
+            0, f"Shown: the {_MOST_ROWS} most extreme of {total} checks; summary() has all."
+        )
     labels = ["variable"] * (len(variables) > 1) + ["discrepancy"] + ["group"] * ("group" in table)
     columns = [*labels, "observed", "replicated", f"misfit {100 * (1 - checks.alpha):g}%", "ppp"]
     columns += ["calibrated"] * ("calibrated" in table)
-    rows = [[*(str(row[name]) for name in labels), *_cells(row)] for row in table.to_dict("records")]
+    rows = [
+        [*(str(row[name]) for name in labels), *_cells(row)] for row in table.to_dict("records")
+    ]
     subject = f" of {variables[0]}" if len(variables) == 1 else ""
     draws = checks.draws.sizes["chain"] * checks.draws.sizes["draw"]
     return View(
@@ -92,7 +96,9 @@ def _notes(checks: "Checks", table: Any) -> list[str]:
         if table["powerless"].any():
             notes.append("A weak check has no power to fail: its ppp hardly depends on the data.")
     elif checks._details["reference"] == "posterior":
-        notes.append("Uncalibrated, ppp is conservative and can miss misfit: calibration mends that.")
+        notes.append(
+            "Uncalibrated, ppp is conservative and can miss misfit: calibration mends that."
+        )
     if "tolerance" in table:
         names = ", ".join(dict.fromkeys(table["discrepancy"][table["tolerance"] > 0]))
         notes.append(f"Only misfit beyond the tolerance is flagged for {names}.")

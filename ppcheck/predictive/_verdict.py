@@ -38,7 +38,9 @@ def _read_tolerance(name: str, value: Any) -> Tolerance:
         try:
             value = float(value.strip()[:-1]) / 100
         except ValueError:
-            raise ValueError(f'the tolerance of {name!r} must look like "5%", not {value!r}') from None
+            raise ValueError(
+                f'the tolerance of {name!r} must look like "5%", not {value!r}'
+            ) from None
     amount = number(value, f"the tolerance of {name!r}")
     if amount < 0:
         raise ValueError(f"the tolerance of {name!r} must not be negative, but is {amount:g}")

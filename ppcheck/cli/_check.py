@@ -1,0 +1,158 @@
+"""`ppcheck check`: sample a model file if need be, and check it."""
+
+import argparse
+import contextlib
+import logging
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from ppcheck.cli._model_file import find_model, run_file
+from ppcheck.cli._outputs import add_output_options, guard_outputs, show
+
+_MISFIT = 1
+_DEFAULT_REPLICATES = 1000
+
+
+def register(commands: Any) -> None:
+    parser = commands.add_parser(
+        "check",
+        help="find where a PyMC model misfits its data",
+        description="Run a Python file that defines `model`, and may define `discrepancies` and "
+        "`idata`. Sample the model if there is no posterior, and print its checks.",
+    )
+    add = parser.add_argument
+    add("model", type=Path, metavar="MODEL.py", help="the file that builds the model")
+    add("--idata", type=Path, metavar="FILE", help="its posterior, as netCDF or Zarr")
+    add(
+        "--calibrate",
+        type=int,
+        nargs="?",
+        const=_DEFAULT_REPLICATES,
+        default=0,
+        metavar="N",
+        help=f"calibrate on N refits ({_DEFAULT_REPLICATES} if N is left out)",
+    )
+    add("--stop-early", action="store_true", help="stop calibrating once the answer is clear")
+    add("--discrepancies", nargs="+", metavar="NAME", help="built-ins, or functions in the file")
+    add("--var-names", nargs="+", metavar="NAME", help="the observed variables to check")
+    add("--by", metavar="NAME", help="check group by group: a coordinate, data or file variable")
+    add(
+        "--tolerance",
+        type=_tolerance,
+        action="append",
+        metavar="NAME=SIZE",
+        help="flag only misfit beyond this, such as sd=5%% or zeros=20; may be repeated",
+    )
+    add("--alpha", type=float, default=0.05, help="the chance of any false flag (default: 0.05)")
+    add("--draws", type=int, default=1000, help="for each of 4 chains (default: 1000)")
+    add("--seed", type=int, help="makes the run repeatable")
+    add("--fail-on-misfit", action="store_true", help="exit with status 1 if anything is flagged")
+    add_output_options(parser, output_help="write the posterior and checks as netCDF, or .zarr")
+    parser.set_defaults(run=_run)
+
+
+def _tolerance(text: str) -> tuple[str, float | str]:
+    name, _, size = text.rpartition("=")
+    with contextlib.suppress(ValueError):
+        amount = float(size.removesuffix("%"))
+        if name:
+            return name, size if size.endswith("%") else amount
+    raise argparse.ArgumentTypeError(f"{text!r} should look like sd=5% or zeros=20")
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    from ppcheck import _validate
+
+    guard_outputs(arguments, [arguments.model, arguments.idata])
+    _validate.count(arguments.calibrate, "--calibrate")
+    _validate.count(arguments.draws, "--draws", minimum=1)
+    _validate.fraction(arguments.alpha, "--alpha")
+    seed = _validate.seed(arguments.seed)
+
+    from ppcheck import storage
+
+    idata = None if arguments.idata is None else storage.read_idata(arguments.idata)
+    names = run_file(arguments.model)
+    model = find_model(names, arguments.model)
+
+    from ppcheck.predictive._check import check
+
+    with contextlib.redirect_stdout(sys.stderr):
+        if idata is None:
+            idata = names.get("idata")
+        if idata is None:
+            idata = _sample(model, arguments.draws, seed)
+        checks = check(
+            idata,
+            model,
+            discrepancies=_discrepancies(arguments.discrepancies, names),
+            var_names=arguments.var_names,
+            by=_grouping(arguments.by, names),
+            tolerance=dict(arguments.tolerance or ()),
+            calibrate=arguments.calibrate,
+            stop_early=arguments.stop_early,
+            alpha=arguments.alpha,
+            random_seed=seed,
+        )
+    facts = ("pvalue", "pvalue_mcse", "guarantee", "alpha", "random_seed", "findings", "notes")
+    show(arguments, checks, {name: getattr(checks, name) for name in facts})
+    if arguments.output:
+        storage.write_idata(checks.to_idata(idata), arguments.output)
+    if arguments.report:
+        checks.to_html(arguments.report)
+    return _MISFIT if arguments.fail_on_misfit and checks.findings else 0
+
+
+def _discrepancies(chosen: list[str] | None, names: dict[str, Any]) -> Any:
+    from ppcheck.predictive._builtins import BUILTINS
+
+    own = names.get("discrepancies")
+    if chosen is None:
+        return own
+    functions = {k: x for k, x in names.items() if callable(x) and k not in BUILTINS}
+    known = functions | (own if isinstance(own, dict) else {})
+    return {name: known.get(name, name) for name in chosen}
+
+
+def _grouping(name: str | None, names: dict[str, Any]) -> Any:
+    """An array of that name in the file, or else the name, for the model to resolve."""
+    labels = names.get(name or "")
+    return labels if isinstance(labels, list) or hasattr(labels, "__array__") else name
+
+
+@contextlib.contextmanager
+def _quiet(name: str) -> Iterator[None]:
+    logger = logging.getLogger(name)
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+
+
+def _sample(model: Any, draws: int, seed: int) -> Any:
+    import pymc as pm
+
+    from ppcheck.predictive._bambi import is_bambi
+    from ppcheck.predictive._engine import available_cores
+
+    options = {
+        "draws": draws,
+        "chains": 4,
+        "cores": min(4, available_cores()),
+        "random_seed": seed,
+        "progressbar": sys.stderr.isatty(),
+        # `check` reports on convergence.
+        "compute_convergence_checks": False,
+    }
+    try:
+        with _quiet("pymc"):
+            return model.fit(**options) if is_bambi(model) else pm.sample(model=model, **options)
+    except Exception as error:
+        raise ValueError(
+            f"the model could not be sampled ({type(error).__name__}: {str(error)[:300]}); sample "
+            "it yourself, and pass the result with --idata"
+        ) from error
