@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 _LABELS = ("imputation", "term")
 _NAMEABLE = (*_LABELS, "estimate", "se", "variance")
+_OUTPUT_SUFFIXES = (".csv", ".tsv", ".xlsx", ".txt", "")
 
 
 def register(commands: Any) -> None:
@@ -43,7 +44,7 @@ def register(commands: Any) -> None:
     parser.add_argument(
         "--predictive", action="store_true", help="add Meng's p_B and Rubin's p-tilde for each term"
     )
-    add_output_options(parser, output_help="write the full table as CSV, or xlsx by that suffix")
+    add_output_options(parser, output_help="write the full table as .csv, .tsv or .xlsx")
     add_column_options(parser)
     add_table_options(parser)
     parser.set_defaults(run=_run)
@@ -66,6 +67,8 @@ def read_estimates(arguments: argparse.Namespace) -> "pd.DataFrame":
 
 
 def _run(arguments: argparse.Namespace) -> int:
+    if arguments.output and arguments.output.suffix.lower() not in _OUTPUT_SUFFIXES:
+        raise ValueError(f"--output {arguments.output} must end in .csv, .tsv or .xlsx")
     guard_outputs(arguments, [arguments.file])
     frame = read_estimates(arguments)
 

@@ -88,8 +88,11 @@ def _decode(path: Path, content: bytes, encoding: str | None) -> str:
         raise ValueError(f"--encoding {encoding} is unknown: try utf-8 or cp1252") from None
     except UnicodeDecodeError as error:
         line = len(content[: error.start + 1].splitlines())
-    if known:
-        raise ValueError(f"{path}, line {line} is not valid {known}: save the file as UTF-8")
+    if known or _is_mostly_utf8(content):
+        raise ValueError(
+            f"{path}, line {line} is not valid {known or 'UTF-8'}: "
+            "retype it, or save the file as UTF-8"
+        )
     advice = "give its code page, such as --encoding cp1250 or --encoding cp932"
     try:
         text = content.decode("cp1252")
@@ -103,6 +106,12 @@ def _decode(path: Path, content: bytes, encoding: str | None) -> str:
         stacklevel=2,
     )
     return text
+
+
+def _is_mostly_utf8(content: bytes) -> bool:
+    """A stray byte must not turn every other accent of a UTF-8 file into two cp1252 signs."""
+    accents = re.findall(r"[^\x00-\x7f]", content.decode(errors="replace"))
+    return accents.count("\ufffd") < len(accents) / 2
 
 
 def _unmarked_utf16(content: bytes) -> str | None:

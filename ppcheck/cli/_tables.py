@@ -196,9 +196,11 @@ class Table:
     def _mark_from_context(self, name: str, doubtful: dict[str, int]) -> str | None:
         if self._marks_in_file:
             return next(iter(self._marks_in_file)) if len(self._marks_in_file) == 1 else None
-        if self._grid.delimiter == ";" or "," in doubtful:
+        mark = "," if self._grid.delimiter == ";" else "."
+        if OTHER_MARK[mark] in doubtful:
             return None
         if self._grid.delimiter != ",":
-            cause = "read with a decimal point: if the point groups thousands, add --decimal comma"
-            warnings.warn(str(self._bad(doubtful["."], name, cause)), stacklevel=2)
-        return "."
+            ours, other = _MARK_NAMES[mark], _MARK_NAMES[OTHER_MARK[mark]]
+            cause = f"read with a decimal {ours}: if that groups thousands, add --decimal {other}"
+            warnings.warn(str(self._bad(doubtful[mark], name, cause)), stacklevel=2)
+        return mark

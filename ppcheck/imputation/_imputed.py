@@ -82,7 +82,7 @@ class Imputed:
         if terms is not None and contrasts is not None:
             raise ValueError("give terms or contrasts, not both")
         if terms is not None:
-            return self._subset([terms] if np.ndim(terms) == 0 else list(terms))
+            return self._subset(as_terms(terms))
         return self if contrasts is None else self._contrasted(contrasts)
 
     def _subset(self, terms: list[Hashable]) -> "Imputed":
@@ -116,6 +116,18 @@ class Imputed:
                 f"{(self.m, self.k, self.k)}, and only variances were given: give the matrices or "
                 "fitted models, or pick one term with terms="
             )
+
+
+def as_terms(terms: Any) -> list[Any]:
+    """One term, or several, as a list."""
+    return [terms] if isinstance(terms, str) or not np.iterable(terms) else list(terms)
+
+
+def weight_rows(names: Sequence[Hashable], terms: Any, contrasts: Any) -> Floats:
+    """The matrix that takes all the terms to those that `Imputed.select` keeps."""
+    if contrasts is not None:
+        return _contrast_rows(contrasts, names)[1]
+    return np.eye(len(names))[_positions(as_terms(terms), names, "terms")]
 
 
 def require_several(m: int, name: str) -> None:

@@ -116,12 +116,15 @@ def term_names(result: Any) -> list[Hashable]:
 def positions_by_name(terms: Sequence[Hashable], first: Sequence[Hashable], who: str) -> list[int]:
     """Where each of the first imputation's terms lies among `terms`."""
     require_distinct(terms, who)
+    if terms == first:
+        return list(range(len(terms)))
     position = {term: index for index, term in enumerate(terms)}
     if position.keys() != set(first):
-        lacking, extra = [t for t in first if t not in position], list(position.keys() - set(first))
-        faults = [f"lacks {listed(lacking)}"] * bool(lacking) + [f"adds {listed(extra)}"] * bool(
-            extra
-        )
+        lacking = [term for term in first if term not in position]
+        extra = [term for term in terms if term not in first]
+        faults = [
+            f"{verb} {listed(odd)}" for verb, odd in (("lacks", lacking), ("adds", extra)) if odd
+        ]
         raise ValueError(
             f"the terms do not match: {who} {' and '.join(faults)}. "
             "Every imputation must have the same terms"
@@ -186,7 +189,10 @@ def _stacked(fits: Sequence[_Fit], name: str) -> Imputed:
 
 def _from_pairs(estimates: Any, variances: Any, name: str) -> Imputed:
     if _holds(estimates, is_fitted) or _holds(estimates, is_idata):
-        raise TypeError(f"fitted models carry their own {name}: give other options by keyword")
+        raise TypeError(
+            f"fitted models carry their own {name}: give other options by keyword, "
+            "such as terms= for what to test"
+        )
     if isinstance(estimates, pd.Series | pd.DataFrame) and type(variances) is type(estimates):
         variances = _same_rows(variances, estimates)
     if isinstance(estimates, pd.DataFrame):

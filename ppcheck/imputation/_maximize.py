@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import optimize
 
 from ppcheck._validate import Floats
 
@@ -25,7 +24,7 @@ def maximize(
 
     best, height = start, safe(start)
     if height == -np.inf:
-        raise ValueError(f"the log-likelihood of {name} is not finite at the parameters {start}")
+        raise ValueError(f"the log-likelihood of {name} is not finite where its search starts")
     if not start.size:
         return start
     for _ in range(_ROUNDS):
@@ -45,6 +44,8 @@ def maximize(
 
 
 def _quasi_newton(loglike: Callable[[Floats], float], start: Floats, height: float) -> Floats:
+    from scipy import optimize
+
     scales = np.array([_scale(loglike, start, height, axis) for axis in np.eye(len(start))])
 
     def loss(steps: Floats) -> float:

@@ -1,5 +1,7 @@
 """A model on each completed data set, as D2, D3 and D4 need it: a log-likelihood to evaluate."""
 
+import copy
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,12 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import linalg
 
 from ppcheck import _validate
 from ppcheck._validate import Floats
+from ppcheck.imputation._imputed import weight_rows
 from ppcheck.imputation._inputs import (
     analyse,
     as_list,
+    gather,
     is_fitted,
     positions_by_name,
     require_full_rank,
@@ -117,12 +122,13 @@ class ModelFits(Fits):
     """statsmodels results. A model with a free dispersion has it as its last parameter."""
 
     def __init__(self, results: list[Any], name: str) -> None:
-        self.name = name
+        self.name, self.results = name, results
         self.models = [result.model for result in results]
         self._kind, *_ = [_kind(result, name) for result in results]
         if len(set(map(_distribution, self.models))) > 1:
             raise ValueError(f"{name} mixes different kinds of model")
         self.terms = term_names(results[0])
+        self._directions = np.eye(len(self.terms))
         self._orders, rows = [], []
         for number, result in enumerate(results, 1):
             who = f"fit {number} of {name}"
@@ -130,6 +136,11 @@ class ModelFits(Fits):
             self._orders.append(np.array(order))
             rows.append(_validate.numbers(result.params, f"params of {who}").ravel("F")[order])
             _require_sound(result, who)
+        if (kind := getattr(results[0], "cov_type", "nonrobust")) != "nonrobust":
+            warnings.warn(
+                f"{name} has cov_type={kind!r}, which a likelihood ratio ignores: d1 would use it",
+                stacklevel=5,
+            )
         if self._kind in ("linear", "dispersed"):
             rows = [
                 np.append(row, self._dispersion([index], row, results[index].scale))
@@ -172,37 +183,57 @@ class ModelFits(Fits):
         return guess * np.exp(maximize(loglike, np.zeros(1), self.name)[0])
 
     def stacked_params(self) -> Floats:
-        mean, indices = self.mean_params(), range(len(self.models))
+        return self._maximum(range(len(self.models)), self.mean_params())
+
+    def restricted(self, rows: Floats, values: Floats, covariances: Floats) -> "ModelFits":
+        """The same models, fitted again subject to ``rows @ coefficients == values``."""
+        # Eliminating one term for each row leaves the others on their own, perhaps unlike, scales.
+        bound, free = np.split(linalg.qr(rows, mode="r", pivoting=True)[1], [len(rows)])
+        smaller = copy.copy(self)
+        smaller.name = "full under the null"
+        smaller._directions = np.eye(len(self.terms))[:, free]
+        smaller._directions[bound] = -np.linalg.solve(rows[:, bound], rows[:, free])
+        smaller.params = self.params.copy()
+        for index, (params, covariance) in enumerate(zip(smaller.params, covariances, strict=True)):
+            start, pull = params[: len(self.terms)], covariance @ rows.T
+            start -= pull @ np.linalg.solve(rows @ pull, rows @ start - values)
+            params[:] = smaller._maximum([index], params)
+        return smaller
+
+    def _maximum(self, indices: Sequence[int], start: Floats) -> Floats:
+        """For these data sets as one. The coefficients do not depend on the dispersion."""
+        origin, dispersion = np.split(start, [len(self.terms)])
         if self._kind == "linear":
-            design = np.vstack(
-                [m.wexog[:, o] for m, o in zip(self.models, self._orders, strict=True)]
-            )
+            design = np.vstack([self.models[i].wexog[:, self._orders[i]] for i in indices])
+            residuals = np.concatenate([self.models[i].wendog for i in indices]) - design @ origin
+            design = design @ self._directions
             lengths = np.linalg.norm(design, axis=0)
-            response = np.concatenate([model.wendog for model in self.models])
-            coefficients = np.linalg.lstsq(design / lengths, response)[0] / lengths
+            steps = np.linalg.lstsq(design / lengths, residuals)[0] / lengths
         else:
-            coefficients = self._newton(mean)
-        if len(mean) == len(coefficients):
+            steps = self._newton(indices, origin, dispersion)
+        coefficients = origin + self._directions @ steps
+        if not dispersion.size:
             return coefficients
-        return np.append(coefficients, self._dispersion(indices, coefficients, mean[-1]))
+        return np.append(coefficients, self._dispersion(indices, coefficients, dispersion[0]))
 
-    def _newton(self, start: Floats) -> Floats:
-        """The stacked coefficients, which do not depend on the dispersion."""
-        coefficients, dispersion = np.split(start, [len(self.terms)])
+    def _newton(self, indices: Sequence[int], origin: Floats, dispersion: Floats) -> Floats:
         options = {"scale": dispersion[0]} if dispersion.size else {}
+        directions = self._directions
 
-        def loglike(values: Floats) -> float:
-            return self.mean_loglike(np.append(values, dispersion))
+        def loglike(steps: Floats) -> float:
+            params = np.append(origin + directions @ steps, dispersion)
+            return float(np.mean([self.loglike(index, params) for index in indices]))
 
-        def newton_step(values: Floats) -> Floats:
+        def newton_step(steps: Floats) -> Floats:
             score, hessian = 0.0, 0.0
-            for index, (model, order) in enumerate(zip(self.models, self._orders, strict=True)):
-                own = self._own_order(index, values)
+            for index in indices:
+                model, order = self.models[index], self._orders[index]
+                own = self._own_order(index, origin + directions @ steps)
                 score += model.score(own, **options)[order]
                 hessian += model.hessian(own, **options)[np.ix_(order, order)]
-            return -np.linalg.solve(hessian, score)
+            return -np.linalg.solve(directions.T @ hessian @ directions, directions.T @ score)
 
-        return maximize(loglike, coefficients, self.name, newton_step)
+        return maximize(loglike, np.zeros(directions.shape[1]), self.name, newton_step)
 
 
 def _kind(result: Any, name: str) -> str:
@@ -226,6 +257,11 @@ def _kind(result: Any, name: str) -> str:
 
 def _require_sound(result: Any, who: str) -> None:
     require_full_rank(result, who)
+    if hasattr(result, "constraints") or hasattr(result, "nnz_params"):
+        raise ValueError(
+            f"{who} is constrained or penalised: give plain maximum-likelihood fits, "
+            "and state a constraint to d3 or d4 with contrasts= in place of reduced"
+        )
     converged = getattr(result, "mle_retvals", {}).get("converged", True)
     if not (converged and getattr(result, "converged", True)):
         raise ValueError(f"{who} did not converge, so it is not at its maximum likelihood")
@@ -251,6 +287,20 @@ def nested_fits(full: Any, reduced: Any, data: Any, df: Any) -> tuple[Fits, Fits
         for number, pair in enumerate(zip(larger.models, smaller.models, strict=True), 1):
             _require_nested(*pair, number)
     return larger, smaller, k
+
+
+def restricted_fits(
+    full: Any, data: Any, terms: Any, contrasts: Any, null: Any
+) -> tuple[Fits, Fits, int]:
+    """As `nested_fits`, where the reduced model fixes some terms or contrasts of the full."""
+    larger = _fits(full, None if data is None else as_list(data, "data"), "full")
+    if not isinstance(larger, ModelFits):
+        raise TypeError("a Likelihood has no named terms: give the null as reduced, a second one")
+    imputed = gather(larger.results, None, name="covariances")
+    tested = imputed.select(terms, contrasts)
+    tested.covariances()  # Refuses contrasts that the others determine.
+    rows = weight_rows(imputed.terms, terms, contrasts)
+    return larger, larger.restricted(rows, tested.null_values(null), imputed.variances), tested.k
 
 
 def _fits(model: Any, datasets: list[Any] | None, name: str) -> Fits:

@@ -67,7 +67,7 @@ def _mixing_posterior(scores: Floats, roots: Floats, m: int) -> tuple[Floats, Fl
 def _draw(
     scores: Floats, roots: Floats, errors: Floats, df: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """d' (I + C)^-1 d and log det(I + C), for C ~ inverse Wishart(df, S + e e'), e = roots * row."""
+    """d' (I + C)^-1 d and log det(I + C), C ~ inverse Wishart(df, S + e e'), e = roots * row."""
     k = len(scores)
     diagonal, below = np.arange(k), np.tril_indices(k, -1)
     distances, log_determinants = [], []

@@ -8,7 +8,7 @@ import numpy as np
 
 from ppcheck import _validate
 from ppcheck._validate import Floats
-from ppcheck.imputation._imputed import listed, require_distinct
+from ppcheck.imputation._imputed import as_terms, listed, require_distinct
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -53,7 +53,7 @@ def _flattened(posterior: "xr.Dataset", terms: Any, who: str) -> tuple[list[Hash
             if not name.endswith((UNOBSERVED, "__")) and name + UNOBSERVED not in names
         ]
     else:
-        wanted = [terms] if np.ndim(terms) == 0 else list(terms)
+        wanted = as_terms(terms)
     require_distinct(wanted, who if terms is None else "terms")
     labels: list[Hashable] = []
     columns = []

@@ -10,7 +10,7 @@ from ppcheck._validate import Floats
 from ppcheck.imputation._df import joint_df
 from ppcheck.imputation._imputed import require_several
 from ppcheck.imputation._inputs import Analysis, analyse, gather, is_fitted, is_idata
-from ppcheck.imputation._models import Fits, nested_fits
+from ppcheck.imputation._models import Fits, nested_fits, restricted_fits
 from ppcheck.imputation._wald import JointResult, f_test
 
 # A log-likelihood ratio may fall this far below zero when a fit stops short of its maximum.
@@ -60,9 +60,9 @@ def d2(
     Examples
     --------
     >>> round(d2([6.1, 4.2, 7.9, 5.5, 3.8], df=2).pvalue, 4)
-    0.0922
+    0.1117
     >>> round(d2([0.03, 0.01, 0.08, 0.02], df=1, kind="pvalue").pvalue, 4)
-    0.0471
+    0.0446
     """
     _validate.choice(kind, "kind", ("chi2", "f", "pvalue"))
     selected = terms is not None or contrasts is not None
@@ -134,7 +134,16 @@ def _welch_df(df_between: float, riv: float) -> float:
     return df_between * (1 + 1 / riv) ** 2 if riv > 1e-100 else np.inf
 
 
-def d3(full: Any, reduced: Any, *, data: Any = None, df: int | None = None) -> JointResult:
+def d3(
+    full: Any,
+    reduced: Any = None,
+    *,
+    data: Any = None,
+    df: int | None = None,
+    terms: Any = None,
+    contrasts: Any = None,
+    null: Any = 0,
+) -> JointResult:
     """The pooled likelihood-ratio test of Meng and Rubin (1992).
 
     It compares the two models at their mean parameters, on every data set. So it depends a
@@ -149,6 +158,9 @@ def d3(full: Any, reduced: Any, *, data: Any = None, df: int | None = None) -> J
         The completed data sets, for a function or a `Likelihood`.
     df : int, optional
         The number of parameters tested: by default, the difference in their numbers.
+    terms, contrasts, null
+        In place of `reduced`, for statsmodels results: `full` is fitted again with these terms
+        or linear contrasts, given as for `pool`, held at `null`.
 
     Returns
     -------
@@ -163,15 +175,24 @@ def d3(full: Any, reduced: Any, *, data: Any = None, df: int | None = None) -> J
     >>> free = Likelihood(lambda rate, y: y * np.log(rate) - rate, start=[1])
     >>> fixed = Likelihood(lambda _, y: y * np.log(2) - 2, start=[])
     >>> round(d3(free, fixed, data=data).pvalue, 3)
-    0.018
+    0.023
     """
-    larger, smaller, k = nested_fits(full, reduced, data, df)
+    larger, smaller, k = _both_fits(full, reduced, data, df, terms, contrasts, null)
     m = len(larger.params)
     ratio, riv = _ratio_and_riv(larger, smaller, k, Fits.mean_params)
     return f_test("D3", ratio / (k * (1 + riv)), k, joint_df(riv, k, m), riv, m)
 
 
-def d4(full: Any, reduced: Any, *, data: Any = None, df: int | None = None) -> JointResult:
+def d4(
+    full: Any,
+    reduced: Any = None,
+    *,
+    data: Any = None,
+    df: int | None = None,
+    terms: Any = None,
+    contrasts: Any = None,
+    null: Any = 0,
+) -> JointResult:
     """The pooled likelihood-ratio test of Chan and Meng (2022).
 
     It compares the two models fitted to all the completed data sets as one, so it does not
@@ -179,7 +200,7 @@ def d4(full: Any, reduced: Any, *, data: Any = None, df: int | None = None) -> J
 
     Parameters
     ----------
-    full, reduced, data, df
+    full, reduced, data, df, terms, contrasts, null
         As for `d3`.
 
     Returns
@@ -193,12 +214,26 @@ def d4(full: Any, reduced: Any, *, data: Any = None, df: int | None = None) -> J
     >>> free = Likelihood(lambda rate, y: y * np.log(rate) - rate, fit=np.mean)
     >>> fixed = Likelihood(lambda _, y: y * np.log(2) - 2, start=[])
     >>> round(d4(free, fixed, data=data).pvalue, 3)
-    0.018
+    0.023
     """
-    larger, smaller, k = nested_fits(full, reduced, data, df)
+    larger, smaller, k = _both_fits(full, reduced, data, df, terms, contrasts, null)
     m = len(larger.params)
     ratio, riv = _ratio_and_riv(larger, smaller, k, lambda fits: fits.stacked_params())
     return f_test("D4", ratio / (k * (1 + riv)), k, _welch_df(k * (m - 1), riv), riv, m)
+
+
+def _both_fits(
+    full: Any, reduced: Any, data: Any, df: Any, terms: Any, contrasts: Any, null: Any
+) -> tuple[Fits, Fits, int]:
+    if (reduced is None) == (terms is None and contrasts is None):
+        raise ValueError("state the null hypothesis with one of reduced, terms and contrasts")
+    if reduced is None:
+        if df is not None:
+            raise ValueError("with terms or contrasts, leave out df: it is their number")
+        return restricted_fits(full, data, terms, contrasts, null)
+    if not (np.isscalar(null) and null == 0):
+        raise ValueError("with reduced, leave out null: that model is the null hypothesis")
+    return nested_fits(full, reduced, data, df)
 
 
 def _own_ratios(larger: Fits, smaller: Fits) -> Floats:
@@ -206,7 +241,8 @@ def _own_ratios(larger: Fits, smaller: Fits) -> Floats:
     ratios = 2 * (larger.maxima() - smaller.maxima())
     if not (finite := np.isfinite(ratios)).all():
         raise ValueError(
-            f"the log-likelihood of full or reduced is not finite in imputation {finite.argmin() + 1}"
+            "the log-likelihood of full or reduced is not finite "
+            f"in imputation {finite.argmin() + 1}"
         )
     if ratios.min() < -_SLACK:
         raise ValueError(

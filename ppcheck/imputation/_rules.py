@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special
 
 from ppcheck import _validate
 from ppcheck._display import Displayed, View, format_number
@@ -133,7 +133,7 @@ class Pooled(Displayed):
         if np.isinf(self.df_complete).all():
             notes.append("df is for a large sample: for a small one, give the complete-data df.")
         if self.meng is not None:
-            notes.append("meng, rubin: the posterior predictive p-values p_B and p-tilde.")
+            notes.append("meng, rubin: Meng's p_B and Rubin's p-tilde, both for a large sample.")
             if is_unresponsive(self.meng, self.rubin).any():
                 notes.append("With few imputations p_B stays large for a large effect: read rubin.")
         if (largest := table["fmi"].max()) > max(self.m, 5) / 100:
@@ -227,13 +227,13 @@ def pool(
     statistic = (estimate - nulls) / se
     sides = 2 if alternative == "two-sided" else 1
     extremity = {"two-sided": np.abs(statistic), "less": -statistic, "greater": statistic}
-    reach = stats.t.isf((1 - level) / sides, df) * se
+    reach = -special.stdtrit(df, (1 - level) / sides) * se
     columns = {
         "estimate": estimate,
         "se": se,
         "statistic": statistic,
         "df": df,
-        "pvalue": sides * stats.t.sf(extremity[alternative], df),
+        "pvalue": sides * special.stdtr(df, -extremity[alternative]),
         "low": np.where(alternative == "less", -np.inf, estimate - reach),
         "high": np.where(alternative == "greater", np.inf, estimate + reach),
         "riv": riv,

@@ -41,7 +41,7 @@ def from_tidy(frame: pd.DataFrame) -> Imputed:
 
 
 def _with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
-    """Named levels become columns. Unnamed ones are read as pd.concat(tables, keys=...) sets them."""
+    """Named levels become columns. Unnamed ones are read as pd.concat(keys=...) sets them."""
     roles = ["imputation", "term"][-frame.index.nlevels :]
     columns = {}
     for level, name in enumerate(frame.index.names):

@@ -100,8 +100,8 @@ def d1(
     --------
     >>> estimates = [[0.33, 0.14], [0.25, 0.31], [0.0, 0.32], [0.15, 0.34], [0.14, 0.18]]
     >>> result = d1(estimates, [[[0.03, 0.0], [0.0, 0.03]]] * 5, df_complete=36)
-    >>> print(f"F({result.dfn}, {result.dfd:.1f}) = {result.statistic:.2f}, p = {result.pvalue:.3f}")
-    F(2, 13.0) = 1.09, p = 0.364
+    >>> print(f"{result.statistic:.2f} on {result.dfd:.1f} df, p = {result.pvalue:.3f}")
+    1.09 on 13.0 df, p = 0.364
     """
     imputed = gather(
         estimates,

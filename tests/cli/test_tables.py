@@ -129,6 +129,7 @@ def test_a_code_page_is_named_and_can_be_chosen(read):
         ('g,x\n"a,1\nb,2\nc,3\n', "line 2 opens a quotation mark"),
         ('g,x\n"a,1\nb",2\nc,3\n', "line 2 opens a quotation mark"),
         (b"g,x\n\x81,1\n", "line 2 is neither UTF-8 nor cp1252"),
+        (b"g,x\n" + "Größe,1\n".encode() + b"\xe9,2\n", "line 3 is not valid UTF-8"),
         (b"\xd0\xcf\x11\xe0", "old .xls"),
         (b"PK\x03\x04 cut short", "not a readable xlsx"),
         (bytes(range(64)), "not text"),
@@ -147,6 +148,8 @@ def test_three_decimals_are_settled_by_the_file_or_the_option(read):
     assert read("x;y\n1.234;5\n2.000,5;5\n").numbers("x").tolist() == [1234, 2000.5]
     with pytest.warns(UserWarning, match="--decimal comma"):
         assert read("x\ty\n1.234\t5\n").numbers("x") == [1.234]
+    with pytest.warns(UserWarning, match="--decimal point"):
+        assert read("x;y\n1,234;5\n").numbers("x") == [1.234]
 
 
 def test_samples_of_unequal_length(read):

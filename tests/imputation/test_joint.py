@@ -49,6 +49,8 @@ def test_likelihood_ratios_match_mitml(r, smf, completed, full, reduced, test):
     assert_matches(test(full, reduced), expected)
     reordered = [full[0], *(smf.ols("y ~ c + a + b", data).fit() for data in completed[1:])]
     assert_matches(test(reordered, reduced), expected)
+    assert_matches(test(reordered, terms=["b", "c"]), expected)
+    assert_matches(test(full, contrasts=[[0, 0, 1, 1], [0, 0, 2, -1]]), expected)
     gaussian = [lambda d, f=f: smf.glm(f, d).fit() for f in ("y ~ a + b + c", "y ~ a")]
     assert_matches(test(*gaussian, data=completed), expected, rel=1e-6)
     own = regression(["a", "b", "c"]), regression(["a"])
@@ -102,9 +104,47 @@ def test_d4_is_the_ratio_on_the_stacked_data(smf, outcomes, model):
     riv = (m + 1) / (k * (m - 1)) * (np.mean(own) - stacked / m)
     expected = {"riv": riv, "statistic": stacked / m / (k * (1 + riv)), "dfn": k}
     assert_matches(d4(larger[:m], smaller[:m]), expected, rel=1e-6)
+    dropped = [term for term in pool(larger).terms if term[-1] in "bc"]
     for test in (d3, d4):
+        refitted = test(larger[:m], terms=dropped)
+        assert refitted.pvalue == pytest.approx(test(larger[:m], smaller[:m]).pvalue, rel=1e-5)
         same = test(larger[:1] * 2, smaller[:1] * 2)
         assert same.pvalue == pytest.approx(stats.chi2.sf(own[0], k), rel=1e-6)
+
+
+@pytest.mark.parametrize("test", [d3, d4])
+@pytest.mark.parametrize("family", [sm.families.Gaussian(), sm.families.Poisson()])
+def test_a_contrast_is_the_model_with_an_offset(smf, outcomes, test, family):
+    larger = [smf.glm("count ~ a + b + c", d, family=family).fit() for d in outcomes]
+    tied = [
+        smf.glm("count ~ a + I(b + c)", d, family=family, offset=d.b / 2).fit() for d in outcomes
+    ]
+    result = test(larger, contrasts={"b": 1, "c": -1}, null=0.5)
+    assert_matches(result, {n: getattr(test(larger, tied), n) for n in ("pvalue", "riv")}, rel=1e-6)
+
+
+def test_every_coefficient_can_be_fixed(full):
+    ratio = 40 * np.log(full[0].uncentered_tss / full[0].ssr)
+    assert d4(full[:1] * 2, terms=full[0].params.index).statistic == pytest.approx(ratio / 4)
+
+
+@pytest.mark.parametrize("test", [d3, d4])
+def test_a_null_that_is_stated_badly(smf, completed, full, reduced, test):
+    constrained = [smf.glm("y ~ a + b", data).fit_constrained("b = 0") for data in completed[:2]]
+    for options, message in [
+        ({}, "one of reduced, terms and contrasts"),
+        ({"reduced": reduced, "terms": "b"}, "one of reduced, terms and contrasts"),
+        ({"reduced": reduced, "null": 1}, "leave out null"),
+        ({"terms": "b", "df": 2}, "leave out df"),
+        ({"contrasts": [{"b": 1}, {"b": 2}]}, "singular"),
+        ({"reduced": constrained, "df": 1}, "constrained"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            test(full, **options)
+    with pytest.raises(TypeError, match="no named terms"):
+        test(regression([]), data=completed[:2], terms=0)
+    with pytest.warns(UserWarning, match="'HC3', which a likelihood ratio ignores"):
+        test([fit.model.fit(cov_type="HC3") for fit in full], terms="b")
 
 
 def test_d3_of_a_logistic_model_by_its_definition(smf, outcomes):

@@ -1,3 +1,7 @@
+import cProfile
+import pstats
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -142,6 +146,20 @@ def test_many_imputations_of_many_terms():
     assert_allclose(pool(estimates, variances).total, total)
 
 
+@pytest.mark.parametrize("form", ["arrays", "tidy"])
+def test_no_call_is_made_for_each_term(form):
+    def calls(k):
+        data = [np.random.default_rng(0).uniform(1, 2, (50, k))] * 2
+        if form == "tidy":
+            index = pd.MultiIndex.from_product([range(50), [f"x{j}" for j in range(k)]])
+            data = [pd.DataFrame({"estimate": data[0].ravel(), "se": 1.0}, index)]
+        with cProfile.Profile() as profile:
+            pool(*data)
+        return pstats.Stats(profile).total_calls
+
+    assert calls(20) + 100 > calls(400)
+
+
 def test_the_predictive_columns(r):
     result = pool(r["estimates"], r["covariances"], predictive=True, alternative="greater")
     for function in (meng, rubin):
@@ -247,8 +265,10 @@ def test_bad_options(full, options, message):
 def test_bad_models(smf, completed, full, reduced):
     with pytest.raises(ValueError, match="imputation 2 lacks 'b', 'c'"):
         pool([full[0], reduced[1]])
+    with warnings.catch_warnings(action="ignore"):
+        collinear = [smf.ols("y ~ a + I(2 * a)", data).fit() for data in completed]
     with pytest.raises(ValueError, match="collinear"):
-        pool([smf.ols("y ~ a + I(2 * a)", data).fit() for data in completed])
+        pool(collinear)
     with pytest.raises(TypeError, match="one item for each imputation"):
         pool(full[0])
     with pytest.raises(TypeError, match="without variances"):

@@ -162,7 +162,5 @@ def test_a_term_with_nothing_missing():
     estimates = np.c_[imputations(6, 2, 0.5)[0], np.full(6, 1.5)]
     result = rubin(estimates, [np.eye(2)] * 6, random_seed=0)
     # The inverse Wishart's margin has one degree of freedom less for the other term.
-    expected = stats.chi2(4).expect(
-        lambda w: special.chdtrc(2, 1.5**2 + 4 / (1 + 7 / 6 * 2.5 / w))
-    )
+    expected = stats.chi2(4).expect(lambda w: special.chdtrc(2, 1.5**2 + 4 / (1 + 7 / 6 * 2.5 / w)))
     assert result.pvalue == pytest.approx(expected, abs=4 * result.error)

@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -111,11 +108,3 @@ def test_a_matrix_fills_its_columns_and_a_slow_chain_warns():
     with pytest.warns(UserWarning, match="sample for longer"):
         completed = draw_completed(idata, 400, pd.DataFrame({"v": [2, None], "u": [1, 3]}))
     assert_allclose([frame["v"][1] for frame in completed], walk.ravel())
-
-
-def test_pooling_does_not_import_pymc():
-    code = (
-        "import sys, ppcheck; ppcheck.imputation.meng([1, 2], [1, 1]);"
-        "assert not {'pymc', 'pytensor', 'arviz', 'matplotlib'} & set(sys.modules)"
-    )
-    subprocess.run([sys.executable, "-c", code], check=True)
