@@ -4,18 +4,37 @@ Every string is treated as text: a user's names never become Rich markup or HTML
 """
 
 import io
+import os
+import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from html import escape
+from itertools import takewhile
 
 from rich import box
-from rich.console import Console, Group
+from rich.cells import cell_len
+from rich.console import Console, ConsoleOptions, Group, RenderableType, RenderResult
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 from rich.text import Text
 
 _PLAIN_WIDTH = 100
+# How narrow a column of text may be folded, and the space between columns.
+_FOLDED_WIDTH, _GAP = 10, 2
+
+
+@dataclass(frozen=True)
+class _Hanging:
+    """A line whose continuations are indented, so that each sentence's start stands out."""
+
+    line: str
+    style: str
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
+        width = max(options.max_width, 10)
+        for part in textwrap.wrap(self.line, width, subsequent_indent="  ", break_on_hyphens=False):
+            yield Text(part, style=self.style)
 
 
 @dataclass(frozen=True)
@@ -31,19 +50,10 @@ class View:
     notes: Sequence[str] = ()
 
     def rich(self) -> Group:
-        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-        for column in self.columns:
-            if column in self.text_columns:
-                table.add_column(Text(column), overflow="fold")
-            else:
-                table.add_column(Text(column), justify="right", no_wrap=True)
-        for index, row in enumerate(self.rows):
-            style = "bold red" if index in self.emphasised_rows else None
-            table.add_row(*map(Text, row), style=style)
-        parts: list[Text | Table] = [Text(self.title, style="bold"), Text(), table]
+        parts: list[RenderableType] = [Text(self.title, style="bold"), Text(), _Fitted(self)]
         for lines, style in ((self.verdict, ""), (self.notes, "dim")):
             if lines:
-                parts += [Text(), *(Text(line, style=style) for line in lines)]
+                parts += [Text(), *(_Hanging(line, style) for line in lines)]
         return Group(*parts)
 
     def text(self) -> str:
@@ -79,8 +89,49 @@ class View:
         )
 
 
+@dataclass(frozen=True)
+class _Fitted:
+    """A view's table. One too wide for the terminal continues below, with its row names again."""
+
+    view: View
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
+        for index, columns in enumerate(self._parts(options.max_width)):
+            if index:
+                yield Text()
+            yield self._table(columns)
+
+    def _parts(self, width: int) -> list[list[int]]:
+        view = self.view
+        is_text = [column in view.text_columns for column in view.columns]
+        needs = []
+        for i, cells in enumerate(zip(view.columns, *view.rows, strict=True)):
+            longest = max(map(cell_len, cells))
+            needs.append((min(longest, _FOLDED_WIDTH) if is_text[i] else longest) + _GAP)
+        names = list(takewhile(is_text.__getitem__, range(len(needs))))
+        parts = [list(names)]
+        for i in range(len(names), len(needs)):
+            if parts[-1] != names and sum(needs[j] for j in (*parts[-1], i)) - _GAP > width:
+                parts.append(list(names))
+            parts[-1].append(i)
+        return parts
+
+    def _table(self, columns: Sequence[int]) -> Table:
+        view = self.view
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+        for name in (view.columns[i] for i in columns):
+            if name in view.text_columns:
+                table.add_column(Text(name), overflow="fold")
+            else:
+                table.add_column(Text(name), justify="right", no_wrap=True)
+        for index, row in enumerate(view.rows):
+            style = "bold red" if index in view.emphasised_rows else None
+            table.add_row(*(Text(row[i]) for i in columns), style=style)
+        return table
+
+
 class Displayed:
-    """Gives a result its terminal and notebook forms from `_view`."""
+    """Gives a result its terminal, notebook and report forms from `_view`."""
 
     def _view(self) -> View:
         raise NotImplementedError
@@ -93,6 +144,28 @@ class Displayed:
 
     def _repr_html_(self) -> str:
         return self._view().html()
+
+    def to_html(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-contained page: the verdict, table, plots, seed and versions.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, which is replaced only once the whole page is ready.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> from ppcheck import imputation
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "pooled.html")
+        ...     imputation.pool([1.9, 2.6, 1.4], [0.6, 0.7, 0.65]).to_html(path)
+        ...     "3 imputations" in path.read_text("utf-8")
+        True
+        """
+        from ppcheck.report import write_report
+
+        write_report(self, path)
 
 
 def format_number(value: float, digits: int = 4) -> str:

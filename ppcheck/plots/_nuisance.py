@@ -1,0 +1,272 @@
+"""p(theta) over the nuisance parameter, as in Berger and Boos's Figures 1 to 3."""
+
+import textwrap
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+from matplotlib.transforms import ScaledTranslation
+from numpy.typing import ArrayLike
+from scipy import ndimage, optimize
+
+from ppcheck import _validate
+from ppcheck._display import format_number
+from ppcheck._validate import Floats
+from ppcheck.plots import _style as style
+from ppcheck.plots._canvas import Drawn, kind_of, require, single
+from ppcheck.plots._selection import matching
+
+# These test the interval null, so they are no summary of this p(theta).
+INTERVAL_METHODS = ("hodges_lehmann", "posterior_predictive_interval")
+SIZE = (8.0, 4.4)
+
+_POSTERIOR_HEIGHT = 0.25
+_LINEAR_RANGE = 30
+
+
+@dataclass(frozen=True)
+class Profile:
+    """p(theta) against one nuisance parameter."""
+
+    title: str
+    name: str
+    theta: Floats
+    pvalue: Floats
+    confidence_set: Any
+    beta: float
+    marks: Mapping[str, float]
+    estimate: float | None
+    log_scale: bool
+    posterior: Floats | None = None
+    # With several parameters, theta is a cloud of points, and these are in the joint set.
+    inside: Any = None
+
+
+def nuisance(
+    result: Any,
+    parameter: str | None = None,
+    *,
+    theta: ArrayLike | None = None,
+    ax: Any = None,
+    figure: Any = None,
+) -> Drawn:
+    """Draw p(theta) with the posterior of theta, its confidence set, and each p-value.
+
+    With several nuisance parameters, each point that was searched is drawn against one of them.
+
+    Parameters
+    ----------
+    result : Comparison or BergerBoosResult
+        The second has no posterior, and must be one test with one nuisance parameter.
+    parameter : str, optional
+        For a Comparison, the nuisance parameter on the x axis. By default the first.
+    theta : array_like, optional
+        For a BergerBoosResult, where to evaluate p(theta). By default across the confidence set.
+    ax : Axes, optional
+    figure : Figure or SubFigure, optional
+        An empty figure, in place of `ax`.
+
+    Returns
+    -------
+    Axes, or the `figure` given
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ppcheck import berger_boos, plots
+    >>> result = berger_boos.two_binomials(14, 47, 48, 283)
+    >>> plots.nuisance(result, theta=np.linspace(0, 1, 500)).get_xlabel()
+    'the pooled success probability'
+    """
+    require(result, "result", "Comparison", "BergerBoosResult")
+    if "Comparison" in kind_of(result):
+        if theta is not None:
+            raise ValueError("a Comparison holds p(theta) at its own points: leave theta out")
+        found = profiles(result)
+        names = [item.name for item in found]
+        profile = found[int(np.argmax(matching(names, parameter, "parameter")))]
+    elif parameter is not None:
+        raise ValueError("a BergerBoosResult has no named parameters: leave parameter out")
+    else:
+        profile = _from_test(result, theta)
+    ax, drawn = single(ax, figure, SIZE)
+    style.title(ax, textwrap.fill(profile.title, 50))
+    draw_profile(ax, profile)
+    return drawn
+
+
+def profiles(comparison: Any) -> list[Profile]:
+    """One for each nuisance parameter."""
+    from ppcheck import storage
+
+    curve, draws = (
+        storage.load_result(comparison.idata, f"ppcheck_comparison_{part}", "run compare again")[0]
+        for part in ("curve", "draws")
+    )
+    marks = comparison.summary()["pvalue"].drop(list(INTERVAL_METHODS), errors="ignore")
+    count = curve.sizes["parameter"]
+    return [
+        Profile(
+            title=comparison._details["title"],
+            name=str(one["parameter"].item()),
+            theta=one["theta"].to_numpy(),
+            pvalue=one["pvalue"].to_numpy(),
+            confidence_set=one["confidence_set"].to_numpy(),
+            beta=comparison.beta,
+            marks=marks.to_dict(),
+            estimate=float(one["estimate"]),
+            log_scale=bool(one["log_scale"]),
+            posterior=draws["theta"].isel(parameter=i).to_numpy().ravel(),
+            inside=one["inside"].to_numpy() if count > 1 else None,
+        )
+        for i, one in ((i, curve.isel(parameter=i)) for i in range(count))
+    ]
+
+
+def has_profile(test: Any) -> bool:
+    """Whether a Berger-Boos result can be drawn with no more said."""
+    return _is_simple(test) and _default_range(test) is not None
+
+
+def _is_simple(test: Any) -> bool:
+    return np.ndim(test.maximum) == 0 and np.shape(test.confidence_set) == (2,)
+
+
+def _default_range(test: Any) -> tuple[float, float] | None:
+    low, high = test.confidence_set
+    if np.isfinite([low, high]).all():
+        return low, high
+    if low >= 0 and test.estimate and np.isfinite(test.estimate):
+        return low or test.estimate / 30, test.estimate * 30
+    return None
+
+
+def _from_test(test: Any, theta: ArrayLike | None) -> Profile:
+    if not _is_simple(test):
+        raise ValueError("result must be one test with one nuisance parameter, not an array or box")
+    if theta is not None:
+        grid = np.sort(_validate.sample(theta, "theta"))
+        log_scale = bool(grid[0] > 0 and np.median(grid) < 0.2 * grid[-1])
+    elif (ends := _default_range(test)) is None:
+        raise ValueError("the confidence set is unbounded: give theta, the values to draw")
+    else:
+        log_scale = bool(ends[0] > 0 and ends[1] > _LINEAR_RANGE * ends[0])
+        grid = (np.geomspace if log_scale else np.linspace)(*ends, 201)
+        if ends[0] <= test.maximizer <= ends[1]:
+            grid = np.union1d(grid, [test.maximizer])
+    marks = {"berger_boos" if test.beta else "supremum": float(test.pvalue)}
+    if test.estimate is not None:
+        marks["plug_in"] = float(test.pvalue_at(test.estimate))
+    return Profile(
+        test.method,
+        test.nuisance,
+        grid,
+        test.pvalue_at(grid),
+        test.confidence_set,
+        test.beta,
+        marks,
+        test.estimate,
+        log_scale,
+    )
+
+
+def draw_profile(ax: Axes, profile: Profile, *, keyed: bool = True) -> None:
+    if profile.log_scale:
+        ax.set_xscale("log")
+    entries = _draw_curve(ax, profile)
+    left, right = ax.get_xlim()
+    ax.set_xlim(left, right)
+    _scale_pvalues(ax, profile)
+    low, high = np.clip(profile.confidence_set, left, right)
+    band = ax.axvspan(low, high, color=style.ink(), alpha=0.09, linewidth=0, gid="confidence_set")
+    entries.append((band, f"{100 * (1 - profile.beta):.10g}% confidence set"))
+    if profile.posterior is not None:
+        entries.append((_draw_posterior(ax, profile.posterior, profile.log_scale), "posterior"))
+    plug_in = profile.marks.get("plug_in")
+    if plug_in is not None and profile.estimate is not None:
+        (point,) = ax.plot(profile.estimate, plug_in, **style.dot(style.ink(), shape="D"))
+        entries.append((point, "at the estimate"))
+    _draw_marks(ax, profile.marks)
+    style.label_axes(ax, style.shortened(profile.name, 60), "p(θ)")
+    if keyed:
+        style.legend_below(ax, entries, 4 if len(entries) <= 4 else 3)
+
+
+def _draw_curve(ax: Axes, profile: Profile) -> list[tuple[Any, str]]:
+    if profile.inside is None:
+        alone = "o" if np.ptp(profile.theta) == 0 else ""
+        (curve,) = ax.plot(profile.theta, profile.pvalue, color="C0", marker=alone, gid="curve")
+        return [(curve, "p(θ)")]
+    entries = []
+    for within, label in ((True, "in the joint set"), (False, "outside it")):
+        if (here := profile.inside == within).any():
+            look = style.dot("C0", within) | {"markersize": 0.35 * style.font_size(), "zorder": 3}
+            entries.append((ax.plot(profile.theta[here], profile.pvalue[here], **look)[0], label))
+    return entries
+
+
+def _scale_pvalues(ax: Axes, profile: Profile) -> None:
+    marks = np.array(list(profile.marks.values()))
+    top = max(marks.max(), profile.pvalue.max())
+    least = marks[marks > 0].min(initial=top)
+    if top > _LINEAR_RANGE * least:
+        ax.set_yscale("log")
+        span = np.log(top) - np.log(least)
+        ax.set_ylim(max(least * np.exp(-0.5 * span), 1e-308), top * np.exp(0.06 * span))
+    else:
+        ax.set_ylim(0, 1.08 * (top or 1))
+
+
+def _draw_posterior(ax: Axes, draws: Floats, log_scale: bool) -> Patch:
+    """A smoothed histogram along the bottom. It has no scale of its own."""
+    look: dict[str, Any] = {"facecolor": "none", "edgecolor": "C1", "hatch": "////"}
+    forward, back = (np.log, np.exp) if log_scale else (np.asarray, np.asarray)
+    left, right = forward(ax.get_xlim())
+    values = forward(draws[draws > 0] if log_scale else draws)
+    values = values[(values >= left) & (values <= right)]
+    if values.size and np.ptp(values) > 0:
+        counts, edges = np.histogram(values, 200)
+        bandwidth = 0.9 * values.std() * len(values) ** -0.2 / (edges[1] - edges[0])
+        density = ndimage.gaussian_filter1d(counts.astype(float), bandwidth)
+        ax.fill_between(
+            back((edges[1:] + edges[:-1]) / 2),
+            _POSTERIOR_HEIGHT * density / density.max(),
+            transform=ax.get_xaxis_transform(),
+            gid="posterior",
+            **look,
+        )
+    elif values.size:
+        ax.axvline(back(values[0]), 0, _POSTERIOR_HEIGHT, color="C1", linewidth=3)
+    return Patch(**look)
+
+
+def _draw_marks(ax: Axes, marks: Mapping[str, float]) -> None:
+    """A level line for each p-value, named in the margin, where names are moved apart."""
+    ordered = sorted(marks.items(), key=lambda item: item[1])
+    bottom, top = ax.get_ylim()
+    values = np.clip([p for _, p in ordered], bottom, top)
+    forward = np.log if ax.get_yscale() == "log" else np.asarray
+    heights = (forward(values) - forward(bottom)) / (forward(top) - forward(bottom))
+    # Layout has not run yet, and may take a fifth of the height.
+    points = 0.8 * style.height_in_points(ax)
+    steps = min(1.15 * style.font_size() / points, 1 / len(ordered)) * np.arange(len(ordered))
+    lowest = optimize.isotonic_regression(heights - steps).x
+    places = np.clip(lowest, 0.02, 0.98 - steps[-1]) + steps
+    margin = ax.transAxes + ScaledTranslation(0.25, 0, ax.figure.dpi_scale_trans)
+    leader = {"arrowstyle": "-", "relpos": (0, 0.5), "shrinkA": 0, "shrinkB": 0, "linewidth": 0.7}
+    for (method, p), value, place in zip(ordered, values, places, strict=True):
+        ax.axhline(value, gid=method, **style.guide() | {"linewidth": 0.7})
+        ax.annotate(
+            f"{format_number(p, 3)} {method}",
+            (1, value),
+            (1, place),
+            xycoords=ax.get_yaxis_transform(),
+            textcoords=margin,
+            va="center",
+            arrowprops=leader | {"color": style.ink(), "patchA": None},
+            annotation_clip=False,
+            **style.small(),
+        )

@@ -1,0 +1,70 @@
+"""Estimates pooled over imputations."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.lines import Line2D
+
+from ppcheck._display import format_number
+from ppcheck.plots import _style as style
+from ppcheck.plots._canvas import Drawn, require, rows_size, single
+from ppcheck.plots._selection import MOST_ROWS, matching
+
+
+def pooled(result: Any, terms: Any = None, *, ax: Any = None, figure: Any = None) -> Drawn:
+    """Draw each pooled estimate with its confidence interval, p-value and missing information.
+
+    Past 60 terms, the 60 with the smallest p-values are drawn.
+
+    Parameters
+    ----------
+    result : Pooled
+        From `ppcheck.imputation.pool`.
+    terms : name or list of names, optional
+        Draw only these, say to leave out an intercept on another scale.
+    ax : Axes, optional
+    figure : Figure or SubFigure, optional
+        An empty figure, in place of `ax`.
+
+    Returns
+    -------
+    Axes, or the `figure` given
+
+    Examples
+    --------
+    >>> from ppcheck import imputation, plots
+    >>> plots.pooled(imputation.pool([1.9, 2.6, 1.4], [0.6, 0.7, 0.65])).get_xlabel()
+    'estimate, with its 95% confidence interval'
+    """
+    require(result, "result", "Pooled")
+    table = result.summary().assign(null=result.null)
+    table = table[matching(list(table.index), terms, "terms")]
+    total = len(table)
+    table = table.iloc[np.sort(np.argsort(table["pvalue"].to_numpy(), kind="stable")[:MOST_ROWS])]
+    ax, drawn = single(ax, figure, rows_size(len(table) + 1))
+    y, alpha = np.arange(len(table)), 1 - result.level
+    points = table[["low", "high", "estimate", "null"]].to_numpy(float)
+    finite = points[np.isfinite(points)]
+    margin = 0.08 * (np.ptp(finite) or 1)
+    limits = finite.min() - margin, finite.max() + margin
+    ax.hlines(y, *np.clip(points[:, :2], *limits).T, color="C0", gid="interval")
+    null = ax.vlines(table["null"], y - 0.5, y + 0.5, **style.guide("--"))
+    rejects = (table["pvalue"] <= alpha).to_numpy()
+    for filled in (True, False):
+        ax.plot(points[rejects == filled, 2], y[rejects == filled], **style.dot("C0", filled))
+    notes = [
+        f"p = {format_number(p, 2)}, fmi {fmi:.2f}"
+        for p, fmi in zip(table["pvalue"], table["fmi"], strict=True)
+    ]
+    style.label_rows(ax, list(table.index), notes)
+    ax.set_xlim(limits)
+    style.label_axes(ax, f"estimate, with its {100 * result.level:g}% confidence interval")
+    caveat = f"\nShown: the {len(table)} smallest p-values of {total:,}" * (len(table) < total)
+    style.title(ax, f"Pooled over {result.m:,} imputations{caveat}")
+    entries = [
+        (Line2D([], [], **style.dot("C0")), f"p ≤ {alpha:.3g}"),
+        (Line2D([], [], **style.dot("C0", False)), f"p > {alpha:.3g}"),
+        (null, "null value"),
+    ]
+    style.legend_below(ax, entries)
+    return drawn

@@ -1,0 +1,158 @@
+"""How a p-value varies over repeats of an experiment (Lansky, Casella and McCulloch, 1988)."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from ppcheck._display import format_number
+from ppcheck.plots import _style as style
+from ppcheck.plots._canvas import Drawn, require, single
+from ppcheck.pvalue_interval import PValueDistribution, PValueInterval, distribution
+from ppcheck.pvalue_interval import pvalue_interval as interval_for
+
+_MOST_CURVES = 10
+
+
+def pvalue_density(
+    result: PValueDistribution | PValueInterval, *, ax: Any = None, figure: Any = None
+) -> Drawn:
+    """Draw the density of a p-value over repeats of the experiment, with its mean marked.
+
+    Parameters
+    ----------
+    result : PValueDistribution or PValueInterval
+        A distribution gives a curve for each noncentrality, up to 10. An interval, of one p-value,
+        is drawn as a band, with the densities at the observed statistic and at each finite limit.
+    ax : Axes, optional
+    figure : Figure or SubFigure, optional
+        An empty figure, in place of `ax`.
+
+    Returns
+    -------
+    Axes, or the `figure` given
+
+    Examples
+    --------
+    >>> from ppcheck import plots, pvalue_interval
+    >>> plots.pvalue_density(pvalue_interval.distribution([0, 1, 2], test="z")).get_ylabel()
+    'density'
+    """
+    require(result, "result", "PValueDistribution", "PValueInterval")
+    if isinstance(result, PValueInterval):
+        repeats, names = _at_limits(result)
+    else:
+        repeats = result
+        names = [f"noncentrality {value:.3g}" for value in np.ravel(result.noncentrality)]
+    if len(names) > _MOST_CURVES:
+        raise ValueError(f"result holds {len(names)} distributions: draw at most {_MOST_CURVES}")
+    p = np.sin(np.linspace(0, np.pi / 2, 202)[1:-1]) ** 2
+    extra_axes = [1] * np.ndim(repeats.noncentrality)
+    densities = np.reshape(repeats.pdf(p.reshape(-1, *extra_axes)), (len(p), -1)).T
+    means = np.ravel(repeats.mean())
+    heights = np.ravel(repeats.pdf(repeats.mean()))
+
+    ax, drawn = single(ax, figure)
+    entries: list[tuple[Any, str]] = []
+    for i, name in enumerate(names):
+        (curve,) = ax.plot(p, densities[i], gid="density", **style.line(i))
+        ax.plot(means[i], heights[i], **style.dot(f"C{i}"))
+        entries.append((curve, f"{name}: mean {format_number(means[i], 2)}"))
+    if isinstance(result, PValueInterval):
+        band = ax.axvspan(result.low, result.high, color=style.ink(), alpha=0.09, linewidth=0)
+        entries.append((band, f"{100 * result.level:g}% interval for the mean"))
+        observed = ax.axvline(result.pvalue, **style.guide("-"))
+        entries.append((observed, f"observed p = {format_number(result.pvalue, 2)}"))
+    ax.set_yscale("log")
+    ax.set(xlim=(-0.01, 1.01), ylim=(0.01, 100))
+    ax.yaxis.set_major_formatter("{x:g}")
+    style.label_axes(ax, "p-value in a repeat of the experiment", "density")
+    style.title(ax, _test_name(repeats._design))
+    style.legend(ax, entries, loc="best", handlelength=3)
+    return drawn
+
+
+def pvalue_interval(result: PValueInterval, *, ax: Any = None, figure: Any = None) -> Drawn:
+    """Draw the interval for the expected p-value against the observed one, with the result marked.
+
+    Parameters
+    ----------
+    result : PValueInterval
+        Of one p-value or many, with one `df`.
+    ax, figure
+        As in `pvalue_density`.
+
+    Returns
+    -------
+    Axes, or the `figure` given
+
+    Examples
+    --------
+    >>> import ppcheck
+    >>> ppcheck.plots.pvalue_interval(ppcheck.pvalue_interval(0.01, test="z")).get_xlabel()
+    'observed p-value'
+    """
+    require(result, "result", "PValueInterval")
+    if any(np.ndim(df) for df in (result.df if isinstance(result.df, tuple) else [result.df])):
+        raise ValueError("result must have one df, as each df has its own curve")
+    observed, lows, highs = map(np.ravel, (result.pvalue, result.low, result.high))
+    least = max(observed[observed > 0].min(initial=1e-3) / 10, 1e-300)
+    p = np.union1d(np.geomspace(least, 0.5, 40), np.linspace(0.1, 0.999, 12))
+    with warnings.catch_warnings():
+        # The result has warned already if its method does not cover, and the title says so.
+        warnings.filterwarnings("ignore", "the published interval")
+        low, high = interval_for(
+            p,
+            result.test,
+            result.df,
+            result.level,
+            result.method,
+            alternative=result.alternative,  # type: ignore[arg-type]
+            interval=result.interval,
+        )
+
+    ax, drawn = single(ax, figure)
+    band = ax.fill_between(p, low, high, color=style.tint("C0", 0.25), linewidth=0)
+    ax.plot(p, high, color="C0", gid="high")
+    (diagonal,) = ax.plot(p, p, **style.guide("--"))
+    at = np.maximum(observed, least)
+    ax.vlines(at, lows, highs, color=style.ink(), linewidth=2, gid="interval")
+    (mark,) = ax.plot(at, highs, **style.dot(style.ink()))
+    label = "the results"
+    if observed.size == 1:
+        ends = " to ".join(format_number(end, 2) for end in (lows[0], highs[0]))
+        label = f"p = {format_number(observed[0], 2)}: {ends}"
+    ax.set(xscale="log", xlim=(least, 1), ylim=(0, 1.03 * max(high.max(), highs.max())))
+    style.label_axes(ax, "observed p-value", "expected p-value")
+    style.title(ax, f"{_test_name(result)}\nGuarantee: {result.guarantee}")
+    interval = f"{100 * result.level:g}% confidence interval"
+    entries = [(band, interval), (mark, label), (diagonal, "expected = observed")]
+    style.legend(ax, entries, loc="upper left")
+    return drawn
+
+
+def _at_limits(result: PValueInterval) -> tuple[PValueDistribution, list[str]]:
+    if np.ndim(result.low):
+        raise ValueError("result must be the interval of one p-value, not of an array")
+    statistic = result.statistic * (result.df[0] if result.test == "f" else 1)
+    upper, lower = result.noncentrality[:: -1 if result.alternative == "less" else 1]
+    shifts = {
+        "at the statistic": statistic,
+        "at the upper limit": upper,
+        "at the lower limit": lower,
+    }
+    shifts = {name: shift for name, shift in shifts.items() if np.isfinite(shift)}
+    if not shifts:
+        raise ValueError(f"a p-value of {result.pvalue:g} gives no density to draw")
+    side: Any = result.alternative
+    return distribution(list(shifts.values()), result.test, result.df, alternative=side), [*shifts]
+
+
+def _test_name(test: Any) -> str:
+    sides = "Two-sided" if test.alternative == "two-sided" else "One-sided"
+    name = "F test" if test.test == "f" else f"{sides} {test.test} test"
+    if test.df is None:
+        return name
+    parts = test.df if isinstance(test.df, tuple) else [test.df]
+    listed = " and ".join(", ".join(f"{df:.4g}" for df in np.ravel(part)) for part in parts)
+    return f"{name}, df = {listed}"

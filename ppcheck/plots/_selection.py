@@ -1,0 +1,76 @@
+"""Choose the checks to draw."""
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ppcheck.plots._canvas import require
+
+if TYPE_CHECKING:
+    from ppcheck.predictive._result import Checks
+
+MOST_ROWS, MOST_PANELS = 60, 40
+
+
+class Selection(NamedTuple):
+    """Rows of the summary, indexed by their position in the result, each with a `label`."""
+
+    table: pd.DataFrame
+    matched: int
+
+    @property
+    def caveat(self) -> str:
+        shown = len(self.table)
+        return f"the {shown} most extreme of {self.matched:,}" if shown < self.matched else ""
+
+
+def matching(values: Sequence[Any], wanted: Any, argument: str) -> Any:
+    """Which values are among `wanted`, which is one name, several, or None for all."""
+    if wanted is None:
+        return np.ones(len(values), dtype=bool)
+    several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
+    names, known = [str(name) for name in (wanted if several else [wanted])], list(map(str, values))
+    if not names:
+        raise ValueError(f"{argument} is empty: leave it out to draw everything")
+    if unknown := [name for name in names if name not in known]:
+        options = list(dict.fromkeys(known))
+        listed = ", ".join(options[:20]) + (", ..." if len(options) > 20 else "")
+        raise ValueError(f"{argument} names {unknown[0]!r}, which is not among: {listed}")
+    return np.isin(known, names)
+
+
+def select(
+    checks: "Checks", discrepancies: Any, var_names: Any, groups: Any, most: int
+) -> Selection:
+    require(checks, "checks", "Checks")
+    table = checks.summary().reset_index()
+    if groups is not None and "group" not in table:
+        raise ValueError("groups needs checks that were made group by group, with by=")
+    table["label"] = table["discrepancy"].astype(str)
+    if table["variable"].nunique() > 1:
+        table["label"] = table["variable"].astype(str) + ": " + table["label"]
+    keep = matching(list(table["discrepancy"]), discrepancies, "discrepancies")
+    keep &= matching(list(table["variable"]), var_names, "var_names")
+    if "group" in table:
+        # The summary's index would turn whole numbers into floats beside an ungrouped check.
+        names = [group for _, _, group in checks._details["rows"]]
+        table["label"] += ["" if name is None else f" [{name}]" for name in names]
+        keep &= matching(names, groups, "groups")
+    table = table[keep]
+    if table.empty:
+        raise ValueError("no check matches discrepancies, var_names and groups together")
+    order = np.lexsort((np.minimum(table["ppp"], 1 - table["ppp"]), table["adjusted"]))
+    return Selection(table.iloc[np.sort(order[:most])], len(table))
+
+
+def values_and_tails(checks: "Checks", position: int) -> tuple[Any, Any, Any, Any]:
+    """For each draw: the two discrepancies, and whether the replicate's is as high, and as low."""
+    from ppcheck.predictive._engine import Values
+    from ppcheck.predictive._tails import exceedances
+
+    draws = checks.draws.isel(check=[position]).transpose("chain", "draw", "check")
+    values = Values(draws["observed"].to_numpy(), draws["replicated"].to_numpy())
+    high, low = exceedances(values)
+    return values.observed.ravel(), values.replicated.ravel(), high.ravel(), low.ravel()
