@@ -66,7 +66,7 @@ def scales(
     beta : float
         One minus the level of the confidence set, in [0, 1). Zero gives the plain supremum.
     alternative : {"two-sided", "less", "greater"}
-        "greater" says that `x` has the larger scale.
+        "greater" says that `x` has the larger scale. The null is equal scales for all three.
     n_resamples : int
         The number of random permutations. If there are no more distinct ones than this, all are
         used and the result is exact.

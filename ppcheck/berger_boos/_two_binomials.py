@@ -203,7 +203,8 @@ def two_binomials(
         The difference under the null, in (-1, 1). For non-inferiority of the first arm within
         0.1, give ``margin=-0.1, alternative="greater"``.
     rtol : float
-        The largest ``error`` allowed, relative to the p-value.
+        The largest ``error`` allowed, relative to the p-value. A maximum too small to compute is
+        reported as 1e-280, with an error as large.
 
     Returns
     -------

@@ -25,6 +25,25 @@ def test_the_interval_is_the_hull_of_the_margins_not_rejected(table, alternative
         assert max(map(pvalue, np.linspace(high + 1e-8, high + 0.2, 20))) <= 0.1 + 1e-7
 
 
+# SAS PROC FREQ's unscored exact limits, as recorded in the tests of the R package tern.
+@pytest.mark.parametrize(
+    ("table", "level", "expected"),
+    [
+        ((40, 78, 5, 17), 0.95, (-0.0466, 0.4676)),
+        ((27, 57, 3, 3), 0.95, (-0.9057, 0.1197)),
+        ((27, 57, 3, 3), 0.99, (-0.9586, 0.2677)),
+    ],
+)
+def test_one_sided_limits_agree_with_sas(table, level, expected):
+    above, below = (
+        two_binomials(*table, "difference", 0, alternative=side).confidence_interval(
+            (1 + level) / 2
+        )
+        for side in ("greater", "less")
+    )
+    assert (above.low, below.high) == pytest.approx(expected, abs=5e-5)
+
+
 def test_walds_interval_holds_zero_when_its_test_does_not_reject():
     result = two_binomials(30, 40, 2, 8, "unpooled_z")
     assert two_binomials(30, 40, 2, 8, "unpooled_z", margin=1e-6).pvalue < 0.05 < result.pvalue
