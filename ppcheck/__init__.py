@@ -23,6 +23,7 @@ _HOMES = {
     "discrepancy": "predictive._custom",
     "Comparison": "nulls",
     "compare": "nulls",
+    "Inequalities": "inequalities",
     "linear_inequalities": "inequalities",
 }
 

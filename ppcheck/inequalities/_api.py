@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ppcheck import _validate
 from ppcheck._validate import Alternative
-from ppcheck.inequalities._contrasts import read_contrasts
+from ppcheck.inequalities._contrasts import INTERACTION, read_contrasts
 from ppcheck.inequalities._decide import decide
 from ppcheck.inequalities._problem import build_problem, read_covariance
 from ppcheck.inequalities._result import Inequalities
@@ -141,7 +141,7 @@ def qualitative_interaction(
     rule = read_rule(method, alpha, df, "two-sided")
     if (shape := _validate.numbers(estimates, "estimates").shape) != (2,):
         raise ValueError(f"estimates must hold the effects in two subgroups, but has shape {shape}")
-    return _warned(_from_arrays(estimates, covariance, [[1, 0], [0, -1]], rule))
+    return _warned(_from_arrays(estimates, covariance, INTERACTION, rule))
 
 
 def _from_arrays(estimates: Any, covariance: Any, contrasts: Any, rule: Rule) -> Inequalities:

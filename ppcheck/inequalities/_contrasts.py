@@ -10,6 +10,8 @@ from ppcheck import _validate
 from ppcheck._validate import Floats
 
 NAMES = ("signs", "simple_order", "simple_loop", "simple_tree")
+# These have the same sign when the effects in two subgroups have opposite signs.
+INTERACTION = ((1, 0), (0, -1))
 _MOST_CONTRASTS = 500
 # Rows have length 1, so this is an angle.
 _IN_CONE = 1e-10

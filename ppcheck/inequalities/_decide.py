@@ -8,7 +8,7 @@ from ppcheck._validate import Floats
 from ppcheck.inequalities._contrasts import describe
 from ppcheck.inequalities._probability import contains
 from ppcheck.inequalities._problem import Problem
-from ppcheck.inequalities._result import Inequalities
+from ppcheck.inequalities._result import Inequalities, format_size
 from ppcheck.inequalities._rule import Rule
 from ppcheck.inequalities._size import Size, cells_for, failed_condition, lrt_pvalue, size_of
 
@@ -63,7 +63,8 @@ def _problems(rule: Rule, problem: Problem, size: Size) -> tuple[str, ...]:
     found = []
     if problem.redundant:
         rows = ", ".join(map(str, problem.redundant))
-        found.append(f"dropped as redundant, since the others imply them: contrasts in rows {rows}")
+        which = f"rows {rows}" if len(problem.redundant) > 1 else f"row {rows}"
+        found.append(f"dropped {which} of contrasts as redundant (implied by the other rows)")
     causes = []
     if condition := failed_condition(rule, problem):
         causes.append(f"the covariance condition fails ({condition})")
@@ -75,8 +76,8 @@ def _problems(rule: Rule, problem: Problem, size: Size) -> tuple[str, ...]:
         else:
             true = "may be as large as" if size.is_bound else "is"
             outcome = (
-                f"so the size is not controlled: it {true} {size.size:.4g}, above "
-                f"alpha={rule.alpha:g}. method='lrt' keeps its size"
+                f"so the size is not controlled: it {true} {format_size(size.size, rule.alpha)}, "
+                f"above alpha={rule.alpha:g}. method='lrt' keeps its size"
             )
-        found.append(f"{' and '.join(causes)}; {outcome}")
+        found.append(f"{' and '.join(causes)}{';' if size.controlled else ','} {outcome}")
     return tuple(found)

@@ -8,7 +8,7 @@ from typing import Any
 import arviz as az
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from ppcheck import _validate, storage
@@ -53,7 +53,7 @@ def from_posterior(
 
     values = draws @ problem.contrasts.T
     satisfied = rule.sign * values > 0
-    holds = satisfied.all(axis=-1)
+    holds = np.asarray(satisfied.all(axis=-1))
     if rule.two_sided:
         holds |= (values < 0).all(axis=-1)
     sizes = np.array([_effective_size(values[..., i]) for i in range(values.shape[-1])])
@@ -114,7 +114,7 @@ def _effective_size(series: Floats) -> float:
     return float(az.ess((series - series.mean()) / series.std(), method="mean"))
 
 
-def _share_error(holds: Floats, fallback_size: float) -> float:
+def _share_error(holds: NDArray[np.bool_], fallback_size: float) -> float:
     varies = holds.any() and not holds.all()
     size = _effective_size(holds.astype(float)) if varies else fallback_size
     # Half a draw either way keeps the error above zero when every draw agrees.

@@ -43,7 +43,7 @@ def in_cells(shifts: Floats, cells: Floats, df: float, correlation: float = 0.0)
     return np.clip(result, 0, 1)
 
 
-def contains(cells: Floats, smallest: Floats, largest: Floats) -> Floats:
+def contains(cells: Floats, smallest: Floats | float, largest: Floats | float) -> Floats:
     """Whether one of the cells, which run from high to low, holds both extremes."""
     index = np.maximum(np.searchsorted(-cells[:, 1], -largest, side="right") - 1, 0)
     return (cells[index, 0] <= smallest) & (largest <= cells[index, 1])

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ppcheck._display import Displayed, View, format_number
 from ppcheck._validate import Floats, RandomSeed
+from ppcheck.inequalities._contrasts import INTERACTION
 from ppcheck.inequalities._power import DRAWS, Power, power_of
 from ppcheck.inequalities._probability import upper_tail
 from ppcheck.inequalities._problem import build_problem
@@ -21,6 +22,12 @@ _CLAIMS = {
     "less": "every contrast is negative",
     "two-sided": "the contrasts all have the same sign",
 }
+
+
+def format_size(size: float, alpha: float) -> str:
+    """Four digits, or as many as it takes to show that the size is above alpha."""
+    digits = next((n for n in range(4, 12) if float(f"{size:.{n}g}") > alpha), 4)
+    return f"{size:.{digits}g}" if size > alpha else f"{size:g}"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -121,6 +128,12 @@ class Inequalities(Displayed):
         problem = build_problem(self.covariance, self.contrasts)
         return power_of(self._rule(), problem, means, draws, random_seed)
 
+    def plot(self, **options: Any) -> Any:
+        """Draw each z among the test's cells, as `ppcheck.plots.inequalities` does."""
+        from ppcheck import plots
+
+        return plots.inequalities(self, **options)
+
     def _rule(self) -> Rule:
         return read_rule(self.method, self.alpha, self.df, self.alternative)
 
@@ -159,13 +172,21 @@ class Inequalities(Displayed):
             notes=self._notes(),
         )
 
+    def _claim(self) -> str:
+        if self.alternative == "two-sided":
+            if np.array_equal(self.contrasts, INTERACTION):
+                return f"{' and '.join(self.names)} have opposite signs"
+            if len(self.labels) == 1:
+                return f"{self.labels[0]} is not zero"
+        return _CLAIMS[self.alternative]
+
     def _verdict(self) -> list[str]:
         outcome = "Established" if self.reject else "Not established"
         evidence = f"p = {format_number(self.lrt_pvalue, 3)}"
         if self.pvalue_mcse is not None:
             evidence += f" ± {format_number(self.pvalue_mcse, 2)}"
         level = "nominal level" if self.guarantee.startswith("none") else "level"
-        claim = f"{outcome} at {level} {self.alpha:g} that {_CLAIMS[self.alternative]}"
+        claim = f"{outcome} at {level} {self.alpha:g} that {self._claim()}"
         if self.method == "lrt":
             lines = [f"{claim} ({evidence})."]
         else:
@@ -187,7 +208,9 @@ class Inequalities(Displayed):
 
     def _notes(self) -> list[str]:
         bound = "at most " if self.size_is_bound else ""
-        notes = [f"Size: {bound}{self.size:.4g}. Guarantee: {self.guarantee}."]
+        notes = [f"Size: {bound}{format_size(self.size, self.alpha)}. Guarantee: {self.guarantee}."]
+        if self.df is not None and (self.method != "lrt" or self.alternative == "two-sided"):
+            notes.append("The size assumes a known covariance up to one estimated variance.")
         if self.var_name:
             notes.append(
                 "The test treats the posterior mean and covariance as an estimate and its "

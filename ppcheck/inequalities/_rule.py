@@ -157,7 +157,7 @@ def tail_cells(critical: float, two_sided: bool) -> Floats:
 def _all_cells(alpha: float, df: float) -> Floats:
     # Definition 2.1. The margin keeps rounding from adding an empty cell.
     half = max(math.ceil(1 / (2 * alpha) - 1e-9), 2)
-    positive = np.r_[np.inf, upper_quantile(alpha * np.arange(1, half), df)]
+    positive = np.r_[np.inf, upper_quantile(alpha * np.arange(1, half, dtype=np.float64), df)]
     edges = np.r_[positive, 0.0, -positive[::-1]]
     return np.column_stack([edges[1:], edges[:-1]])
 

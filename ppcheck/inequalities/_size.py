@@ -188,7 +188,11 @@ def _searched_size(rule: Rule, correlation: float, count: int) -> Size:
         shifts = np.column_stack([np.minimum(shift, 0), *[shift] * (count - 1)])
         return in_cells(shifts, cells, rule.df, correlation)
 
-    where, largest = maximum(power, np.r_[-_SHIFTS[:0:-1], _SHIFTS] if second else _SHIFTS)
+    grid = _SHIFTS
+    if second:
+        # Near a correlation of -1 the power has a narrow peak in the lowest and widest cell.
+        grid = np.union1d(np.r_[-grid, grid], np.linspace(cells[-1, 0], cells[-1, 1], 5))
+    where, largest = maximum(power, grid)
     return Size(largest, False, False, where) if largest > rule.alpha + _SLACK else nominal
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from ppcheck import storage
 from ppcheck._validate import Floats
@@ -32,7 +33,7 @@ def store(
     idata: storage.IData,
     result: "Inequalities",
     values: Floats,
-    holds: Floats,
+    holds: NDArray[np.bool_],
     sample_coords: Mapping[str, Any],
 ) -> None:
     """Add the result and its per-draw values to idata, in place of any earlier one."""
