@@ -91,7 +91,9 @@ class PValueDistribution:
     def _log_density(self, p: Floats, shift: Floats, dfn: Floats, dfd: Floats) -> Floats:
         return self._family.log_ratio(self._family.statistic(p, dfn, dfd), shift, dfn, dfd)
 
-    def _log_tail(self, p: Floats, shift: Floats, dfn: Floats, dfd: Floats, below: bool) -> Floats:
+    def _log_tail(
+        self, p: Floats, shift: Floats, dfn: Floats, dfd: Floats, *, below: bool
+    ) -> Floats:
         r = self._family.statistic(p, dfn, dfd)
         result = np.where((p == 1) == below, 0.0, -np.inf)
         if (i := np.isfinite(r) & (p < 1)).any():
@@ -105,7 +107,7 @@ class PValueDistribution:
         for below, i in ((True, (q > 0) & (q <= 0.5)), (False, (q > 0.5) & (q < 1))):
             # On probit scales the distribution function is nearly a straight line.
             def gap(x: Floats, goal: Floats, *flat: Floats, below: bool = below) -> Floats:
-                tail = self._log_tail(special.ndtr(x), flat[0], flat[1], flat[2], below)
+                tail = self._log_tail(special.ndtr(x), flat[0], flat[1], flat[2], below=below)
                 return np.clip(special.ndtri_exp(tail), -40, 40) * (1 if below else -1) - goal
 
             if i.any():

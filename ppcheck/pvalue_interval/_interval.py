@@ -158,7 +158,7 @@ def _read_ttest(
     statistic = _validate.numbers(result.statistic, "p.statistic", infinite=True)
     # SciPy keeps the alternative private, so see which one gives this p-value. Where a one-sided
     # and the two-sided p-value are alike (both underflow), its private field breaks the tie.
-    kept = next(iter(np.ravel(getattr(result, "_alternative", ()))), np.nan)
+    kept: Any = next(iter(np.ravel(getattr(result, "_alternative", ()))), np.nan)
     hint = {-1: "less", 0: "two-sided", 1: "greater"}.get(kept)
     candidates = [alternative] if alternative else [hint, *_validate.ALTERNATIVES]
     for candidate in filter(None, candidates):

@@ -191,6 +191,7 @@ def test_callable_after_importing_the_subpackage_and_without_pymc():
     script = (
         "import sys, ppcheck.pvalue_interval._interval, ppcheck\n"
         "assert ppcheck.pvalue_interval(0.05).high < ppcheck.pvalue_interval.coverage(1)\n"
+        "assert ppcheck.linear_inequalities([3], [[1]], 'signs').reject\n"
         "assert not {'pymc', 'arviz', 'matplotlib', 'xarray'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
