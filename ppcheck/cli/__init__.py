@@ -11,7 +11,7 @@ from ppcheck._version import __version__
 
 __all__ = ["main"]
 
-_COMMANDS: tuple[str, ...] = ("check", "pool",)
+_COMMANDS: tuple[str, ...] = ("check", "compare", "pool")
 _USER_ERROR = 2
 _INTERRUPTED = 130
 

@@ -1,13 +1,34 @@
 """`ppcheck compare`: a null model's Bayesian and frequentist p-values, side by side."""
 
 import argparse
+import contextlib
 import re
+import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+from ppcheck.cli._model_file import find_model, run_file
 from ppcheck.cli._outputs import add_output_options, guard_outputs, show
+from ppcheck.cli._pool import add_column_options, read_estimates
 from ppcheck.cli._tables import add_table_options, read_table
+
+_REPORTED = (
+    "title",
+    "null",
+    "alternative",
+    "alpha",
+    "beta",
+    "tolerance",
+    "departure",
+    "least_departure",
+    "least_departure_guarantee",
+    "conditional_variance",
+    "confidence_set",
+    "pvalue_interval",
+    "notes",
+    "random_seed",
+)
 
 
 def register(commands: Any) -> None:
@@ -20,7 +41,7 @@ def register(commands: Any) -> None:
 
     def add(name: str, build: Callable[..., Any], summary: str, scale: str) -> Any:
         null = nulls.add_parser(name, help=summary, description=f"Test whether {summary}.")
-        _add_shared_options(null, scale)
+        _add_shared_options(null, scale, sided=build is not _from_model)
         null.set_defaults(run=_run, build=build, file=None)
         return null
 
@@ -68,7 +89,7 @@ def register(commands: Any) -> None:
         "imputed-estimate",
         _imputed,
         "a multiply imputed quantity has a given value",
-        "the quantity",
+        "the quantity minus NULL",
     )
     null.add_argument("file", type=Path, help="a table as `ppcheck pool` reads it")
     null.add_argument("--term", metavar="NAME", help="the term to test, if there are several")
@@ -76,20 +97,40 @@ def register(commands: Any) -> None:
         "--null", type=float, default=0.0, help="the value under the null (default: 0)"
     )
     null.add_argument("--df-complete", type=float, metavar="DF", help="the complete data's df")
+    add_column_options(null)
     add_table_options(null)
 
+    null = add(
+        "from-model",
+        _from_model,
+        "a PyMC model of up to three parameters explains a discrepancy",
+        "the excess of the data's discrepancy",
+    )
+    null.add_argument("file", type=Path, metavar="MODEL.py", help="a file that defines `model`")
+    null.add_argument("discrepancy", help="a built-in, or a function in the file")
+    null.add_argument("--var-name", metavar="NAME", help="the observed variable, if ambiguous")
+    null.add_argument(
+        "--simulations",
+        type=int,
+        default=10_000,
+        metavar="N",
+        help="at each theta (default: 10000)",
+    )
 
-def _add_shared_options(parser: argparse.ArgumentParser, scale: str) -> None:
+
+def _add_shared_options(parser: argparse.ArgumentParser, scale: str, *, sided: bool) -> None:
     tolerance = parser.add_mutually_exclusive_group()
     tolerance.add_argument(
         "--tolerance", type=float, metavar="X", help=f"also test whether {scale} is within X of 0"
     )
-    tolerance.add_argument(
-        "--bounds", type=float, nargs=2, metavar=("LOW", "HIGH"), help="an asymmetric tolerance"
-    )
-    parser.add_argument(
-        "--alternative", choices=("two-sided", "less", "greater"), default="two-sided"
-    )
+    parser.set_defaults(bounds=None)
+    if sided:
+        tolerance.add_argument(
+            "--bounds", type=float, nargs=2, metavar=("LOW", "HIGH"), help="an asymmetric tolerance"
+        )
+        parser.add_argument(
+            "--alternative", choices=("two-sided", "less", "greater"), default="two-sided"
+        )
     parser.add_argument(
         "--beta", type=float, default=0.001, help="1 - the confidence set's level (default: 0.001)"
     )
@@ -97,7 +138,10 @@ def _add_shared_options(parser: argparse.ArgumentParser, scale: str) -> None:
         "--alpha", type=float, default=0.05, help="the verdict's level (default: 0.05)"
     )
     parser.add_argument(
-        "--draws", type=int, metavar="N", help="in each of 4 chains (default: 5000)"
+        "--draws",
+        type=int,
+        metavar="N",
+        help=f"in each of 4 chains (default: {5000 if sided else 1000})",
     )
     parser.add_argument("--seed", type=int, help="repeat a run")
     add_output_options(
@@ -127,19 +171,21 @@ def _fraction(text: str) -> tuple[int, int]:
 
 def _run(arguments: argparse.Namespace) -> int:
     guard_outputs(arguments, [arguments.file])
-    null = arguments.build(arguments)
-    from ppcheck import storage
-    from ppcheck.nulls import compare
+    # Whatever a user's file prints must stay out of the table and the JSON.
+    with contextlib.redirect_stdout(sys.stderr):
+        null = arguments.build(arguments)
+        from ppcheck import storage
+        from ppcheck.nulls import compare
 
-    comparison: Any = compare(
-        null,
-        tolerance=arguments.bounds or arguments.tolerance,
-        beta=arguments.beta,
-        alpha=arguments.alpha,
-        draws=arguments.draws,
-        random_seed=arguments.seed,
-    )
-    show(arguments, comparison, comparison._details)
+        comparison = compare(
+            null,
+            tolerance=arguments.bounds or arguments.tolerance,
+            beta=arguments.beta,
+            alpha=arguments.alpha,
+            draws=arguments.draws,
+            random_seed=arguments.seed,
+        )
+    show(arguments, comparison, {name: comparison._details[name] for name in _REPORTED})
     if arguments.output:
         storage.write_idata(comparison.idata, arguments.output)
     if arguments.report:
@@ -180,6 +226,8 @@ def _two_means(arguments: argparse.Namespace) -> Any:
     if arguments.file:
         names, samples = _two_samples(arguments)
         return _null("TwoMeans", arguments, names, *samples, equal_var=arguments.equal_var)
+    if arguments.columns or arguments.column or arguments.group or arguments.levels:
+        raise ValueError("--stats does not go with --columns, --column, --group or --levels")
     from ppcheck.nulls import TwoMeans
 
     return TwoMeans.from_stats(
@@ -194,7 +242,42 @@ def _two_scales(arguments: argparse.Namespace) -> Any:
 
 
 def _imputed(arguments: argparse.Namespace) -> Any:
-    raise NotImplementedError
+    frame = read_estimates(arguments)
+
+    from ppcheck.imputation._tidy import from_tidy
+    from ppcheck.nulls import ImputedEstimate
+
+    terms = list(dict.fromkeys(frame["term"])) if "term" in frame else []
+    if arguments.term is not None and not terms:
+        raise ValueError(f"{arguments.file} has no column 'term', so --term does not apply")
+    term = terms[0] if len(terms) == 1 and arguments.term is None else arguments.term
+    if terms and term not in terms:
+        raise ValueError(f"{arguments.file} has the terms {_listed(terms)}: choose with --term")
+    # Reading every term shows an imputation that lacks this one.
+    imputed, column = from_tidy(frame), terms.index(term) if terms else 0
+    df = imputed.df_complete[column] if arguments.df_complete is None else arguments.df_complete
+    null = ImputedEstimate(
+        imputed.estimates[:, column],
+        imputed.variances[:, column],
+        arguments.null,
+        df_complete=df,
+        alternative=arguments.alternative,
+    )
+    if terms:
+        null._title = f"{term}. {null._title}"
+    return null
+
+
+def _from_model(arguments: argparse.Namespace) -> Any:
+    names = run_file(arguments.file)
+    model = find_model(names, arguments.file)
+
+    from ppcheck.cli._check import _discrepancies
+    from ppcheck.nulls import FromModel
+
+    (discrepancy,) = _discrepancies([arguments.discrepancy], names).values()
+    options = {"var_name": arguments.var_name, "simulations": arguments.simulations}
+    return FromModel(model, discrepancy, **options)
 
 
 def _only_numbers(table: Any, besides: str | None = None) -> str:

@@ -1,5 +1,6 @@
 """Sample a null model, gather its p-values, and store them."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -9,18 +10,9 @@ from ppcheck import _validate, storage
 from ppcheck._display import progress
 from ppcheck.nulls._base import DEFAULT_BETA, NullModel
 from ppcheck.nulls._comparison import GROUP, Comparison
-from ppcheck.nulls._findings import Analysis, Curve, Draws, Row, Settings
+from ppcheck.nulls._findings import Analysis, Curve, Draws, Row, Settings, in_order
 from ppcheck.nulls._sampler import warn_if_unmixed
 
-_FIRST_ROWS = (
-    "posterior_predictive",
-    "plug_in",
-    "classical",
-    "supremum",
-    "berger_boos",
-    "hodges_lehmann",
-    "posterior_predictive_interval",
-)
 _MAX_DRAWS = 250_000
 _BY_DRAW = ("chain", "draw")
 
@@ -103,7 +95,8 @@ def compare(
         curve = analysis.curve()
         advance(1)
 
-    rows = analysis.rows | departure.rows
+    rows = in_order(analysis.rows | departure.rows)
+    _check_closed_form(rows)
     expected = null._expected_pvalue(rows)
     variance = analysis.conditional.var() - analysis.simulation_variance
     details = {
@@ -116,6 +109,7 @@ def compare(
         "departure": null._departure_words,
         "departure_ratio": null._departure_ratio,
         "least_departure": departure.least,
+        "least_departure_guarantee": departure.guarantee,
         "conditional_variance": max(0.0, float(variance)),
         "confidence_set": dict(
             zip(curve.parameters, map(_json_numbers, curve.confidence_set), strict=True)
@@ -132,6 +126,18 @@ def compare(
     groups[GROUP] = storage.stamped(_table(rows), details)
     groups |= {name: storage.stamped(group) for name, group in results.items()}
     return Comparison(storage.new_idata(groups))
+
+
+def _check_closed_form(rows: dict[str, Row]) -> None:
+    sampled = rows["posterior_predictive"]
+    exact = rows.get("closed_form", sampled)
+    if abs(sampled.pvalue - exact.pvalue) > 6 * (sampled.error + exact.error) + 1e-6 * exact.pvalue:
+        warnings.warn(
+            f"the draws give a posterior predictive p-value of {sampled.pvalue:.3g}, and its "
+            f"closed form is {exact.pvalue:.3g}: trust the closed form, as the draws are too few "
+            "or come from another model",
+            stacklevel=3,
+        )
 
 
 def _json_numbers(values: Any) -> list[float | str]:
@@ -191,9 +197,7 @@ def _texts(items: Any) -> Any:
 
 
 def _table(rows: dict[str, Row]) -> xr.Dataset:
-    methods = [name for name in _FIRST_ROWS if name in rows]
-    methods += [name for name in rows if name not in _FIRST_ROWS]
-    pvalues, errors, guarantees, bases = zip(*(rows[name] for name in methods), strict=True)
+    pvalues, errors, guarantees, bases = zip(*rows.values(), strict=True)
     columns = {
         "pvalue": np.array(pvalues, dtype=float),
         "error": np.array(errors, dtype=float),
@@ -201,7 +205,7 @@ def _table(rows: dict[str, Row]) -> xr.Dataset:
         "basis": _texts(bases),
     }
     variables = {name: ("method", column) for name, column in columns.items()}
-    return xr.Dataset(variables, {"method": _texts(methods)})
+    return xr.Dataset(variables, {"method": _texts(rows)})
 
 
 def _draws_group(analysis: Analysis, curve: Curve, posterior: xr.Dataset) -> xr.Dataset:

@@ -116,7 +116,7 @@ class Comparison(Displayed):
             columns=["method", "p-value", "error", "guarantee", "basis"],
             rows=rows,
             text_columns=["method", "guarantee", "basis"],
-            verdict=[*self._agreement(summary), *self._departure(summary), *self._repeat()],
+            verdict=[*self._agreement(summary), *self._departure(summary), *self._repeat(summary)],
             notes=self._notes(summary),
         )
 
@@ -147,13 +147,16 @@ class Comparison(Displayed):
                 beyond = summary.pvalue.hodges_lehmann <= self.alpha
                 line += f" The data {'show' if beyond else 'do not show'} a departure beyond it."
             lines.append(line)
-        confidence = f"With {100 * (1 - self.alpha):g}% confidence"
+        guarantee = self._details["least_departure_guarantee"]
+        confidence = f"With {100 * (1 - self.alpha):g}% confidence ({guarantee})"
         if self.least_departure:
             amount = self._amount(self.least_departure, "a factor of")
             side = {"less": "below", "greater": "above"}.get(self._details["alternative"], "from")
             lines.append(f"{confidence}, {words} is at least {amount} {side} 0.")
         elif self.least_departure is not None:
-            lines.append(f"{confidence}, the data establish no departure in {words}.")
+            lines.append(
+                f"{confidence}, the Hodges-Lehmann test cannot show that {words} departs from 0."
+            )
         return lines
 
     def _amount(self, value: float, ratio: str = "") -> str:
@@ -162,12 +165,13 @@ class Comparison(Displayed):
             text += f" ({ratio or name} {format_number(np.exp(value), 3)})"
         return text
 
-    def _repeat(self) -> list[str]:
+    def _repeat(self, summary: pd.DataFrame) -> list[str]:
         if not (interval := self.pvalue_interval):
             return []
         return [
-            f"With {100 * interval.level:g}% confidence, a repeat of the study has an expected "
-            f"{interval.method} p-value of at most {format_number(interval.high, 2)}."
+            f"With {100 * interval.level:g}% confidence ({summary.guarantee[interval.method]}), a "
+            f"repeat of the study has an expected {interval.method} p-value of at most "
+            f"{format_number(interval.high, 3)}."
         ]
 
     def _notes(self, summary: pd.DataFrame) -> list[str]:
@@ -176,11 +180,12 @@ class Comparison(Displayed):
             for name, (low, high) in self.confidence_set.items()
         )
         guarantees = set(summary.guarantee)
+        spread = format_number(np.sqrt(self.conditional_variance), 2)
+        varies = self.conditional_variance > 1e-20 * summary.pvalue.posterior_predictive**2
         notes = [
             *self._details["notes"],
             f"The {100 * (1 - self.beta):.10g}% confidence set: {ranges}.",
-            "The conditional p-value has a posterior sd of "
-            f"{format_number(np.sqrt(self.conditional_variance), 2)}.",
+            *([f"The conditional p-value has a posterior sd of {spread}."] if varies else []),
             *(
                 text
                 for word, text in _MEANINGS.items()
@@ -188,9 +193,7 @@ class Comparison(Displayed):
             ),
         ]
         if UNRESOLVED in guarantees:
-            notes.append(
-                "below resolution: the draws show only that it is about its error or less."
-            )
+            notes.append("unresolved: the draws show only that it is about its error or less.")
         return [*notes, f"Seed {self.random_seed}."]
 
 

@@ -1,19 +1,25 @@
 """A PyMC model's log density as a NumPy function of many points, with nothing compiled."""
 
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pymc.initial_point import make_initial_point_expression
 from pymc.logprob.utils import local_check_parameter_to_ninf_switch
 from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.replace import clone_replace
-from pytensor.graph.rewriting.basic import in2out
+from pytensor.graph.rewriting.basic import in2out, node_rewriter
+from pytensor.tensor.basic import MakeVector
+from pytensor.tensor.math import All
+from pytensor.tensor.rewriting.basic import local_tensor_scalar_tensor
 
 from ppcheck._validate import Floats
 from ppcheck.predictive._graph import Frame, Graph, stabilised
+from ppcheck.predictive._stack import private_view
 
 _BLOCK_VALUES = 2**17
 
@@ -21,16 +27,18 @@ _BLOCK_VALUES = 2**17
 class Density:
     """A point is a row of the model's unconstrained parameters, as its samplers see them.
 
-    `data` names the `pm.Data` whose values a caller will supply.
+    `data` names the `pm.Data` and the observed variables whose values a caller may replace.
     """
 
-    def __init__(self, model: pm.Model, data: Sequence[str] = (), *, stabilise: bool = False):
+    def __init__(
+        self, model: pm.Model, data: Sequence[str] = (), *, stabilise: bool = False
+    ) -> None:
         self.model = model
-        self.free = list(model.free_RVs)
-        # Forward sampling on PyMC 5 leaves duplicates in this list.
-        self.observed = list(dict.fromkeys(model.observed_RVs))
+        self._view = model = private_view(model)
+        self.free, self.observed = list(model.free_RVs), model.observed_RVs
+        self.observed_values = {rv.name: _constant(model.rvs_to_values[rv]) for rv in self.observed}
         self._values = [model.rvs_to_values[variable] for variable in self.free]
-        self._data = {name: model[name] for name in data}
+        self._data = {name: self._replaceable(model[name]) for name in dict.fromkeys(data)}
         self._stabilise = stabilise
         self._graph = Graph([*self._values, *self._data.values()])
         self._totals: dict[bool, Any] = {}
@@ -44,20 +52,25 @@ class Density:
         self._shapes = [start.shape for start in starts]
         self._edges = np.cumsum([0, *(start.size for start in starts)])
         self.initial: Floats = np.concatenate([np.empty(0), *map(np.ravel, starts)])
-        self.observed_values = {
-            variable.name: _constant(model.rvs_to_values[variable]) for variable in self.observed
-        }
         self._block = max(1, _BLOCK_VALUES // sum(x.size for x in self.observed_values.values()))
         named = [*self.free, *model.deterministics]
         self._named = dict(
             zip((item.name for item in named), model.replace_rvs_by_values(named), strict=True)
         )
 
+    def _replaceable(self, variable: Any) -> Any:
+        if variable not in self.observed:
+            return variable
+        values = self.observed_values[variable.name]
+        shared = pytensor.shared(values, shape=values.shape)
+        self._view.rvs_to_values[variable], self._view.values_to_rvs[shared] = shared, variable
+        return shared
+
     def log_posterior(self, points: Floats, data: Mapping[str, Any] | None = None) -> Floats:
         return self._evaluate(self._total(prior=True), points, data)
 
-    def log_likelihood(self, points: Floats) -> Floats:
-        return self._evaluate(self._total(prior=False), points, None)
+    def log_likelihood(self, points: Floats, data: Mapping[str, Any] | None = None) -> Floats:
+        return self._evaluate(self._total(prior=False), points, data)
 
     def variables(self, points: Floats, names: Sequence[str] | None = None) -> dict[str, Any]:
         """The model's parameters and deterministics, led by the points' own leading axes."""
@@ -85,9 +98,10 @@ class Density:
     def _total(self, *, prior: bool) -> Any:
         if prior not in self._totals:
             terms = [*self.observed, *([*self.free, *self.model.potentials] if prior else [])]
-            graph = FunctionGraph(outputs=clone_replace([self.model.logp(terms)]), clone=False)
+            graph = FunctionGraph(outputs=clone_replace([self._view.logp(terms)]), clone=False)
             # Compilation would do this: parameters out of their range have no density.
             in2out(local_check_parameter_to_ninf_switch).rewrite(graph)
+            in2out(local_tensor_scalar_tensor, _conjunction).rewrite(graph)
             outputs = clone_replace(graph.outputs)
             (self._totals[prior],) = stabilised(outputs) if self._stabilise else outputs
         return self._totals[prior]
@@ -109,6 +123,15 @@ class Density:
             block = slice(start, start + self._block)
             values[block] = self._frame(points[block], data)(total)
         return np.where(np.isfinite(values), values, -np.inf)
+
+
+@node_rewriter([All])
+def _conjunction(graph: Any, node: Any) -> list[Any] | None:
+    """PyMC stacks its checks of parameters in a vector, which would be built point by point."""
+    stack = node.inputs[0].owner
+    if stack and isinstance(stack.op, MakeVector) and stack.op.dtype == "bool" and stack.inputs:
+        return [reduce(pt.and_, stack.inputs)] if node.outputs[0].ndim == 0 else None
+    return None
 
 
 def _constant(variable: Any) -> Any:

@@ -19,9 +19,18 @@ EXACT_IF_NORMAL = "exact if normal"
 ASYMPTOTIC = "asymptotic"
 SAMPLED = "Bayesian, Monte Carlo"
 INTEGRATED = "Bayesian, exact"
-UNRESOLVED = "Bayesian, below resolution"
+UNRESOLVED = "Bayesian, unresolved"
 
 _FEWEST_CONTRIBUTORS = 100
+_FIRST_ROWS = (
+    "posterior_predictive",
+    "plug_in",
+    "classical",
+    "supremum",
+    "berger_boos",
+    "hodges_lehmann",
+    "posterior_predictive_interval",
+)
 
 
 class Row(NamedTuple):
@@ -58,6 +67,7 @@ class Departure(NamedTuple):
     """The interval null. Without a tolerance it has no rows and no draws."""
 
     least: float | None
+    guarantee: str  # Of the confidence limit `least`.
     rows: dict[str, Row]
     draws: Draws
 
@@ -76,6 +86,17 @@ class ExpectedPvalue(NamedTuple):
     level: float
     low: float
     high: float
+
+
+def shown(value: float, error: float) -> str:
+    """A number with enough digits to tell it from one that is an error away."""
+    digits = np.log10(max(abs(value) / error, 100)) + 2
+    return f"{value:.{int(min(digits, 15))}g}"
+
+
+def in_order(rows: Mapping[str, Row]) -> dict[str, Row]:
+    """The rows that null models share, and then a null's own."""
+    return {name: rows[name] for name in _FIRST_ROWS if name in rows} | dict(rows)
 
 
 def averaged(conditional: Floats, basis: str, extra_error: float = 0.0) -> Row:

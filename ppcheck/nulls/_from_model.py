@@ -1,14 +1,15 @@
 """The comparison for a user's own PyMC model, with p(theta) simulated."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NoReturn
+from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
 import pymc as pm
 
 from ppcheck import _validate
 from ppcheck._validate import Floats
-from ppcheck.nulls._base import NullModel
+from ppcheck.nulls._base import DEFAULT_BETA, STUDY_DRAWS, NullModel
 from ppcheck.nulls._density import Density
 from ppcheck.nulls._findings import (
     ASYMPTOTIC,
@@ -24,6 +25,7 @@ from ppcheck.nulls._findings import (
 from ppcheck.nulls._likelihood_set import LikelihoodSet
 from ppcheck.nulls._modes import find_mode
 from ppcheck.nulls._sampler import Chains, sample
+from ppcheck.nulls._surface import Surface, simulated_row
 from ppcheck.predictive import _draws
 from ppcheck.predictive._engine import Engine, Values
 from ppcheck.predictive._model import ModelSource
@@ -31,14 +33,20 @@ from ppcheck.predictive._plan import plan_rows
 from ppcheck.predictive._posterior import potentials_with_data
 from ppcheck.predictive._tails import exceedances
 
+# Observations in place of the model's own, by name.
+Data: TypeAlias = Mapping[str, Any] | None
+
 APPROXIMATE = "approximate"
 
 _MAX_PARAMETERS = 3
 _MAX_OBSERVATIONS = 10_000
 _MAX_SIMULATIONS = 200_000
 _REPLICATES_PER_DRAW = 20
-_FINALISTS = 6
 _LARGEST_STORED = 100
+_OPEN_SET = (
+    "The confidence set reaches an end of a parameter's range, or the data do not determine the "
+    "parameter. Its coverage is then less certain."
+)
 
 
 class FromModel(NullModel):
@@ -46,8 +54,9 @@ class FromModel(NullModel):
 
     p(theta) is the share of data sets simulated at theta whose discrepancy is as large as the
     data's, with the same random numbers at every theta. The Berger-Boos row maximises it over the
-    likelihood-ratio confidence set, which ignores the priors. That set is asymptotic and the search
-    is finite, so the row is approximate. There is no supremum row and no classical row.
+    likelihood-ratio confidence set, which takes from the priors only their ranges. That set is
+    asymptotic and the search is finite, so the row is approximate. There is no supremum row and no
+    classical row.
 
     A tolerance is the amount by which the data's discrepancy may exceed a replicate's.
 
@@ -105,7 +114,7 @@ class FromModel(NullModel):
 
     def _read_model(self) -> None:
         model = self._model
-        source = ModelSource(model, [variable.name for variable in model.free_RVs])
+        source = self._source = ModelSource(model, [variable.name for variable in model.free_RVs])
         if discrete := [rv.name for rv in model.free_RVs if not rv.dtype.startswith("float")]:
             raise ValueError(
                 f"model has the discrete parameter {discrete[0]!r}: marginalise it out"
@@ -115,12 +124,15 @@ class FromModel(NullModel):
                 f"model's Potential {potentials[0]!r} depends on data, and cannot be simulated: "
                 "write it as an observed variable"
             )
-        density = self._read = Density(model, stabilise=True)
+        density = self._read = Density(
+            model, [rv.name for rv in model.observed_RVs], stabilise=True
+        )
         observations = sum(values.size for values in density.observed_values.values())
         if not 1 <= density.initial.size <= _MAX_PARAMETERS:
+            names = f" ({', '.join(self._needed())})" if density.free else ""
             raise ValueError(
-                f"model has {density.initial.size} parameters, and FromModel takes 1 to "
-                f"{_MAX_PARAMETERS}: for any other model use ppcheck.check(..., calibrate=1000)"
+                f"model has {density.initial.size} parameters{names}, and FromModel takes 1 to "
+                f"{_MAX_PARAMETERS}: use ppcheck.check(..., calibrate=1000)"
             )
         if observations > _MAX_OBSERVATIONS:
             raise ValueError(
@@ -166,135 +178,72 @@ class FromModel(NullModel):
     def _compare(
         self, draws: Draws, settings: Settings, rng: np.random.Generator
     ) -> tuple[Analysis, Departure]:
-        names, density = self._needed(), self._density
-        chains, length = draws[names[0]].shape[:2]
-        repeated = {name: np.repeat(draws[name], _REPLICATES_PER_DRAW, axis=1) for name in names}
-        replicates = self._engine.run(
-            _draws.Draws(repeated, chains, length * _REPLICATES_PER_DRAW), _validate.seed(rng)
-        )
-
-        def posterior_predictive(margin: float, basis: str) -> tuple[Floats, Row]:
-            hits = exceedances(replicates, margin)[0].reshape(chains, length, -1)
-            return hits.mean(axis=-1), averaged(hits.mean(axis=-1), basis, 1 / hits.size)
-
-        starts = (self._posterior_mode, density.initial)
-        peaks = [find_mode(density.log_likelihood, start, 1e-6) for start in starts]
-        peak = max(peaks, key=lambda mode: mode.height)
-        surface = _Surface(self, LikelihoodSet(density.log_likelihood, peak, settings.beta), rng)
-
-        conditional, row = posterior_predictive(0.0, "simulated")
-        rows = {
-            "posterior_predictive": row,
-            "plug_in": _row(surface.full(0), 0.0, 0.0, ASYMPTOTIC, "at the likelihood's peak"),
-            "berger_boos": _row(
-                surface.highest(0.0), 0.0, settings.beta, APPROXIMATE, "over the likelihood set"
-            ),
-        }
-        departure = Departure(surface.least_excess(settings.alpha - settings.beta), {}, {})
+        replicates = self._replicates(draws, None, rng)
+        surface = self._surface(None, settings.beta, rng)
+        conditional, rows = self._point_rows(replicates, surface, settings.beta)
+        within = {}
         if settings.bounds:
             margin = settings.bounds[1]
-            departure.rows["hodges_lehmann"] = _row(
-                surface.highest(margin),
-                margin,
-                settings.beta,
-                APPROXIMATE,
-                "over the likelihood set",
-            )
-            within, row = posterior_predictive(margin, "within the tolerance")
-            departure.rows["posterior_predictive_interval"] = row
-            departure = departure._replace(draws={"conditional_pvalue": within})
+            rows["hodges_lehmann"] = _maximised(surface, margin, settings.beta)
+            shares, row = _posterior_predictive(replicates, margin, "within the tolerance")
+            rows["posterior_predictive_interval"], within["conditional_pvalue"] = row, shares
+        least = surface.least_excess(settings.alpha - settings.beta)
         notes = [_OPEN_SET] if surface.region.is_open else []
         noise = float((conditional * (1 - conditional)).mean()) / (_REPLICATES_PER_DRAW - 1)
-        return Analysis(conditional, rows, lambda: surface.curve(draws), notes, noise), departure
+        analysis = Analysis(conditional, rows, partial(self._curve, surface, draws), notes, noise)
+        return analysis, Departure(least, APPROXIMATE, {}, within)
 
-    def _refuse(self, *_: Any) -> NoReturn:
-        raise ValueError(
-            "FromModel would search a confidence set for every data set, which is too slow: "
-            "evaluate the model itself, by passing the model and its discrepancies"
-        )
+    def _point_rows(
+        self, replicates: Values, surface: Surface, beta: float
+    ) -> tuple[Floats, dict[str, Row]]:
+        conditional, row = _posterior_predictive(replicates, 0.0, "simulated")
+        return conditional, {
+            "posterior_predictive": row,
+            "plug_in": simulated_row(surface.settled(0), 0.0, 0.0, ASYMPTOTIC, "at the MLE"),
+            "berger_boos": _maximised(surface, 0.0, beta),
+        }
 
-    _parameter_draws = _simulate = _pvalues = _refuse
+    def _run(self, draws: _draws.Draws, seed: int, data: Data) -> Values:
+        # The engine knows a variable with missing values by its name before PyMC split it.
+        pairs = zip(self._engine.source.observed, self._density.observed, strict=True)
+        renamed = data and {item.name: data[variable.name] for item, variable in pairs}
+        return self._engine.run(draws, seed, data=renamed)
 
+    def _replicates(self, draws: Draws, data: Data, rng: np.random.Generator) -> Values:
+        repeated = {
+            name: np.repeat(draws[name], _REPLICATES_PER_DRAW, 1) for name in self._needed()
+        }
+        chains, length = next(iter(repeated.values())).shape[:2]
+        return self._run(_draws.Draws(repeated, chains, length), _validate.seed(rng), data)
 
-_OPEN_SET = (
-    "The confidence set reaches an end of a parameter's range, or the data do not determine the "
-    "parameter. Its coverage is then less certain."
-)
+    def _surface(self, data: Data, beta: float, rng: np.random.Generator) -> Surface:
+        density = self._density
 
+        def simulate(point: Floats, count: int, seed: int) -> Values:
+            values = density.variables(point[None, None], self._needed())
+            return self._run(_draws.Draws(values, 1, 1).repeated(0, count), seed, data)
 
-class _Surface:
-    """p(theta) over the confidence set: screened at every point, then settled at the best few."""
+        log_likelihood = partial(density.log_likelihood, data=data)
+        peaks = [
+            find_mode(log_likelihood, x, 1e-6) for x in (self._posterior_mode, density.initial)
+        ]
+        region = LikelihoodSet(log_likelihood, max(peaks, key=lambda mode: mode.height), beta)
+        return Surface(simulate, self.simulations, region, rng)
 
-    def __init__(self, null: FromModel, region: LikelihoodSet, rng: np.random.Generator) -> None:
-        self._null, self.region, self._rng = null, region, rng
-        self._seed = _validate.seed(rng)
-        self._screening = null.simulations if region.size == 1 else null.simulations // 5
-        self._directions, self._levels = np.empty((0, region.size)), np.empty(0)
-        self._points = np.empty((0, region.size))
-        self._screened: list[Values] = []
-        self._full: dict[int, Values] = {}
-        self._add(*region.design())
-
-    def _add(self, directions: Floats, levels: Floats) -> None:
-        points = self.region.points(directions, levels)
-        self._directions = np.vstack([self._directions, directions])
-        self._levels = np.append(self._levels, levels)
-        self._points = np.vstack([self._points, points])
-        self._screened += [self._simulate(point, self._screening) for point in points]
-
-    def _simulate(self, point: Floats, count: int) -> Values:
-        values = self._null._density.variables(point[None, None], self._null._needed())
-        return self._null._engine.run(_draws.Draws(values, 1, 1).repeated(0, count), self._seed)
-
-    def full(self, index: int) -> Values:
-        if self._screening == self._null.simulations:
-            return self._screened[index]
-        if index not in self._full:
-            self._full[index] = self._simulate(self._points[index], self._null.simulations)
-        return self._full[index]
-
-    def _ranked(self, merit: Callable[[Values], Any]) -> list[int]:
-        inside = np.flatnonzero(self._levels <= 1).tolist()
-        return sorted(inside, key=lambda index: merit(self._screened[index]), reverse=True)
-
-    def _best(self, merit: Callable[[Values], Any]) -> Values:
-        return max(map(self.full, [0, *self._ranked(merit)[:_FINALISTS]]), key=merit)
-
-    def highest(self, margin: float) -> Values:
-        def merit(values: Values) -> tuple[float, float]:
-            # Where no replicate is as extreme, the nearest miss still ranks the points.
-            return _share(values, margin), -_excess(values, 0.01)
-
-        for width in (0.05,) if self.region.size == 1 else (0.25, 0.1):
-            best = self._ranked(merit)[0]
-            nearby = self.region.around(
-                self._directions[best], self._levels[best], width, self._rng
-            )
-            self._add(*nearby)
-        return self._best(merit)
-
-    def least_excess(self, level: float) -> float:
-        """The largest tolerance at which the maximised p(theta) is still at most `level`."""
-        if level * (self._null.simulations + 1) < 1:
-            return 0.0
-        return max(0.0, _excess(self._best(lambda values: -_excess(values, level)), level))
-
-    def curve(self, draws: Draws) -> Curve:
-        names = self._null._needed()
-        values = self._null._density.variables(self._points, names)
+    def _curve(self, surface: Surface, draws: Draws) -> Curve:
+        names, inside = self._needed(), surface.inside
+        values = self._density.variables(surface.points, names)
         theta = _columns(values, names, 1)
         labels = [
             f"{name}[{', '.join(map(str, index))}]" if index else name
             for name in names
             for index in np.ndindex(values[name].shape[1:])
         ]
-        inside = self._levels <= 1
-        pvalues = [_share(self._full.get(i, item), 0.0) for i, item in enumerate(self._screened)]
         order = np.argsort(theta[:, 0], kind="stable")
         return Curve(
             labels,
             theta[order],
-            np.array(pvalues)[order],
+            surface.pvalues()[order],
             inside[order],
             theta[0],
             np.column_stack([theta[inside].min(axis=0), theta[inside].max(axis=0)]),
@@ -302,23 +251,67 @@ class _Surface:
             _columns(draws, names, 2),
         )
 
+    def _prior_draws(self, count: int, rng: np.random.Generator) -> Draws:
+        if self.model.potentials:
+            raise ValueError(
+                f"draws from the prior would ignore the Potential {self.model.potentials[0].name!r}"
+                ": use under='posterior', or fixed parameters"
+            )
+        return super()._prior_draws(count, rng)
+
+    def _simulate(self, parameters: Mapping[str, Any], rng: np.random.Generator) -> Data:
+        density, names = self._density, self._needed()
+        if set(parameters) != set(names):
+            raise ValueError(
+                f"the model has the parameters {names}, but was given {list(parameters)}"
+            )
+        values = {}
+        for name, example in density.variables(density.initial[None, None], names).items():
+            values[name] = _validate.numbers(parameters[name], name)[None, None]
+            if values[name].shape != example.shape:
+                raise ValueError(f"{name} must have the shape {example.shape[2:]}")
+        block = _draws.Block(_draws.Draws(values, 1, 1), 0, 1, _validate.seed(rng))
+        drawn = self._source.replicate(block).values()
+        return {rv.name: np.array(x[0]) for rv, x in zip(density.observed, drawn, strict=True)}
+
+    def _pvalues(
+        self, data: Any, rng: np.random.Generator, beta: float = DEFAULT_BETA
+    ) -> dict[str, float]:
+        data, density = self._checked(data), self._density
+        log_posterior = partial(density.log_posterior, data=data)
+        chains = sample(log_posterior, [self._posterior_mode], STUDY_DRAWS, rng)
+        replicates = self._replicates(density.variables(chains.points, self._needed()), data, rng)
+        rows = self._point_rows(replicates, self._surface(data, beta, rng), beta)[1]
+        return {method: float(row.pvalue) for method, row in rows.items()}
+
+    def _checked(self, data: Any) -> dict[str, Any]:
+        """Other data: a dict by observed variable, or the values of the only one."""
+        own = self._density.observed_values
+        if not isinstance(data, Mapping):
+            data = dict(zip(own, data if isinstance(data, tuple) else (data,), strict=False))
+        if set(data) != set(own):
+            raise ValueError(f"the data must be a dict with the values of {', '.join(own)}")
+        checked = {}
+        for name, example in own.items():
+            values = _validate.numbers(data[name], name)
+            if values.shape != example.shape:
+                raise ValueError(f"{name} must have the shape {example.shape}, not {values.shape}")
+            checked[name] = values.astype(example.dtype)
+            if example.dtype.kind != "f" and (checked[name] != values).any():
+                raise ValueError(f"{name} must hold whole numbers")
+        return checked
+
+
+def _posterior_predictive(replicates: Values, margin: float, basis: str) -> tuple[Floats, Row]:
+    hits = exceedances(replicates, margin)[0]
+    shares = hits.reshape(len(hits), -1, _REPLICATES_PER_DRAW).mean(axis=-1)
+    return shares, averaged(shares, basis, 1 / hits.size)
+
+
+def _maximised(surface: Surface, margin: float, beta: float) -> Row:
+    highest = surface.highest(margin)
+    return simulated_row(highest, margin, beta, APPROXIMATE, "over the confidence set")
+
 
 def _columns(values: Mapping[str, Floats], names: Sequence[str], leading: int) -> Floats:
     return np.concatenate([values[n].reshape(*values[n].shape[:leading], -1) for n in names], -1)
-
-
-def _share(values: Values, margin: float) -> float:
-    hits = exceedances(values, margin)[0]
-    return float(hits.sum() + 1) / (hits.size + 1)
-
-
-def _excess(values: Values, level: float) -> float:
-    """The tolerance below which `_share` is at most `level`."""
-    differences = np.sort(values.observed - values.replicated, axis=None)
-    return float(differences[max(int(level * (differences.size + 1)) - 1, 0)])
-
-
-def _row(values: Values, margin: float, beta: float, guarantee: str, basis: str) -> Row:
-    share, count = _share(values, margin), values.observed.size
-    error = np.sqrt(share * (1 - share + 1 / count) / count)
-    return Row(min(1.0, share + beta), error, guarantee, basis)

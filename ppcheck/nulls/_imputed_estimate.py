@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from ppcheck import _validate, hodges_lehmann, imputation
 from ppcheck._validate import Alternative, Floats
-from ppcheck.nulls._base import ParametricNull
 from ppcheck.nulls._findings import (
     ASYMPTOTIC,
     INTEGRATED,
@@ -19,6 +18,7 @@ from ppcheck.nulls._findings import (
     Draws,
     ExpectedPvalue,
     Row,
+    shown,
 )
 from ppcheck.nulls._normal import (
     check_scale,
@@ -28,6 +28,7 @@ from ppcheck.nulls._normal import (
     observe_variance,
     scale_analysis,
 )
+from ppcheck.nulls._parametric import ParametricNull
 from ppcheck.nulls._priors import Parameter, Priors, checked_priors
 
 
@@ -52,12 +53,13 @@ class ImputedEstimate(ParametricNull):
         The side of `null` on which the quantity would otherwise lie.
     priors : dict, optional
         A prior for "between_sd", given as for `NormalMean`. The default is flat in its logarithm.
-        Identical estimates fix it at 0, whatever the prior.
+        Identical estimates fix it at 0, whatever the prior, and give the complete-data result.
 
     Examples
     --------
     >>> import ppcheck
-    >>> null = ppcheck.nulls.ImputedEstimate([1.9, 2.6, 1.4, 2.3, 2.1], [0.6, 0.7, 0.65, 0.62, 0.68])
+    >>> estimates, variances = [1.9, 2.6, 1.4, 2.3, 2.1], [0.6, 0.7, 0.65, 0.62, 0.68]
+    >>> null = ppcheck.nulls.ImputedEstimate(estimates, variances)
     >>> pvalues = ppcheck.compare(null, random_seed=1).summary().pvalue
     >>> print(f"{pvalues.closed_form:.4f} {pvalues.p_tilde:.4f}")
     0.0717 0.0516
@@ -83,8 +85,9 @@ class ImputedEstimate(ParametricNull):
         )
         check_scale(pooled.se, "estimates")
         self._difference, self._between_sd = pooled.estimate - self.null, np.sqrt(pooled.between)
+        estimate = shown(pooled.estimate, pooled.se)
         self._title = (
-            f"Is the quantity {self.null:g}? It is {pooled.estimate:.4g} in {pooled.m} imputations"
+            f"Is the quantity {self.null:.15g}? It is {estimate} in {pooled.m} imputations"
         )
         parameters = [Parameter("between_sd", "scale", unit=self._between_sd)]
         if pooled.between == 0:
@@ -131,8 +134,14 @@ class ImputedEstimate(ParametricNull):
                 meng = imputation.meng(*arguments, alternative=self.alternative)
                 rows["closed_form"] = Row(meng.pvalue, meng.error, INTEGRATED, "by quadrature")
         rubin = imputation.rubin(*arguments, alternative=self.alternative)
-        rows["p_tilde"] = Row(rubin.pvalue, rubin.error, INTEGRATED, "posterior without the null")
+        rows["p_tilde"] = Row(rubin.pvalue, rubin.error, INTEGRATED, "ignoring the null")
         notes = ["Every row assumes a large sample and proper imputation, but not a large m."]
+        if self._pooled.between == 0:
+            # No other value of B could have given identical estimates, so nothing is maximised.
+            known = rows["plug_in"]._replace(basis="the estimates are identical")
+            rows |= {"supremum": known, "berger_boos": known}
+        if self._pooled.df < 1:
+            notes.append(f"With {self._pooled.df:.2g} degrees of freedom no tolerance is tested.")
         return analysis._replace(notes=notes + [str(caution.message) for caution in cautions])
 
     def _expected_pvalue(self, rows: Mapping[str, Row]) -> ExpectedPvalue | None:
@@ -145,7 +154,7 @@ class ImputedEstimate(ParametricNull):
     def _hodges_lehmann(self, bounds: Bounds) -> Any:
         if self._pooled.df < 1:
             return None
-        return hodges_lehmann.student(*self._estimate(), self._pooled.df, bounds, null=0)
+        return hodges_lehmann.student(*self._estimate(), self._pooled.df, bounds)
 
     def _hodges_lehmann_words(self) -> tuple[str, str]:
         return ASYMPTOTIC, "modified t-test"

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from ppcheck import _validate, hodges_lehmann
 from ppcheck._validate import Alternative, Floats
-from ppcheck.nulls._base import ParametricNull
 from ppcheck.nulls._findings import (
     EXACT,
     INTEGRATED,
@@ -18,6 +17,7 @@ from ppcheck.nulls._findings import (
     ExpectedPvalue,
     Row,
     Settings,
+    shown,
 )
 from ppcheck.nulls._normal import (
     Sample,
@@ -28,6 +28,7 @@ from ppcheck.nulls._normal import (
     scale_analysis,
     t_tail,
 )
+from ppcheck.nulls._parametric import ParametricNull
 from ppcheck.nulls._priors import Parameter, Priors
 
 
@@ -75,7 +76,8 @@ class NormalMean(ParametricNull):
         if self._null_sd == 0:
             raise ValueError("x is one point equal to mu0, so it says nothing about its spread")
         check_scale(self._null_sd, "x - mu0")
-        self._title = f"Is the mean {self.mu0:g}? It is {self._x.mean:.4g} in {self._x.size:,}"
+        mean = shown(self._x.mean, self._estimate()[1])
+        self._title = f"Is the mean {self.mu0:.15g}? It is {mean} in {self._x.size:,}"
         self._title += " points" if self._x.size > 1 else " point"
         super().__init__([Parameter("sigma", "scale", unit=self._null_sd)], alternative, priors)
 
@@ -106,7 +108,7 @@ class NormalMean(ParametricNull):
         student = t_tail(scaled / self._x.sd, size - 1, self.alternative)
         rows["classical"] = Row(student, 0.0, EXACT, "t-test")
         rows["posterior_predictive_glr"] = Row(student, 0.0, INTEGRATED, "generalised LR")
-        rows["p_tilde"] = Row(student, 0.0, INTEGRATED, "posterior without the null")
+        rows["p_tilde"] = Row(student, 0.0, INTEGRATED, "ignoring the null")
         return analysis
 
     def _expected_pvalue(self, rows: Mapping[str, Row]) -> ExpectedPvalue | None:
@@ -120,6 +122,7 @@ class NormalMean(ParametricNull):
         return interval_tail(self._difference, se, draws["difference"], centre, self.alternative)
 
     def _prepare(self, settings: Settings) -> None:
+        super()._prepare(settings)
         low, high = settings.bounds or (0.0, 0.0)
         if self._x.size == 1 and not self._priors and low <= self._difference <= high:
             raise ValueError(
@@ -129,7 +132,7 @@ class NormalMean(ParametricNull):
     def _hodges_lehmann(self, bounds: Bounds) -> Any:
         if self._x.size == 1:
             return None
-        return hodges_lehmann.student(*self._estimate(), self._x.size - 1, bounds, null=0)
+        return hodges_lehmann.student(*self._estimate(), self._x.size - 1, bounds)
 
     def _hodges_lehmann_words(self) -> tuple[str, str]:
         return EXACT, "modified t-test"

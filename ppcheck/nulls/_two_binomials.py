@@ -11,7 +11,6 @@ from scipy import special, stats
 
 from ppcheck import _validate, berger_boos, hodges_lehmann
 from ppcheck._validate import Alternative, Floats
-from ppcheck.nulls._base import ParametricNull
 from ppcheck.nulls._findings import (
     ASYMPTOTIC,
     EXACT,
@@ -27,6 +26,7 @@ from ppcheck.nulls._findings import (
     oriented,
 )
 from ppcheck.nulls._normal import expected_pvalue, t_tail
+from ppcheck.nulls._parametric import ParametricNull
 from ppcheck.nulls._priors import Parameter, Priors
 
 _REPLICATES = 20
@@ -121,7 +121,7 @@ class TwoBinomials(ParametricNull):
             "posterior_predictive": averaged(conditional, self.statistic),
             "classical": Row(fisher, 0.0, EXACT, "Fisher's test"),
             **maximised_rows("p", test, self._supremum, EXACT),
-            "z_test": Row(z_test, 0.0, ASYMPTOTIC, "the chi-square test"),
+            "z_test": Row(z_test, 0.0, ASYMPTOTIC, "pooled z-test"),
         }
         # Spikes near 0 and 1 are what set the supremum apart, so the curve spans all of p.
         whole = np.append(np.sin(np.linspace(0, np.pi / 2, 401)) ** 2, self._supremum.maximizer)
@@ -145,7 +145,7 @@ class TwoBinomials(ParametricNull):
         return (replicated >= observed - 1e-10 * (1 + abs(observed))).mean(axis=0)
 
     def _hodges_lehmann(self, bounds: Bounds) -> Any:
-        return hodges_lehmann.odds_ratio(*self._table, tuple(np.exp(bounds)), null=1)
+        return hodges_lehmann.odds_ratio(*self._table, tuple(np.exp(bounds)))
 
     def _hodges_lehmann_words(self) -> tuple[str, str]:
         return EXACT, "given the margins"

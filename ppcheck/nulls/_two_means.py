@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from ppcheck import _validate, berger_boos, hodges_lehmann
 from ppcheck._validate import Alternative, Floats
-from ppcheck.nulls._base import ParametricNull
 from ppcheck.nulls._combined_t import fiducial_pvalue, null_posterior_pvalue, signed_log_ratio
 from ppcheck.nulls._findings import (
     ASYMPTOTIC,
@@ -25,6 +24,7 @@ from ppcheck.nulls._findings import (
     interpolated,
     maximised_rows,
     oriented,
+    shown,
 )
 from ppcheck.nulls._normal import (
     Sample,
@@ -36,16 +36,17 @@ from ppcheck.nulls._normal import (
     scale_analysis,
     t_tail,
 )
+from ppcheck.nulls._parametric import ParametricNull
 from ppcheck.nulls._priors import Parameter, Priors
 
 _TWO_CURVES = (
     "The rows from plug_in to berger_boos use Welch's t, whose distribution depends only on the "
-    "variance ratio. Their Bayesian counterpart is posterior_predictive_welch."
+    "ratio of the second variance to the first. Their counterpart is posterior_predictive_welch."
 )
 
 
 class TwoMeans(ParametricNull):
-    """Two normal samples have the same mean, `mu`: with unequal variances, Behrens and Fisher's null.
+    """Two normal samples have the same mean, `mu`: by default, the Behrens-Fisher problem.
 
     The discrepancy is the conditional likelihood ratio, the squared difference of the means over
     its variance. A tolerance is on the first mean minus the second, in the units of the data.
@@ -128,7 +129,7 @@ class TwoMeans(ParametricNull):
         self._difference = x.mean - y.mean
         check_scale(max(abs(self._difference), x.sd), "x - y")
         self._title = (
-            f"Are two means equal? They are {x.mean:.4g} and {y.mean:.4g}, "
+            f"Are two means equal? They are {shown(x.mean, x.error)} and {shown(y.mean, y.error)}, "
             f"in {x.size:,} and {y.size:,} points"
         )
         start = self._starts(0.0)[0]
@@ -200,7 +201,7 @@ class TwoMeans(ParametricNull):
             "posterior_predictive_glr": averaged(self._glr_hits(draws, rng), "generalised LR"),
             "posterior_predictive_welch": averaged(welch, "Welch's t"),
             "p_tilde": Row(*fiducial_pvalue(x, y, self.alternative), INTEGRATED, "Behrens-Fisher"),
-            "pooled_t": Row(self._t_test(pooled=True), 0.0, "exact if equal variances", "t-test"),
+            "pooled_t": Row(self._t_test(pooled=True), 0.0, "exact if equal sds", "t-test"),
         }
         curve = partial(
             curve_along,
@@ -231,7 +232,7 @@ class TwoMeans(ParametricNull):
             rows["closed_form"] = Row(closed, 0.0, INTEGRATED, "as Meng's (3.4)")
         rows["classical"] = Row(student, 0.0, EXACT, "pooled t-test")
         rows["posterior_predictive_glr"] = Row(student, 0.0, INTEGRATED, "generalised LR")
-        rows["p_tilde"] = Row(student, 0.0, INTEGRATED, "posterior without the null")
+        rows["p_tilde"] = Row(student, 0.0, INTEGRATED, "ignoring the null")
         return analysis
 
     def _glr_hits(self, draws: Draws, rng: np.random.Generator) -> Floats:
@@ -258,7 +259,7 @@ class TwoMeans(ParametricNull):
 
     def _hodges_lehmann(self, bounds: Bounds) -> Any:
         se, df = self._student(pooled=self.equal_var)
-        return hodges_lehmann.student(self._difference, se, df, bounds, null=0)
+        return hodges_lehmann.student(self._difference, se, df, bounds)
 
     def _hodges_lehmann_words(self) -> tuple[str, str]:
         if self.equal_var:
@@ -270,9 +271,8 @@ class TwoMeans(ParametricNull):
 
     def _generate(self, values: Mapping[str, float], rng: np.random.Generator) -> tuple[Any, ...]:
         mu, half, (sigma1, sigma2) = values["mu"], values["difference"] / 2, self._sigmas(values)
-        return rng.normal(mu + half, sigma1, self._x.size), rng.normal(
-            mu - half, sigma2, self._y.size
-        )
+        x = rng.normal(mu + half, sigma1, self._x.size)
+        return x, rng.normal(mu - half, sigma2, self._y.size)
 
     def _on(self, *data: Any) -> "TwoMeans":
         x, y = data

@@ -11,7 +11,6 @@ from scipy import special
 
 from ppcheck import _validate, berger_boos, hodges_lehmann
 from ppcheck._validate import Alternative, Floats
-from ppcheck.nulls._base import ParametricNull
 from ppcheck.nulls._findings import (
     EXACT,
     EXACT_IF_NORMAL,
@@ -25,6 +24,7 @@ from ppcheck.nulls._findings import (
     maximised_rows,
 )
 from ppcheck.nulls._normal import Sample, pooled_sd
+from ppcheck.nulls._parametric import ParametricNull
 from ppcheck.nulls._priors import Parameter, Priors
 from ppcheck.nulls._variance_ratio import expected_f_pvalue, f_pvalue
 
@@ -113,7 +113,7 @@ class TwoScales(ParametricNull):
     def _analyse(self, draws: Draws, beta: float, rng: np.random.Generator) -> Analysis:
         run = partial(self._test, n_resamples=self.n_resamples, random_seed=_validate.seed(rng))
         test, shift = run(beta=beta), draws["shift"]
-        # p(shift) is a costly step function: each draw takes the value at the middle of its centile.
+        # p(shift) is a costly step function: a draw takes the value at the middle of its centile.
         middles = np.quantile(shift, (np.arange(_SHIFTS) + 0.5) / _SHIFTS)
         centiles = np.searchsorted(np.quantile(shift, np.arange(1, _SHIFTS) / _SHIFTS), shift)
         at_middles = test.pvalue_at(middles)
@@ -159,7 +159,7 @@ class TwoScales(ParametricNull):
         return np.minimum(high + low, 1.0)
 
     def _hodges_lehmann(self, bounds: Bounds) -> Any:
-        return hodges_lehmann.variance_ratio(*self._values, tuple(np.exp(bounds) ** 2), null=1)
+        return hodges_lehmann.variance_ratio(*self._values, tuple(np.exp(bounds) ** 2))
 
     def _hodges_lehmann_words(self) -> tuple[str, str]:
         return EXACT_IF_NORMAL, "variance ratio"

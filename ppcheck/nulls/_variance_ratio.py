@@ -1,6 +1,6 @@
 """The F-test of two variances, and the confidence interval for its expected p-value.
 
-Its alternative rescales the F distribution, so the noncentral F of `pvalue_interval` does not apply.
+Its alternative rescales the F distribution, so `pvalue_interval`'s noncentral F does not apply.
 """
 
 from typing import Any
