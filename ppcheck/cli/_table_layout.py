@@ -33,7 +33,7 @@ def find_layout(source: str, grids: Sequence[Grid], expected: Collection[str]) -
     if not found:
         raise ValueError(next((g.fault for g in grids if g.fault), f"{source} is empty"))
     if found[0][0].lines:
-        grid, start = max(found, key=lambda pair: _merit(*pair, keys))
+        grid, start = max(found, key=lambda pair: _merit(pair[0], pair[1], keys))
     else:
         grid, start = _only_sheet(source, found, keys)
     if grid.fault:

@@ -74,7 +74,7 @@ def _scale(loglike: Callable[[Floats], float], at: Floats, height: float, axis: 
         sides = [abs(loglike(at + sign * step * axis) - height) for sign in (1, -1)]
         return max((side for side in sides if np.isfinite(side)), default=np.inf)
 
-    step = 0.1 * abs(at @ axis) or 0.1
+    step = 0.1 * abs(float(at @ axis)) or 0.1
     factor = 0.25 if change(step) > 1 else 4.0
     for _ in range(100):
         if (change(step * factor) > 1) == (factor > 1):

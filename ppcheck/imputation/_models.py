@@ -90,6 +90,7 @@ class OwnFits(Fits):
         if likelihood.fit is not None:
             fitted = analyse(datasets, likelihood.fit, f"{name}.fit")
         else:
+            assert likelihood.start is not None
             start = _validate.numbers(likelihood.start, f"{name}.start").ravel()
             first = self._search(0, start)
             fitted = [first, *(self._search(index, first) for index in range(1, len(datasets)))]

@@ -53,7 +53,7 @@ def simulate_pvalue(
 def _mixing_posterior(scores: Floats, roots: Floats, m: int) -> tuple[Floats, Floats, float]:
     """Nodes in log w, their probabilities given the null, and the log marginal likelihood."""
     k, varying = len(scores), roots > 0
-    reach = 2 * np.log(roots[varying].min()) - np.log(max(scores @ scores, 1.0))
+    reach = 2 * np.log(roots[varying].min()) - np.log(max(float(scores @ scores), 1.0))
     log_w = log_chi2_grid(m - k, k, reach, _STEPS_PER_SD)
     log_prior = log_chi2_density(log_w, m - k)
     log_posterior = log_prior - scores[~varying] @ scores[~varying] / 2

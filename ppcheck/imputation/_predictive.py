@@ -137,7 +137,8 @@ def meng(
     between : {"auto", "proportional", "unstructured"}
         For k > 1 terms. "proportional" assumes that they have equal fractions of missing
         information, and uses quadrature. "unstructured" does not, needs m > k, and uses Monte
-        Carlo. "auto" is "unstructured" whenever m > k.
+        Carlo. "auto" is "unstructured" whenever m > k, which has little power unless m is
+        several times k.
     draws : int, default 20000
         The size of the Monte Carlo sample, from 100 to ten million.
     random_seed : int or numpy.random.Generator, optional

@@ -69,10 +69,8 @@ def d2(
     if reduced is not None:
         if selected or kind != "chi2":
             raise ValueError("with reduced, leave out kind, terms and contrasts")
-        models = (
-            (statistics, reduced, None) if analysis is None else (analysis, reduced, statistics)
-        )
-        larger, smaller, k = nested_fits(*models, df)
+        full, data = (statistics, None) if analysis is None else (analysis, statistics)
+        larger, smaller, k = nested_fits(full, reduced, data, df)
         return _pool_chi2(_own_ratios(larger, smaller), k)
     if analysis is not None:
         statistics = analyse(statistics, analysis, "analysis")
@@ -102,7 +100,9 @@ def _as_chi2(statistics: Any, df: Any, kind: str) -> tuple[Floats, int]:
     require_several(values.size, "statistics")
     if df is None:
         raise ValueError("give df, the number of parameters tested: 1 for a test of one")
-    dfn, dfd = df if kind == "f" and np.shape(df) == (2,) else (df, np.inf)
+    if np.shape(df) == (2,) and kind != "f":
+        raise ValueError("df can be (dfn, dfd) only with kind='f': give the number of parameters")
+    dfn, dfd = df if np.shape(df) == (2,) else (df, np.inf)
     k, dfd = _validate.count(dfn, "df", minimum=1), _validate.positive(dfd, "dfd", infinite=True)
     if kind == "pvalue":
         if (outside := values[(values <= 0) | (values > 1)]).size:

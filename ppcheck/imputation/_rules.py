@@ -21,6 +21,8 @@ _COLUMNS = (
 )
 _PREDICTIVE = ("meng", "rubin")
 _NAMED_IN_VERDICT = 6
+# With df near zero SciPy returns the end of its search, not the quantile, which lies beyond.
+_LARGEST_QUANTILE = 1e99
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -90,6 +92,17 @@ class Pooled(Displayed):
         index = pd.Index(list(self.terms), name="term", tupleize_cols=False)
         return pd.DataFrame({name: np.atleast_1d(getattr(self, name)) for name in columns}, index)
 
+    def plot(self, **options: Any) -> Any:
+        """Draw each term's estimate and interval. The options are those of `plots.pooled`.
+
+        Examples
+        --------
+        >>> ax = pool([1.9, 2.6, 1.4], [0.6, 0.7, 0.65]).plot()
+        """
+        from ppcheck import plots
+
+        return plots.pooled(self, **options)
+
     def _view(self) -> View:
         table = self.summary()
         digits = {"estimate": 4, "se": 4, "low": 4, "high": 4, "df": 3, "pvalue": 3}
@@ -132,6 +145,8 @@ class Pooled(Displayed):
         ]
         if np.isinf(self.df_complete).all():
             notes.append("df is for a large sample: for a small one, give the complete-data df.")
+        if (table["df"] < 1).any():
+            notes.append("Where df is below 1, next to nothing was observed: check the variances.")
         if self.meng is not None:
             notes.append("meng, rubin: Meng's p_B and Rubin's p-tilde, both for a large sample.")
             if is_unresponsive(self.meng, self.rubin).any():
@@ -227,7 +242,10 @@ def pool(
     statistic = (estimate - nulls) / se
     sides = 2 if alternative == "two-sided" else 1
     extremity = {"two-sided": np.abs(statistic), "less": -statistic, "greater": statistic}
-    reach = -special.stdtrit(df, (1 - level) / sides) * se
+    quantile = -special.stdtrit(df, (1 - level) / sides)
+    reach = (
+        np.where(np.abs(quantile) < _LARGEST_QUANTILE, quantile, np.copysign(np.inf, quantile)) * se
+    )
     columns = {
         "estimate": estimate,
         "se": se,

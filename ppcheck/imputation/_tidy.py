@@ -85,7 +85,8 @@ def _arrange(
     frame: pd.DataFrame, imputation: Hashable | None, term: Hashable | None
 ) -> tuple[list[Hashable], np.ndarray]:
     """The terms, and the (m, k) positions of their rows."""
-    columns, terms = (np.zeros(len(frame), int), [0]) if term is None else _labels(frame, term)
+    unnamed: list[Hashable] = [0]
+    columns, terms = (np.zeros(len(frame), int), unnamed) if term is None else _labels(frame, term)
     if imputation is None:
         _refuse_unknown_labels(frame, term)
         rows = pd.Series(columns).groupby(columns).cumcount().to_numpy()

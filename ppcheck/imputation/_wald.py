@@ -115,4 +115,4 @@ def d1(
     scores, deviations = whitened(imputed, null)
     m, k, riv = imputed.m, imputed.k, average_riv(deviations)
     dfd = joint_df(riv, k, m, float(imputed.df_complete.min()))
-    return f_test("D1", scores @ scores / (k * (1 + riv)), k, dfd, riv, m)
+    return f_test("D1", float(scores @ scores) / (k * (1 + riv)), k, dfd, riv, m)

@@ -213,6 +213,7 @@ def test_d2_of_statistics_that_disagree_wildly():
         (([3, -1], 1), "chi2", "square a t or z"),
         (([3, np.nan], 1), "chi2", "NaN"),
         (([3, 4],), "chi2", "give df"),
+        (([3, 4], (2, 30)), "chi2", "only with kind='f'"),
         (([3, 4], 1.5), "chi2", "whole number"),
         (([0.1, 0], 1), "pvalue", "rounded to 0"),
         (([0.1, 2], 1), "pvalue", r"in \(0, 1\]"),

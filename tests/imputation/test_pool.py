@@ -127,6 +127,12 @@ def test_the_interval_inverts_the_test(alternative):
         assert pool(ESTIMATES, VARIANCES, null=end, **options).pvalue == pytest.approx(0.1)
 
 
+def test_an_interval_too_wide_for_floating_point_is_infinite():
+    result = pool([0, 1000, 2000], [0.1] * 3, df_complete=36)
+    assert (result.low, result.high) == (-np.inf, np.inf)
+    assert "df is below 1" in repr(result)
+
+
 def test_coverage_of_a_properly_imputed_mean():
     rng = np.random.default_rng(0)
     m, n, seen, runs = 5, 30, 20, 20_000

@@ -61,6 +61,16 @@ def test_the_limits(m):
     assert rubin(estimates, 1e-12 * variances).pvalue == pytest.approx(student)
 
 
+@pytest.mark.parametrize(("m", "size"), [(2, 0.0274), (20, 0.048)])
+def test_size_under_the_null_with_most_information_missing(m, size):
+    # The sizes of p-tilde are the integrals of benchmarks/imputation_small_m.py.
+    rng, between, runs = np.random.default_rng(0), 0.7 / 0.3, 4000
+    estimates = rng.normal(rng.normal(0, np.sqrt(1 + between), runs), np.sqrt(between), (m, runs))
+    result = pool(estimates, np.ones((m, runs)), predictive=True)
+    assert np.mean(result.rubin <= 0.05) == pytest.approx(size, abs=3.5 * np.sqrt(size / runs))
+    assert np.mean(result.meng <= 0.05) < 0.05
+
+
 def test_a_p_value_that_cannot_become_small_says_so():
     with pytest.warns(UserWarning, match="Use p-tilde"):
         meng(*imputations(3, 50, 0.3))
