@@ -6,7 +6,7 @@ Every string is treated as text: a user's names never become Rich markup or HTML
 import io
 import os
 import textwrap
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from html import escape
@@ -89,6 +89,14 @@ class View:
         )
 
 
+class _Column:
+    def __init__(self, cells: Sequence[str], is_text: bool) -> None:
+        self.cells, self.is_text = cells, is_text
+        self.widest = max(map(cell_len, cells))
+        self.longest_word = max(map(cell_len, " ".join(cells).split()), default=0)
+        self.narrowest = min(self.widest, _FOLDED_WIDTH) if is_text else self.widest
+
+
 @dataclass(frozen=True)
 class _Fitted:
     """A view's table. One too wide for the terminal continues below, with its row names again."""
@@ -96,38 +104,44 @@ class _Fitted:
     view: View
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
-        for index, columns in enumerate(self._parts(options.max_width)):
-            if index:
-                yield Text()
-            yield self._table(columns)
+        view, room = self.view, options.max_width
+        columns = [
+            _Column(cells, cells[0] in view.text_columns)
+            for cells in zip(view.columns, *view.rows, strict=True)
+        ]
+        names = list(takewhile(lambda column: column.is_text, columns))
+        part = list(names)
+        for column in columns[len(names) :]:
+            if len(part) > len(names) and _span(c.narrowest for c in (*part, column)) > room:
+                yield from (self._table(part, room), Text())
+                part = list(names)
+            part.append(column)
+        yield self._table(part, room)
 
-    def _parts(self, width: int) -> list[list[int]]:
-        view = self.view
-        is_text = [column in view.text_columns for column in view.columns]
-        needs = []
-        for i, cells in enumerate(zip(view.columns, *view.rows, strict=True)):
-            longest = max(map(cell_len, cells))
-            needs.append((min(longest, _FOLDED_WIDTH) if is_text[i] else longest) + _GAP)
-        names = list(takewhile(is_text.__getitem__, range(len(needs))))
-        parts = [list(names)]
-        for i in range(len(names), len(needs)):
-            if parts[-1] != names and sum(needs[j] for j in (*parts[-1], i)) - _GAP > width:
-                parts.append(list(names))
-            parts[-1].append(i)
-        return parts
-
-    def _table(self, columns: Sequence[int]) -> Table:
-        view = self.view
+    def _table(self, columns: Sequence[_Column], room: int) -> Table:
+        widths = [
+            min(column.widest, room) if column.is_text else column.widest for column in columns
+        ]
+        while _span(widths) > room:
+            # Wrap phrases before breaking a word, and never shorten a number.
+            wide = [i for i, column in enumerate(columns) if widths[i] > column.narrowest]
+            if not wide:
+                break
+            widths[max(wide, key=lambda i: (widths[i] > columns[i].longest_word, widths[i]))] -= 1
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-        for name in (view.columns[i] for i in columns):
-            if name in view.text_columns:
-                table.add_column(Text(name), overflow="fold")
+        for column, width in zip(columns, widths, strict=True):
+            if column.is_text:
+                table.add_column(Text(column.cells[0]), overflow="fold", max_width=max(width, 1))
             else:
-                table.add_column(Text(name), justify="right", no_wrap=True)
-        for index, row in enumerate(view.rows):
-            style = "bold red" if index in view.emphasised_rows else None
-            table.add_row(*(Text(row[i]) for i in columns), style=style)
+                table.add_column(Text(column.cells[0]), justify="right", no_wrap=True)
+        for index, row in enumerate(zip(*(column.cells[1:] for column in columns), strict=True)):
+            style = "bold red" if index in self.view.emphasised_rows else None
+            table.add_row(*map(Text, row), style=style)
         return table
+
+
+def _span(widths: Iterable[int]) -> int:
+    return sum(width + _GAP for width in widths) - _GAP
 
 
 class Displayed:

@@ -113,7 +113,10 @@ def draw_discrepancies(checks: "Checks", chosen: Selection, ax: Any, figure: Any
         if hidden:
             panel.set_xlabel(f"{panel.get_xlabel()} ({hidden:,} off the scale)", **style.LITERAL)
         _title(panel, row, f"ppp = {row['ppp']:.3f}", len(axes))
-    entries = [(Patch(**_fill(True)), "replicated ≥ observed"), (Patch(**_fill(False)), "lower")]
+    entries: list[tuple[Any, str]] = [
+        (Patch(**_fill(True)), "replicated ≥ observed"),
+        (Patch(**_fill(False)), "lower"),
+    ]
     if any_histogram:
         entries.append((Line2D([], [], **_observed()), "observed"))
     _finish(axes, grid, chosen, entries)
@@ -252,7 +255,13 @@ def _scatter(ax: Axes, observed: Floats, replicated: Floats, high: Any) -> int:
     for dark in (False, True):
         side = high[shown] == dark
         colour = style.tint("C0", 0.9 if dark else 0.4)
-        ax.scatter(*pairs[shown][side].T, areas[side], color=colour, linewidths=0)
+        ax.scatter(
+            observed[shown][side],
+            replicated[shown][side],
+            s=areas[side],
+            color=colour,
+            linewidths=0,
+        )
     ax.plot([low, top], [low, top], **style.guide("-"))
     ax.set(xlim=(low, top), ylim=(low, top))
     style.label_axes(ax, "realised", "replicated")

@@ -52,7 +52,7 @@ def draw_rejection_rates(pvalues: pd.DataFrame, checks: Any, ax: Any, figure: An
 
     def background(panel: Axes) -> list[tuple[Any, str]]:
         band = panel.fill_between(levels, low, high, color=style.ink(), alpha=0.12, linewidth=0)
-        (diagonal,) = panel.plot([0, 1], [0, 1], **style.guide("-") | {"linewidth": 0.6})
+        (diagonal,) = panel.plot([0, 1], [0, 1], **style.guide("-", 0.6))
         style.stretch_small(panel)
         style.label_axes(panel, "level", "share rejected")
         return [((band, diagonal), "an exact test's size")]

@@ -120,7 +120,7 @@ def inequality_region(
     ax.set(xlim=(low, high), ylim=(low, high), aspect="equal")
     style.label_axes(ax, *(f"{_letter(df)} {name}" for name in names))
     style.title(ax, heading)
-    above = point.size and point[1] >= point[0]
+    above = not point.size or point[1] >= point[0]
     style.legend(ax, entries, loc="lower right" if above else "upper left")
     return drawn
 

@@ -79,7 +79,7 @@ def nuisance(
     >>> from ppcheck import berger_boos, plots
     >>> result = berger_boos.two_binomials(14, 47, 48, 283)
     >>> plots.nuisance(result, theta=np.linspace(0, 1, 500)).get_xlabel()
-    'the pooled success probability'
+    'θ = the pooled success probability'
     """
     require(result, "result", "Comparison", "BergerBoosResult")
     if "Comparison" in kind_of(result):
@@ -190,7 +190,8 @@ def draw_profile(ax: Axes, profile: Profile, *, keyed: bool = True) -> None:
         (point,) = ax.plot(profile.estimate, plug_in, **style.dot(style.ink(), shape="D"))
         entries.append((point, "at the estimate"))
     _draw_marks(ax, profile.marks)
-    style.label_axes(ax, style.shortened(profile.name, 60), "p(θ)")
+    name = style.shortened(profile.name, 60)
+    style.label_axes(ax, f"θ = {name}" if profile.inside is None else name, "p(θ)")
     if keyed:
         style.legend_below(ax, entries, 4 if len(entries) <= 4 else 3)
 
@@ -203,7 +204,8 @@ def _draw_curve(ax: Axes, profile: Profile) -> list[tuple[Any, str]]:
     entries = []
     for within, label in ((True, "in the joint set"), (False, "outside it")):
         if (here := profile.inside == within).any():
-            look = style.dot("C0", within) | {"markersize": 0.35 * style.font_size(), "zorder": 3}
+            look = style.dot("C0", within)
+            look.update(markersize=0.35 * style.font_size(), zorder=3)
             entries.append((ax.plot(profile.theta[here], profile.pvalue[here], **look)[0], label))
     return entries
 
@@ -239,7 +241,7 @@ def _draw_posterior(ax: Axes, draws: Floats, log_scale: bool) -> Patch:
             **look,
         )
     elif values.size:
-        ax.axvline(back(values[0]), 0, _POSTERIOR_HEIGHT, color="C1", linewidth=3)
+        ax.axvline(float(back(values[0])), 0, _POSTERIOR_HEIGHT, color="C1", linewidth=3)
     return Patch(**look)
 
 
@@ -258,9 +260,9 @@ def _draw_marks(ax: Axes, marks: Mapping[str, float]) -> None:
     margin = ax.transAxes + ScaledTranslation(0.25, 0, ax.figure.dpi_scale_trans)
     leader = {"arrowstyle": "-", "relpos": (0, 0.5), "shrinkA": 0, "shrinkB": 0, "linewidth": 0.7}
     for (method, p), value, place in zip(ordered, values, places, strict=True):
-        ax.axhline(value, gid=method, **style.guide() | {"linewidth": 0.7})
+        ax.axhline(value, gid=method, **style.guide(linewidth=0.7))
         ax.annotate(
-            f"{format_number(p, 3)} {method}",
+            f" {format_number(p, 3)} {method}",
             (1, value),
             (1, place),
             xycoords=ax.get_yaxis_transform(),

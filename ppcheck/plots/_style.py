@@ -54,8 +54,8 @@ def marker(index: int) -> str:
     return _MARKERS[index % len(_MARKERS)]
 
 
-def guide(linestyle: str = ":") -> dict[str, Any]:
-    return {"color": ink(), "linewidth": 0.9, "linestyle": linestyle}
+def guide(linestyle: str = ":", linewidth: float = 0.9) -> dict[str, Any]:
+    return {"color": ink(), "linewidth": linewidth, "linestyle": linestyle}
 
 
 def dot(colour: Any, filled: bool = True, shape: str = "o") -> dict[str, Any]:
@@ -94,9 +94,10 @@ def label_rows(ax: Axes, names: Sequence[object], notes: Sequence[str]) -> list[
     size = min(font_size(), 0.8 * height_in_points(ax) / len(names))
     ax.tick_params(axis="y", length=0, labelsize=size)
     ax.grid(False, axis="y")
-    where = {"xycoords": ax.get_yaxis_transform(), "textcoords": "offset points", "va": "center"}
-    look = small() | {"fontsize": 0.9 * size}
-    return [ax.annotate(note, (1, i), (6, 0), **where, **look) for i, note in enumerate(notes)]
+    look = small()
+    look.update(fontsize=0.9 * size, va="center", textcoords="offset points")
+    margin = ax.get_yaxis_transform()
+    return [ax.annotate(note, (1, i), (6, 0), margin, **look) for i, note in enumerate(notes)]
 
 
 def legend(owner: Any, entries: Sequence[tuple[Any, str]], **options: Any) -> Artist:
@@ -131,14 +132,18 @@ def _make_room(ax: Axes) -> None:
     if figure.figure.get_layout_engine() or cell is None or cell != cell.get_topmost_subplotspec():
         return
     rows, columns = cell.get_gridspec().get_geometry()
-    low = [cell.colspan.start / columns + 0.01, 1 - cell.rowspan.stop / rows + 0.01]
-    high = [cell.colspan.stop / columns - 0.01, 1 - cell.rowspan.start / rows - 0.01]
-    box = ax.get_position().get_points()
-    extent: Any = ax.get_tightbbox(for_layout_only=True)
-    needed = figure.transSubfigure.inverted().transform(extent.get_points())
-    shrunk = box + np.array([np.maximum(low - needed[0], 0), np.minimum(high - needed[1], 0)])
-    if (np.diff(shrunk, axis=0) > 0.3 * np.diff(box, axis=0)).all():
-        ax.set_position(Bbox(shrunk))
+    low = [cell.colspan.start / columns + 0.02, 1 - cell.rowspan.stop / rows + 0.01]
+    high = [cell.colspan.stop / columns - 0.02, 1 - cell.rowspan.start / rows - 0.01]
+    least = np.multiply(0.3, ax.get_position().size)
+    # The legend and labels are centred, so they move as the Axes shrinks.
+    for _ in range(4):
+        extent: Any = ax.get_tightbbox(for_layout_only=True)
+        needed = figure.transSubfigure.inverted().transform(extent.get_points())
+        change = np.array([np.maximum(low - needed[0], 0), np.minimum(high - needed[1], 0)])
+        shrunk = Bbox(ax.get_position().get_points() + change)
+        if np.abs(change).max() < 0.005 or (least > shrunk.size).any():
+            return
+        ax.set_position(shrunk)
         ax.set_in_layout(True)
 
 
