@@ -3,9 +3,9 @@
     python benchmarks/hodges_lehmann_size.py [--effort 1] [--only pearson] [--verbose]
 
 A boundary point is the ideal moved in one direction: up in the rarest or the commonest cell, down
-in the commonest, or in all cells. The move is 0 to 30 standard errors, or as far as the
-probabilities allow. The tolerance is that point's own distance. Each study takes a random choice
-from its grid of cells, sample sizes and boundary points; --effort multiplies how many.
+in the commonest or in every fifth, or in all cells. The move is 0 to 30 standard errors, or as far
+as the probabilities allow. The tolerance is that point's own distance. Each study takes a random
+choice from its grid of cells, sample sizes and boundary points; --effort multiplies how many.
 
 Two cells are enumerated, and the rest simulated. The largest of many estimates is biased upward,
 so any above 0.055 is replaced by a fresh one from six times as many samples.
@@ -27,7 +27,7 @@ ALPHA = 0.05
 # Each sample size, and its weight in the random choice: small samples are the hard ones.
 SIZES = {200: 4, 1000: 2, 20_000: 1, 10**6: 1}
 MOVES = (0, 1, 3, 8, 30)
-DIRECTIONS = ("rare up", "common up", "common down", "all")
+DIRECTIONS = ("rare up", "common up", "common down", "fifth down", "all")
 # The commonest cell's probability over the rarest's.
 RATIOS = (1, 20, 400)
 
@@ -120,6 +120,8 @@ def moved(ideal: np.ndarray, n: int, direction: str, move: float) -> np.ndarray:
     scores = np.zeros(p.size)
     if direction == "all":
         scores = np.cos(2.4 * np.arange(p.size))
+    elif direction == "fifth down":
+        scores[::5] = -1
     else:
         scores[np.argmin(p) if direction == "rare up" else np.argmax(p)] = 1
     step = p * (scores - p @ scores) * (-1 if direction == "common down" else 1)
@@ -141,7 +143,9 @@ def size(
     setting: Setting, truth: np.ndarray, n: int, tests: int, rng: np.random.Generator
 ) -> tuple[float, float]:
     """Return the rejection rate among the samples that are not refused, and its standard error."""
-    tolerance = goodness_of_fit(np.round(truth * 1e11), tolerance=np.inf, **setting.options).estimate
+    tolerance = goodness_of_fit(
+        np.round(truth * 1e11), tolerance=np.inf, **setting.options
+    ).estimate
 
     def pvalue(counts: Any) -> float:
         table = np.reshape(counts, truth.shape)

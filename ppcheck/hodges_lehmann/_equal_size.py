@@ -91,9 +91,10 @@ def _upper_pvalue(at_low: Tails, at_high: Tails, cutoff: float, spread: float) -
     def surplus(distance: float) -> float:
         nonlocal lower_tail
         other_gap, below, _ = gap_at(cutoff - distance)
-        if other_gap >= gap:
+        log_ratio = math.log(max(other_gap, 1e-320)) - math.log(gap)
+        if log_ratio >= 0:
             lower_tail = gap * (below / other_gap)
-        return math.log(max(other_gap, 1e-320)) - math.log(gap)
+        return log_ratio
 
     inside = spread
     while surplus(inside) <= 0:

@@ -21,12 +21,8 @@ from ppcheck.hodges_lehmann._families import (
     Point,
     point_probabilities,
 )
-from ppcheck.hodges_lehmann._projection import (
-    Loss,
-    likelihood_ratio_test,
-    padded_frequencies,
-    project,
-)
+from ppcheck.hodges_lehmann._likelihood_ratio import likelihood_ratio_test
+from ppcheck.hodges_lehmann._projection import Loss, padded_frequencies, project
 from ppcheck.hodges_lehmann._result import Result
 from ppcheck.hodges_lehmann._triangle import TriangleTest
 
@@ -85,10 +81,10 @@ def goodness_of_fit(
     --------
     >>> counts = [2650, 2480, 2560, 2310]
     >>> round(goodness_of_fit(counts, [0.25] * 4, tolerance=0.0008).pvalue, 3)
-    0.029
+    0.028
     >>> table = [[620, 410, 170], [380, 490, 330]]
     >>> round(goodness_of_fit(table, "independence").least_departure(), 3)
-    0.035
+    0.034
     """
     validate.choice(method, "method", _METHODS)
     table = _checked_counts(counts)
@@ -192,7 +188,12 @@ class _SmoothTest:
         if self.observed <= tolerance:
             return
         se_at_boundary = se * (tolerance / self.observed) ** (self._distance.power / 2)
-        if self._counts.min() < 5 or self._bias() >= (0.1 - abs(skewness)) * se_at_boundary:
+        bias = self._bias()
+        if self._method == "linearised" and se > 0:
+            # Its standard error grows with the observed distance, which offsets part of the bias.
+            growth = 2 / self._distance.power - 1
+            bias = max(bias - growth * (1.645 * se) ** 2 / (4 * self._at_data.value), 0.0)
+        if self._counts.min() < 5 or bias >= (0.1 - abs(skewness)) * se_at_boundary:
             warnings.warn(
                 f"method={self._method!r} may reject far too often here: the counts are too few "
                 "for this many cells and this tolerance. The default method holds its size.",

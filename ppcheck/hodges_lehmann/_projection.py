@@ -1,15 +1,16 @@
-"""The cell probabilities within a tolerance that fit the counts best, and the default test."""
+"""The cell probabilities within a tolerance that fit the counts best."""
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg, optimize, special
 
 from ppcheck._validate import Floats
 from ppcheck.hodges_lehmann._distances import Distance, Expansion, positive_inverse
-from ppcheck.hodges_lehmann._distributions import noncentral_f_sf
+from ppcheck.hodges_lehmann._families import Point
 
 # The search gives an empty cell this count, which keeps every probability positive.
 _EMPTY = 0.01
@@ -33,7 +34,8 @@ class Loss:
 
     def value(self, p: Floats) -> float:
         excess = (p - self.q) / self.q
-        deviance = float(self.q @ (excess - np.log1p(excess)))
+        logs = np.where(excess > -0.5, np.log1p(np.maximum(excess, -0.5)), np.log(p / self.q))
+        deviance = float(self.q @ (excess - logs))
         # A trace of the deviance keeps Neyman's fit positive.
         return float(self.q @ excess**2) / 2 + 1e-8 * deviance if self.neyman else deviance
 
@@ -54,8 +56,8 @@ def project(
 ) -> Projection:
     """Minimise the loss subject to d(p) = tolerance, by Newton's method on the multiplier.
 
-    The statistic is the Lagrangian's minimum. That is a lower bound for any multiplier, so a
-    search that ends early errs towards accepting.
+    The statistic is the Lagrangian's minimum. The null set around a family need not be convex,
+    and then no multiplier may reach it: a direct search takes over.
     """
     target = max(tolerance, _NEAREST * observed.value)
     p, expansion = loss.q, observed
@@ -76,7 +78,66 @@ def project(
         multiplier += change
         if not too_small < multiplier < too_large:
             multiplier = math.sqrt(too_small * too_large) if too_small else too_large / 4
-    return projection
+    reached = abs(value - target) <= 0.01 * (observed.value - target)
+    if isinstance(distance.family, Point) or (reached and _is_minimum(loss, projection)):
+        return projection
+    return _direct_search(loss, distance, projection, target, observed.value, n)
+
+
+def _is_minimum(loss: Loss, projection: Projection) -> bool:
+    """Tell a minimum from a saddle, on which a symmetric table leaves Newton's method."""
+    variances = 1 / loss.derivatives(projection.p)[1]
+    return bool(curvatures(projection, variances)[0].min() > -1.001)
+
+
+def _direct_search(
+    loss: Loss, distance: Distance, last: Projection, target: float, observed: float, n: float
+) -> Projection:
+    """Minimise the loss within the null set, from two uneven starts. Failing that, keep `last`."""
+    units = (last.p + 1 / last.p.size) ** -0.5
+    gap = observed - target
+    scale = max(loss.value(last.p), gap**2 / observed)
+
+    @lru_cache(maxsize=1)
+    def at(x: tuple[float, ...]) -> tuple[Floats, Expansion]:
+        p = np.maximum(special.softmax(np.log(last.p) + units * x), 1e-30)
+        return p, distance.expand(p)
+
+    def chained(p: Floats, gradient: Floats) -> Floats:
+        return units * p * (gradient - p @ gradient)
+
+    def objective(x: Floats) -> tuple[float, Floats]:
+        p, _ = at(tuple(x))
+        return loss.value(p) / scale, chained(p, loss.derivatives(p)[0]) / scale
+
+    def slack(x: Floats) -> float:
+        return (target - at(tuple(x))[1].value) / gap
+
+    def slack_gradient(x: Floats) -> Floats:
+        p, expansion = at(tuple(x))
+        return -chained(p, expansion.gradient) / gap
+
+    found = []
+    uneven = 0.3 * math.sqrt(scale) * np.sin(np.arange(1, last.p.size + 1) ** 2.1)
+    for start in (uneven, -uneven):
+        fit = optimize.minimize(
+            objective,
+            start,
+            jac=True,
+            method="SLSQP",
+            constraints={"type": "ineq", "fun": slack, "jac": slack_gradient},
+            options={"ftol": 1e-9, "maxiter": 100},
+        )
+        if slack(fit.x) > -1e-4:
+            p, expansion = at(tuple(fit.x))
+            normal = slack_gradient(fit.x) * gap
+            multiplier = float(objective(fit.x)[1] @ normal) * scale / (normal @ normal + 1e-300)
+            found.append(Projection(p, expansion, max(multiplier, 0.0), 2 * n * loss.value(p)))
+    if last.expansion.value <= target + 0.01 * gap and last.statistic >= 1.96 * n * loss.value(
+        last.p
+    ):
+        found.append(last)
+    return min(found, key=lambda projection: projection.statistic, default=last)
 
 
 def _penalised_fit(
@@ -129,42 +190,7 @@ def _solve(diagonal: Floats, rest: Floats, *sides: Floats) -> Floats:
     return (scaled @ positive_inverse(matrix) if failed else solution.T) * units
 
 
-def likelihood_ratio_test(counts: Floats, projection: Projection) -> tuple[float, float]:
-    """Return the likelihood ratio statistic and its p-value.
-
-    In units of sampling error, the root of the statistic is the distance of the data from the
-    null set. Were the boundary flat, that would be normal. Were it a sphere, the distance from
-    its centre would be noncentral chi. So the boundary is replaced by the sphere, of any dimension,
-    whose principal curvatures have the same sum and sum of squares.
-    """
-    n = counts.sum()
-    fitted = n * projection.p
-    padded = n * padded_frequencies(counts)
-    unpadding = special.kl_div(counts, fitted) - special.kl_div(padded, fitted)
-    statistic = max(projection.statistic + 2 * float(unpadding.sum()), 0.0)
-    root = math.sqrt(statistic)
-    if root < 1e-6:
-        return statistic, 1.0
-
-    bends, half_width = _shape(projection, np.maximum(fitted, 0.5) / n)
-    # Each direction counts between 0 (flat) and 1 (a corner) towards the degrees of freedom.
-    shares = bends / (1 + bends)
-    total = float(shares.sum())
-    corrected = _small_sample_root(root, counts, fitted, total)
-
-    def tail(radius: float) -> float:
-        return float(special.ndtr(-corrected - 2 * radius))
-
-    if total < 1e-4:
-        return statistic, min(1.0, tail(0) + tail(half_width * root))
-    df = 1 + total**2 / (shares @ shares)
-    radius = root * max(total / (shares @ shares) - 1, 0.0)
-    sphere = noncentral_f_sf(max(radius + corrected, 0.0) ** 2 / df, df, math.inf, radius**2)
-    # A null set thinner than that sphere can also be left by its far side.
-    return statistic, min(1.0, sphere + max(tail(half_width * root) - tail(radius), 0.0))
-
-
-def _shape(projection: Projection, variances: Floats) -> tuple[Floats, float]:
+def curvatures(projection: Projection, variances: Floats) -> tuple[Floats, float]:
     """Return the boundary's curvatures and the null set's half-width.
 
     The unit of length is the distance from the data.
@@ -176,14 +202,4 @@ def _shape(projection: Projection, variances: Floats) -> tuple[Floats, float]:
     normal -= (normal @ across) * across
     normal /= linalg.norm(normal)
     bends = np.linalg.eigvalsh(_restricted(_restricted(hessian, across), normal))
-    # Ignoring the directions in which the boundary is concave is conservative.
-    return np.maximum(bends, 0), 1 / max(float(normal @ hessian @ normal), 1e-100)
-
-
-def _small_sample_root(root: float, counts: Floats, fitted: Floats, curved: float) -> float:
-    """Correct the root of the statistic for its inflation in small cells, and for continuity."""
-    # The excess over 1 of a Poisson count's mean deviance, which is at most 0.16.
-    inflation = np.minimum((1 + 1 / fitted) / (6 * fitted), 0.16).mean()
-    half_count = np.ptp(np.log((counts + 0.5) / (fitted + 0.5))) / (2 * root)
-    # The lattice shows less in a statistic that sums over many directions.
-    return root / math.sqrt(1 + inflation) - half_count / math.sqrt(1 + curved)
+    return bends, 1 / max(float(normal @ hessian @ normal), 1e-100)

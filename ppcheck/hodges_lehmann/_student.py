@@ -269,7 +269,7 @@ def _t_exceeds(critical: float, df: float, shift: float) -> float:
 
 
 def _cutoffs(boundary: Boundary, sigma: float) -> tuple[Floats, Floats]:
-    """Return nodes for t * se / sigma and their probabilities, with panels that follow each wave."""
+    """Return nodes for t * se / sigma and their probabilities, in panels that follow the waves."""
     sigma = min(max(sigma, 1e-200), 1e200)
     shape = boundary.df / 2
     if shape > 1e12:

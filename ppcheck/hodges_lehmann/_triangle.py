@@ -37,7 +37,9 @@ class TriangleTest:
         excess = max(self.observed**root - tolerance**root, 0.0)
         exceeding = (self._norms >= excess * (1 - 1e-9)).sum(axis=1).max()
         # Past the simulation's reach: the Bretagnolle-Huber-Carol bound on the L1 error.
-        log_bound = self._ideal.size * math.log(2) - self._n * (excess / self._largest_norm) ** 2 / 2
+        log_bound = (
+            self._ideal.size * math.log(2) - self._n * (excess / self._largest_norm) ** 2 / 2
+        )
         return excess, min(float(exceeding + 1) / (_DRAWS + 1), math.exp(min(log_bound, 0.0)))
 
     @staticmethod
