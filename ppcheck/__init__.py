@@ -21,6 +21,8 @@ _HOMES = {
     "check_arrays": "predictive._arrays",
     "correlation": "predictive._builtins",
     "discrepancy": "predictive._custom",
+    "FrequencyEvaluation": "frequency",
+    "frequency_evaluation": "frequency",
     "Comparison": "nulls",
     "compare": "nulls",
     "Inequalities": "inequalities",

@@ -112,12 +112,15 @@ def read_idata(path: str | os.PathLike[str]) -> IData:
     try:
         with xr.open_datatree(source, engine="zarr" if source.is_dir() else "h5netcdf") as tree:
             groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
+            attrs = dict(tree.attrs)
     except (OSError, ValueError, KeyError) as error:
         raise ValueError(
             f"{path} is not a netCDF file or Zarr folder, as idata.to_netcdf() and "
             f"idata.to_zarr() write ({error})"
         ) from error
-    return new_idata(groups)
+    idata = new_idata(groups)
+    idata.attrs.update(attrs)
+    return idata
 
 
 def write_idata(idata: IData, path: str | os.PathLike[str]) -> None:

@@ -12,7 +12,7 @@ from ppcheck.predictive._inputs import Inputs
 from ppcheck.predictive._plan import Row
 from ppcheck.predictive._ranking import STOPPING_RISK, calibrated, stopping_bounds
 from ppcheck.predictive._result import CALIBRATION, DRAWS, TABLE
-from ppcheck.predictive._tails import tails
+from ppcheck.predictive._tails import meng_bound, tails
 from ppcheck.predictive._verdict import Evidence
 from ppcheck.storage import stamped, versions
 
@@ -129,8 +129,7 @@ def _columns(run: Run) -> tuple[dict[str, Any], Any]:
         "misfit_high": high,
     }
     if run.reference == "posterior":
-        total = observed[..., 0].size
-        columns["meng_bound"] = np.minimum(2 * (plain.shares[0] * total + 1) / (total + 1), 1)
+        columns["meng_bound"] = meng_bound(plain.shares[0], observed[..., 0].size)
     if evidence.margin.any():
         columns["tolerance"] = evidence.margin
     return columns, errors

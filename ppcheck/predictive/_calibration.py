@@ -114,12 +114,8 @@ def set_up(engine: Engine, draws: Draws, chain_length: int, seed: int) -> tuple[
     """The job for a posterior, and the points at which its chains can start."""
     assert isinstance(engine.source, ModelSource)
     refitter = Refitter(engine.source)
-    names = [rv.name for rv in refitter.model.free_RVs]
-    if all(name in draws.arrays for name in names):
-        points = refitter.points({name: draws.take(name, np.arange(len(draws))) for name in names})
-        tuning = refitter.tuning(points)
-    else:
-        points, tuning = refitter.initial_point()[None], None
+    points = refitter.starts(draws)
+    tuning = refitter.tuning(points) if len(points) > 1 else None
     return Calibration(engine, refitter, tuning, chain_length, seed), points
 
 

@@ -8,6 +8,9 @@ import numpy as np
 from scipy import special, stats
 
 
+_SUMMED = 8
+
+
 class NoClosedForm(Exception):
     """The quantity has to be simulated."""
 
@@ -32,6 +35,10 @@ class Law:
     def below(self, y: Any) -> Any:
         """P(Y < y), or None where it equals P(Y <= y)."""
         return None if self.kind == "continuous" else self.cdf(np.ceil(y) - 1)
+
+    def step(self, y: Any) -> tuple[Any, Any]:
+        """`below` and `cdf` together."""
+        return self.below(y), self.cdf(y)
 
     def probabilities(self) -> list[Any]:
         """The probability of each category."""
@@ -200,6 +207,18 @@ class Poisson(_Count):
 
     def tail(self, k: Any, upper: bool) -> Any:
         return (special.pdtrc if upper else special.pdtr)(k, self.mu)
+
+    def step(self, y: Any) -> tuple[Any, Any]:
+        """Most counts are small, and for those a sum is several times as fast as `pdtr`."""
+        mass = np.exp(special.xlogy(y, self.mu) - self.mu - special.gammaln(y + 1))
+        below, term = np.zeros(mass.shape), np.exp(-self.mu)
+        for k in range(int(min(y.max(), _SUMMED))):
+            below += term * (y > k)
+            term *= self.mu * (1 / (k + 1))
+        y, mu = np.broadcast_arrays(y, self.mu)
+        large = y > _SUMMED
+        below[large] = special.pdtr(y[large] - 1, mu[large])
+        return below, below + mass
 
 
 @dataclass

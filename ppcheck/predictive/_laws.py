@@ -10,11 +10,11 @@ from pymc.distributions.custom import CustomSymbolicDistRV
 from pymc.distributions.distribution import PartialObservedRV
 from pymc.distributions.truncated import TruncatedRV
 from pytensor.graph.basic import Variable
-from pytensor.graph.replace import clone_replace
 from pytensor.tensor.random.type import RandomType
 
 from ppcheck.predictive._families import FAMILIES, Law, NoClosedForm, Normal, PointMass
 from ppcheck.predictive._graph import evaluate, is_random
+from ppcheck.predictive._stack import unfolded
 
 # Reads a parameter, given how many of its last axes belong to a single observation.
 Read: TypeAlias = Callable[[Variable, int], Any]
@@ -212,10 +212,7 @@ def recognise(variable: Variable) -> Recipe:
         raise NoClosedForm
     op, inputs = variable.owner.op, variable.owner.inputs
     if isinstance(op, CustomSymbolicDistRV):
-        inner = dict(zip(op.inner_inputs, inputs, strict=True))
-        return recognise(
-            clone_replace(op.inner_outputs[variable.index], inner, rebuild_strict=False)
-        )
+        return recognise(unfolded(variable.owner)[variable.index])
     if isinstance(op, PartialObservedRV):
         base, keep = recognise(inputs[0]), ~evaluate([inputs[1]])[0][0]
         if keep.ndim != inputs[0].ndim:

@@ -24,6 +24,7 @@ from ppcheck.predictive._graph import (
     stabilised,
 )
 from ppcheck.predictive._laws import Recipe, Simulated, reader, recognise
+from ppcheck.predictive._ops import is_truncated_by_rejection
 from ppcheck.predictive._sample import ModelError, Observed, Part, Side, kind_of_values, varies
 from ppcheck.predictive._stack import private_view
 
@@ -125,7 +126,7 @@ class ModelSource:
         with np.errstate(all="ignore"):
             variable.closed_cdf = _is_closed(law.cdf, side.values(variable).astype(float))
             if _is_closed(law.centre):
-                variable.mean_varies = bool(np.ptp(side.sample(Part(variable)).fitted[0]) > 0)
+                variable.mean_varies = bool(np.ptp(side.sample(Part(variable)).fitted, 1).any())
             else:
                 count = self._simulations[variable]
                 variable.mean_varies = varies(simulated.mean()[0], simulated.variance()[0] / count)
@@ -143,13 +144,17 @@ class ModelSource:
         return self._stable[key]
 
     def _sampler(self, variable: Observed) -> Variable:
-        return self._stabilised(variable, self._samplers[variable])
+        sampler = self._stabilised(variable, self._samplers[variable])
+        # A variable of pymc.dims is an ordinary one with labels put on.
+        labelled = type(sampler.owner.op).__name__ == "XTensorFromTensor"
+        return sampler.owner.inputs[0] if labelled else sampler
 
     def _log_density(self, variable: Observed) -> Variable:
         if (variable, "logp") not in self._stable:
             value = next(key for key, item in self._observations.items() if item is variable)
             try:
-                density = pm.logp(self._sampler(variable), value, warn_rvs=False)
+                plain = value.values if hasattr(value.type, "dims") else value
+                density = pm.logp(self._sampler(variable), plain, warn_rvs=False)
             except Exception as error:
                 raise ValueError(f"{variable.name!r} has no density to use ({error})") from error
             self._stabilised((variable, "logp"), density)
@@ -262,6 +267,7 @@ def _is_closed(method: Any, *arguments: Any) -> bool:
 
 def _has_loop(variable: Variable) -> bool:
     ops = [item.owner.op for item in ancestors([variable]) if item.owner is not None]
+    ops = [op for op in ops if not is_truncated_by_rejection(op)]
     inner = (output for op in ops for output in getattr(op, "inner_outputs", ()))
     return any(isinstance(op, Scan) for op in ops) or any(map(_has_loop, inner))
 

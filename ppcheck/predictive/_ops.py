@@ -6,15 +6,16 @@ Common operations take the whole block in one NumPy call. Any other runs draw by
 import copy
 import threading
 from collections.abc import Callable, Sequence
-from functools import cache, reduce
+from functools import cache, partial, reduce
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pytensor
 import scipy.special
+from pymc.distributions.truncated import TruncatedRV
 from pymc.logprob.utils import CheckParameterValue
 from pytensor.compile.builders import OpFromGraph
-from pytensor.graph.basic import Constant
+from pytensor.graph.basic import Apply, Constant
 from pytensor.scan.op import Scan
 from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.elemwise import CAReduce, DimShuffle, Elemwise
@@ -41,6 +42,8 @@ def one_draw(value: Any) -> Batch:
 def apply(node: Any, inputs: Sequence[Batch], context: Context) -> list[Batch]:
     """Return the outputs of a node."""
     op = node.op
+    if is_truncated_by_rejection(op):
+        return [_reject(node, inputs, context), *([None] for _ in node.outputs[1:])]
     if isinstance(op, OpFromGraph):
         return context.evaluate_inner(op, inputs, context)
     if isinstance(op, RandomVariable):
@@ -122,7 +125,40 @@ def _alloc(node: Any, x: Any, *lengths: Any) -> Any:
     return np.broadcast_to(padded, (len(x), *(int(length[0]) for length in lengths)))
 
 
+def _together(arrays: Sequence[Any]) -> list[Any]:
+    size = max(map(len, arrays))
+    return [np.broadcast_to(x, (size, *x.shape[1:])) for x in arrays]
+
+
+def _join(node: Any, *inputs: Any) -> Any:
+    # PyTensor 2 takes the axis as the first input.
+    axis, arrays = (node.op.axis, inputs) if hasattr(node.op, "axis") else (inputs[0], inputs[1:])
+    if np.size(axis) > 1:
+        return None
+    position = int(np.ravel(axis)[0]) % node.outputs[0].ndim + 1
+    return np.concatenate(_together(arrays), position, dtype=node.outputs[0].dtype)
+
+
+def _along_axis(function: Callable[..., Any]) -> Callable[..., Any]:
+    def rule(node: Any, x: Any) -> Any:
+        axis = node.op.axis
+        return function(x, axis % (x.ndim - 1) + 1) if isinstance(axis, int) else None
+
+    return rule
+
+
+def _cumulate(node: Any, x: Any) -> Any:
+    function = partial(np.cumsum if node.op.mode == "add" else np.cumprod, dtype=x.dtype)
+    return _along_axis(function)(node, x)
+
+
 _RULES: dict[str, Callable[..., Any]] = {
+    **dict.fromkeys(("ViewOp", "TensorFromXTensor", "XTensorFromTensor"), lambda node, x: x),
+    "Join": _join,
+    "MakeVector": lambda node, *x: np.stack(_together(x), 1, dtype=node.op.dtype) if x else None,
+    "CumOp": _cumulate,
+    "Softmax": _along_axis(scipy.special.softmax),
+    "LogSoftmax": _along_axis(scipy.special.log_softmax),
     "Alloc": _alloc,
     "Dot": lambda node, a, b: a @ b if a.ndim == b.ndim == 3 else None,
     "Shape": lambda node, x: None if isinstance(x, list) else np.array([x.shape[1:]], "int64"),
@@ -139,7 +175,7 @@ def _rule(kind: Any) -> Callable[..., Any] | None:
     for base, rule in ((Elemwise, _elemwise), (DimShuffle, _dimshuffle), (CAReduce, _reduction)):
         if issubclass(kind, base):
             return rule
-    return _RULES.get(kind.__name__) if kind.__module__.startswith("pytensor.tensor") else None
+    return _RULES.get(kind.__name__) if kind.__module__.startswith("pytensor.") else None
 
 
 def _blockwise(node: Any, inputs: Sequence[Batch], context: Context) -> list[Batch]:
@@ -191,13 +227,15 @@ _QUICK_SAMPLERS: dict[str, Callable[..., Any]] = {
 }
 
 
+def _takes_batches(op: Any) -> bool:
+    """A user's sampler was written for one draw, and may misread an extra axis."""
+    built_in = type(op).__module__.startswith(("pytensor.", "pymc.distributions."))
+    return built_in and "Custom" not in type(op).__name__ and "Simulator" not in type(op).__name__
+
+
 def _draw(node: Any, inputs: Sequence[Batch], context: Context) -> Batch:
     op, (_, sizes, *parameters) = node.op, inputs
-    # A user's sampler was written for one draw, and may misread an extra axis.
-    built_in = type(op).__module__.startswith(("pytensor.", "pymc.distributions."))
-    if not built_in or "Custom" in type(op).__name__ or "Simulator" in type(op).__name__:
-        return _draw_by_draw(node, inputs, context)[1]
-    if len(sizes) > 1 or any(isinstance(item, list) for item in parameters):
+    if not _takes_batches(op) or len(sizes) > 1 or any(isinstance(x, list) for x in parameters):
         return _draw_by_draw(node, inputs, context)[1]
     if sizes[0] is None:
         cores = zip(parameters, op.ndims_params, strict=True)
@@ -207,6 +245,31 @@ def _draw(node: Any, inputs: Sequence[Batch], context: Context) -> Batch:
     sampler = _QUICK_SAMPLERS.get(type(op).__name__, op.rng_fn)
     values = sampler(context.rng, *parameters, (context.size, *shape))
     return np.asarray(values).astype(node.outputs[1].dtype, copy=False)
+
+
+def is_truncated_by_rejection(op: Any) -> bool:
+    if not isinstance(op, TruncatedRV) or not isinstance(op.base_rv_op, RandomVariable):
+        return False
+    loops = any(isinstance(node.op, Scan) for node in op.fgraph.toposort())
+    return loops and _takes_batches(op.base_rv_op) and not any(op.base_rv_op.ndims_params)
+
+
+def _reject(node: Any, inputs: Sequence[Batch], context: Context) -> Batch:
+    """PyMC's loop would need compiling, and redraws every entry until the last is accepted."""
+    _, sizes, *arguments = inputs
+    depth = node.outputs[0].ndim + 1
+    arguments = [np.expand_dims(x, tuple(range(1, depth - x.ndim + 1))) for x in arguments]
+    shape = (context.size, *(int(length) for length in sizes[0]))
+    arguments = [np.broadcast_to(x, shape).ravel() for x in arguments]
+    values = np.empty(len(arguments[0]), node.outputs[0].dtype)
+    waiting = np.arange(len(values))
+    for _ in range(node.op.max_n_steps):
+        *parameters, lower, upper = (x[waiting] for x in arguments)
+        values[waiting] = drawn = node.op.base_rv_op.rng_fn(context.rng, *parameters, waiting.shape)
+        waiting = waiting[(drawn < lower) | (drawn > upper)]
+        if not waiting.size:
+            return values.reshape(shape)
+    raise ValueError(f"no value fell within the truncation in {node.op.max_n_steps:,} tries")
 
 
 def _pick(variables: Sequence[Any], inputs: Sequence[Batch], draw: int) -> list[Any]:
@@ -265,7 +328,7 @@ def _run_compiled(node: Any, arguments: list[Any]) -> list[Any]:
     with _COMPILED_LOCK:
         if not hasattr(node.tag, "ppcheck_function"):
             inputs = [item.type() if i in free else item for i, item in enumerate(node.inputs)]
-            outputs = node.clone_with_new_inputs(inputs).outputs
+            outputs = Apply(node.op, inputs, [item.type() for item in node.outputs]).outputs
             node.tag.ppcheck_function = pytensor.function(
                 [inputs[i] for i in free], outputs, on_unused_input="ignore"
             )

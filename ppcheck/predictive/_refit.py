@@ -69,6 +69,13 @@ class Refitter:
         self._shapes = [x.shape[1:] for x in arrays]
         return np.concatenate([x.reshape(len(x), -1) for x in arrays], axis=1, dtype=float)
 
+    def starts(self, draws: Draws) -> Any:
+        """A point for each draw, or one for all if the draws lack a free variable."""
+        names = [rv.name for rv in self.model.free_RVs]
+        if not all(name in draws.arrays for name in names):
+            return self.initial_point()[None]
+        return self.points({name: draws.take(name, np.arange(len(draws))) for name in names})
+
     def initial_point(self) -> Any:
         """Where PyMC would start, for when no draw is at hand."""
         with _COMPILING:
@@ -161,7 +168,7 @@ class Refitter:
                     break
         if not np.ptp(points, axis=0).any() and not self.model.discrete_value_vars:
             raise RuntimeError("the chain did not move")
-        return Fit(self._constrained(points, data), points, divergences)
+        return Fit(self.constrained(points, data), points, divergences)
 
     def _nuts(
         self,
@@ -201,7 +208,7 @@ class Refitter:
         z, diverging = (x[-draws:] for x in read_raw_trace(trace, "z"))
         return centre + (z @ root.T if dense else z * root), int(diverging.sum())
 
-    def _constrained(self, points: Any, data: Mapping[str, Any]) -> Draws:
+    def constrained(self, points: Any, data: Mapping[str, Any]) -> Draws:
         given = self._split(points) | {self._data[name]: x[None] for name, x in data.items()}
         frame = Frame(self._graph, len(points), given)
         arrays = {}

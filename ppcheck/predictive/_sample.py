@@ -200,7 +200,7 @@ class Sample:
     def _moment(self, question: Callable[[Law], Any], what: str) -> Any:
         values = self._flat(self._ask(question))
         if not np.isfinite(values).all():
-            raise ValueError(
+            raise ModelError(
                 f"the likelihood of {self.variable.name!r} has no finite {what} in some draws; "
                 "'residual_sd', 'tails' and 'uniformity' need none"
             )
@@ -208,7 +208,7 @@ class Sample:
 
     def _pit(self, law: Law) -> Any:
         y = self._shaped()
-        upper, lower = law.cdf(y), law.below(y)
+        lower, upper = law.step(y)
         if lower is not None:
             upper = lower + self.side.uniforms(self.variable) * (upper - lower)
         return np.clip(self._flat(upper), _PIT_EDGE, 1 - _PIT_EDGE)

@@ -34,14 +34,14 @@ def log_posterior(model: Any, values: Mapping[str, Any], *, careful: bool) -> An
     ]
 
 
-def prior_draws(model: Any, count: int, seed: int) -> Draws:
+def prior_draws(model: Any, count: int, seed: int, key: tuple[int, ...] = ()) -> Draws:
     """Independent draws from the prior, as one chain."""
     if model.potentials:
         raise ValueError(
             f"the prior cannot be sampled, because simulation ignores the Potential "
             f"{model.potentials[0].name!r}"
         )
-    rng, known = generator(seed, Stream.REFERENCE), _observations(model)
+    rng, known = generator(seed, *key, Stream.REFERENCE), _observations(model)
     frame = Frame(Graph(model.basic_RVs), count, known)
     for rv in model.free_RVs:
         sampler = rv.owner.clone().outputs[rv.index]

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from pytensor.graph.replace import clone_replace
 
 
 def private_view(model: Any) -> Any:
@@ -17,6 +18,14 @@ def private_view(model: Any) -> Any:
     view.rvs_to_values = dict(model.rvs_to_values)
     view.values_to_rvs = dict(model.values_to_rvs)
     return view
+
+
+def unfolded(node: Any) -> list[Any]:
+    """The outputs of an operation that wraps a graph, as that graph over the node's inputs."""
+    if hasattr(node.op.fgraph, "bind"):
+        return node.op.fgraph.bind(list(node.inputs))
+    inputs = dict(zip(node.op.inner_inputs, node.inputs, strict=True))
+    return clone_replace(node.op.inner_outputs, inputs, rebuild_strict=False)
 
 
 def start_chain(step: Any, rng: np.random.Generator, tune: int, draws: int) -> None:

@@ -68,6 +68,11 @@ def monte_carlo_error(values: Values) -> Floats:
     return np.sqrt(share * (1 - share) / size)
 
 
+def meng_bound(ppp: Floats, draws: int) -> Floats:
+    """Twice ppp, which is a valid p-value under the prior predictive (Meng, 1994, 5.6)."""
+    return np.minimum(2 * (ppp * draws + 1) / (draws + 1), 1)
+
+
 def holm(pvalues: Floats) -> Floats:
     """Adjust for the number of checks, whatever their dependence."""
     order, adjusted = np.argsort(pvalues), np.empty_like(pvalues)

@@ -1,0 +1,82 @@
+"""The result of `frequency_evaluation`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+from scipy import stats
+
+from ppcheck._display import Displayed, View
+from ppcheck._validate import fraction
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class FrequencyEvaluation(Displayed):
+    """The p-values of many simulated data sets. It prints their rejection rates at 0.05.
+
+    Attributes
+    ----------
+    pvalues : pandas.DataFrame
+        A row for each data set, and a column for each (check, method).
+    failed : dict
+        By number, the data sets that could not be analysed, with the cause.
+    notes : list of str
+        Where the data came from, and what went wrong.
+    random_seed : int
+        It repeats the run.
+
+    Examples
+    --------
+    >>> import ppcheck
+    >>> null = ppcheck.nulls.NormalMean([0.3, -1.2, 0.8, 1.9, 0.4])
+    >>> result = ppcheck.frequency_evaluation(null, under="posterior", datasets=10, random_seed=1)
+    >>> result.summary(alpha=0.1).columns.tolist()
+    ['rate', 'low', 'high']
+    """
+
+    pvalues: pd.DataFrame
+    failed: dict[int, str]
+    notes: list[str]
+    random_seed: int
+
+    @property
+    def guarantee(self) -> str:
+        return "Monte Carlo, with exact binomial intervals"
+
+    def summary(self, alpha: float = 0.05, *, level: float = 0.95) -> pd.DataFrame:
+        """Return the share of data sets with p <= alpha: a size or a power.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+        level : float, default 0.95
+            The confidence of the Clopper-Pearson interval, `low` to `high`, around `rate`.
+        """
+        alpha, tail = fraction(alpha, "alpha"), (1 - fraction(level, "level")) / 2
+        hits, total = (self.pvalues <= alpha).sum(), self.pvalues.count()
+        columns = {
+            "rate": hits / total,
+            "low": stats.beta.ppf(tail, hits, total - hits + 1),
+            "high": stats.beta.isf(tail, hits + 1, total - hits),
+        }
+        table = pd.DataFrame(columns, self.pvalues.columns)
+        return table.fillna({"low": 0.0, "high": 1.0})
+
+    def plot(self, **options: Any) -> Any:
+        """Draw each rate against the level. The options are those of `plots.rejection_rates`."""
+        from ppcheck import plots
+
+        return plots.rejection_rates(self, **options)
+
+    def _view(self) -> View:
+        rows = [
+            [check, method, f"{rate:.3f}", f"{low:.3f} to {high:.3f}"]
+            for (check, method), rate, low, high in self.summary().itertuples()
+        ]
+        return View(
+            f"Share of {len(self.pvalues):,} data sets with p <= 0.05",
+            ["check", "method", "rate", "95% interval"],
+            rows,
+            text_columns=["check", "method"],
+            notes=self.notes,
+        )
