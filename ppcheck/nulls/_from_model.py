@@ -45,7 +45,7 @@ _REPLICATES_PER_DRAW = 20
 _LARGEST_STORED = 100
 _OPEN_SET = (
     "The confidence set reaches an end of a parameter's range, or the data do not determine the "
-    "parameter. Its coverage is then less certain."
+    "parameter. It is cut off where the likelihood stops changing, and its coverage is uncertain."
 )
 
 
@@ -139,8 +139,8 @@ class FromModel(NullModel):
                 f"model has {observations:,} observations, and FromModel takes at most "
                 f"{_MAX_OBSERVATIONS:,}: use ppcheck.check"
             )
-        self._posterior_mode = find_mode(density.log_posterior, density.initial).point
-        trial = density.variables(np.tile(self._posterior_mode, (1, 2, 1)))
+        self._mode = find_mode(density.log_posterior, density.initial)
+        trial = density.variables(np.tile(self._mode.point, (1, 2, 1)))
         self._kept = [
             name for name, values in trial.items() if values[0, 0].size <= _LARGEST_STORED
         ]
@@ -173,7 +173,7 @@ class FromModel(NullModel):
         self._read_model()
 
     def _sample(self, draws: int, rng: np.random.Generator) -> Chains:
-        return sample(self._density.log_posterior, [self._posterior_mode], draws, rng)
+        return sample(self._density.log_posterior, [self._mode.point], draws, rng)
 
     def _compare(
         self, draws: Draws, settings: Settings, rng: np.random.Generator
@@ -223,11 +223,10 @@ class FromModel(NullModel):
             values = density.variables(point[None, None], self._needed())
             return self._run(_draws.Draws(values, 1, 1).repeated(0, count), seed, data)
 
-        log_likelihood = partial(density.log_likelihood, data=data)
-        peaks = [
-            find_mode(log_likelihood, x, 1e-6) for x in (self._posterior_mode, density.initial)
-        ]
-        region = LikelihoodSet(log_likelihood, max(peaks, key=lambda mode: mode.height), beta)
+        start = self._mode
+        if data is not None:
+            start = find_mode(partial(density.log_posterior, data=data), start.point)
+        region = LikelihoodSet(partial(density.log_likelihood, data=data), start, beta)
         return Surface(simulate, self.simulations, region, rng)
 
     def _curve(self, surface: Surface, draws: Draws) -> Curve:
@@ -279,7 +278,7 @@ class FromModel(NullModel):
     ) -> dict[str, float]:
         data, density = self._checked(data), self._density
         log_posterior = partial(density.log_posterior, data=data)
-        chains = sample(log_posterior, [self._posterior_mode], STUDY_DRAWS, rng)
+        chains = sample(log_posterior, [self._mode.point], STUDY_DRAWS, rng)
         replicates = self._replicates(density.variables(chains.points, self._needed()), data, rng)
         rows = self._point_rows(replicates, self._surface(data, beta, rng), beta)[1]
         return {method: float(row.pvalue) for method, row in rows.items()}

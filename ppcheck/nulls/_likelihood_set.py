@@ -1,56 +1,82 @@
-"""The likelihood-ratio confidence set of a few parameters, explored along rays from its peak."""
+"""The likelihood-ratio confidence set of a few parameters, explored along rays from its middle."""
+
+from typing import TypeAlias
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 from scipy import stats
 
 from ppcheck._validate import Floats
-from ppcheck.nulls._modes import LogDensity, Mode
+from ppcheck.nulls._modes import LogDensity, Mode, find_mode
 
-# How far a ray is followed, in standard errors, before the set is taken to be open on that side.
-_REACH = 64.0
+Marks: TypeAlias = NDArray[np.bool_]
+
+_SCAN = 2.0 ** (np.arange(-180, 181) / 3)
+_RAY = 4.0 ** np.arange(-20, 21)
+# How many times longer than it is wide a ridge may be before the set is taken to be open.
+_LONGEST_RIDGE = 1e6
 
 
 class LikelihoodSet:
-    """A point is named by a direction and a level: 0 at the peak, and 1 on the set's edge."""
+    """A point is named by a direction and a level: 1 on the set's edge, and 0 at the peak.
 
-    def __init__(self, log_likelihood: LogDensity, peak: Mode, beta: float) -> None:
-        self._log_likelihood, self.peak = log_likelihood, peak
-        self.size = peak.point.size
-        self._drop = stats.chi2.isf(beta, self.size) / 2
-        both = np.vstack([peak.axes, -peak.axes])
-        lengths = self._follow(both, np.ones(len(both)))
-        self.is_open = bool((lengths > 0.999 * _REACH).any())
-        # Scaling each half-axis to the edge spreads the rays evenly over a lopsided set.
-        self._forward, self._backward = np.split(both * lengths[:, None], 2)
+    The search starts from the posterior's mode.
+    """
+
+    def __init__(self, log_likelihood: LogDensity, start: Mode, beta: float) -> None:
+        self._log_likelihood, self.size = log_likelihood, start.point.size
+        drop = stats.chi2.isf(beta, self.size) / 2
+        self._walls = _walls(log_likelihood, start, drop)
+        peak = find_mode(lambda at: log_likelihood(np.clip(at, *self._walls)), start.point, 1e-6)
+        self._peak, self._floor = np.clip(peak.point, *self._walls), peak.height - drop
+        self._centre, self._axes = self._peak, peak.axes
+        # Fitting the axes to the edge spreads the rays evenly over a long or lopsided set.
+        directions = _directions(self.size)
+        for _ in range(4):
+            edge = self._edge(directions)
+            middle = edge.mean(axis=0)
+            if self._holds(middle[None])[0]:
+                self._centre = middle
+            self._axes = np.linalg.qr(edge - middle, mode="r") / np.sqrt(len(edge))
+        beyond = self._centre + 1.02 * (self._edge(directions) - self._centre)
+        self.is_open = not self._within_walls(beyond).all()
 
     def points(self, directions: Floats, levels: Floats) -> Floats:
-        rays = (
-            np.maximum(directions, 0) @ self._forward + np.maximum(-directions, 0) @ self._backward
+        edge = self._edge(directions)
+        points = np.clip(self._centre + levels[:, None] * (edge - self._centre), *self._walls)
+        # Past the edge the data may be impossible, and a set that bends may not hold its rays.
+        usable = np.where(
+            levels > 1, np.isfinite(self._log_likelihood(points)), self._holds(points)
         )
-        return self.peak.point + rays * self._follow(rays, levels)[:, None]
+        return np.where((levels == 0)[:, None], self._peak, np.where(usable[:, None], points, edge))
 
-    def _follow(self, rays: Floats, levels: Floats) -> Floats:
-        floor = self.peak.height - self._drop * levels**2
-        inner, outer = np.zeros(len(rays)), np.where(levels > 0, _REACH, 0.0)
-        for _ in range(24):
+    def _within_walls(self, points: Floats) -> Marks:
+        return ((points >= self._walls[0]) & (points <= self._walls[1])).all(axis=1)
+
+    def _holds(self, points: Floats) -> Marks:
+        holds = self._within_walls(points)
+        holds[holds] = self._log_likelihood(points[holds]) >= self._floor
+        return holds
+
+    def _edge(self, directions: Floats) -> Floats:
+        """Where each ray first leaves the set."""
+        rays = directions @ self._axes
+        probes = self._centre + _RAY[:, None, None] * rays
+        holds = self._holds(probes.reshape(-1, self.size)).reshape(len(_RAY), -1)
+        rungs = np.cumprod(holds, axis=0).sum(axis=0)
+        inner, outer = np.append(0.0, _RAY)[rungs], np.append(_RAY, _RAY[-1])[rungs]
+        for _ in range(18):
             middle = (inner + outer) / 2
-            inside = self._log_likelihood(self.peak.point + rays * middle[:, None]) >= floor
+            inside = self._holds(self._centre + rays * middle[:, None])
             inner, outer = np.where(inside, middle, inner), np.where(inside, outer, middle)
-        return inner
+        return self._centre + rays * inner[:, None]
 
     def design(self) -> tuple[Floats, Floats]:
         """Directions and levels that cover the set, with the peak first."""
-        if self.size == 1:
-            # The levels above 1 lie outside the set, and are only for drawing the curve.
-            directions, levels = np.array([[1.0], [-1.0]]), np.arange(1, 16) / 12
-        elif self.size == 2:
-            angles = np.arange(24) * np.pi / 12
-            directions, levels = np.stack([np.cos(angles), np.sin(angles)], 1), np.arange(1, 4) / 3
-        else:
-            heights, angles = (np.arange(60) + 0.5) / 30 - 1, np.arange(60) * np.pi * (3 - 5**0.5)
-            ring = np.sqrt(1 - heights**2)
-            spiral = np.stack([ring * np.cos(angles), ring * np.sin(angles), heights], 1)
-            directions, levels = np.vstack([spiral, np.eye(3), -np.eye(3)]), np.array([0.55, 1.0])
+        directions = _directions(self.size)
+        # The levels above 1 lie outside the set, and are only for drawing the curve.
+        levels = (np.arange(1, 30, 2) / 23, np.arange(1, 4) / 3, np.array([0.55, 1]))[self.size - 1]
         return (
             np.vstack([directions[:1], np.tile(directions, (len(levels), 1))]),
             np.append(0.0, np.repeat(levels, len(directions))),
@@ -65,3 +91,40 @@ class LikelihoodSet:
         lengths = np.linalg.norm(directions, axis=1)
         levels = np.ones(len(noise)) if level == 1 and self.size > 1 else np.minimum(lengths, 1.0)
         return directions / lengths[:, None], levels
+
+
+def _directions(size: int) -> Floats:
+    if size == 1:
+        return np.array([[1.0], [-1.0]])
+    if size == 2:
+        angles = np.arange(24) * np.pi / 12
+        return np.stack([np.cos(angles), np.sin(angles)], 1)
+    heights, angles = (np.arange(60) + 0.5) / 30 - 1, np.arange(60) * np.pi * (3 - 5**0.5)
+    ring = np.sqrt(1 - heights**2)
+    spiral = np.stack([ring * np.cos(angles), ring * np.sin(angles), heights], 1)
+    return np.vstack([spiral, np.eye(3), -np.eye(3)])
+
+
+def _walls(log_likelihood: LogDensity, start: Mode, drop: float) -> Floats:
+    """The lowest and highest values of each coordinate that are worth searching.
+
+    A likelihood often levels off, as when a t distribution becomes normal. The model no longer
+    changes there, and further on its density is rounding noise and its sampler fails.
+    """
+    size, distances = start.point.size, np.append(0.0, _SCAN)
+    signs = np.array([-1.0, 1.0])
+    moves = signs[:, None, None, None] * np.eye(size)[:, None] * distances[:, None]
+    heights = log_likelihood(start.point + moves.reshape(-1, size)).reshape(2, size, -1)
+    with np.errstate(invalid="ignore"):
+        highest = np.maximum.accumulate(heights, axis=-1)
+        behind = (highest - np.minimum.accumulate(heights, axis=-1))[..., :-4]
+        ahead = np.ptp(sliding_window_view(heights, 5, axis=-1), axis=-1)
+        slowing = (ahead < np.minimum(0.01, behind / 20)) & (behind > 1e-4)
+        spread = np.maximum(1, 3 * np.linalg.norm(start.axes, axis=0))
+        level = slowing | ((ahead < 1e-6) & (distances[:-4] >= spread[:, None]))
+
+    def first(marks: Marks) -> Floats:
+        return np.where(marks.any(axis=-1), distances[marks.argmax(axis=-1)], _SCAN[-1])
+
+    widths = first(heights < highest - drop).max(axis=0)
+    return start.point + signs[:, None] * np.minimum(1.5 * first(level), _LONGEST_RIDGE * widths)

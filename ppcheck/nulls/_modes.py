@@ -14,6 +14,7 @@ _WIDE_LADDER = 4.0 ** np.arange(-60, 61)
 _NEAR_LADDER = 4.0 ** np.arange(-10, 11)
 _STEP_LENGTHS = 2.0 ** np.arange(-16, 25)
 _DIFFERENCE = 2.0**-7
+_FLAT = 1e-4
 _MAX_STEPS = 200
 
 
@@ -33,16 +34,20 @@ def find_mode(log_density: LogDensity, start: Floats, tolerance: float = 1e-3) -
         axes, probes, heights = _rescale(log_density, point, height, axes, ladder)
         slope, curvature = _derivatives(log_density, point, height, axes)
         bends, directions = np.linalg.eigh(curvature)
-        bends = np.maximum(np.abs(bends), 1e-4)
+        bends = np.maximum(np.abs(bends), _FLAT)
         newton = directions @ (directions.T @ slope / bends) @ axes
         steps = point + np.outer(_STEP_LENGTHS, newton)
-        probes, heights = np.vstack([steps, probes]), np.append(log_density(steps), heights)
-        axes, ladder = (directions / np.sqrt(np.maximum(bends, 0.1))).T @ axes, _NEAR_LADDER
+        probes = np.vstack([steps, probes])
+        heights = np.append(_uphill(log_density(steps), height), heights)
+        axes = (directions / np.sqrt(np.maximum(bends, 0.1))).T @ axes
         gain = heights.max() - height
         if gain > 0:
             point, height = probes[heights.argmax()], float(heights.max())
-        if gain < tolerance:
+        # An axis that no longer bends may only have been outgrown, as when a scale has leapt.
+        outgrown = ladder is _NEAR_LADDER and bends.min() <= _FLAT
+        if gain < tolerance and not outgrown:
             break
+        ladder = _WIDE_LADDER if gain < tolerance else _NEAR_LADDER
     return Mode(point, height, axes)
 
 
@@ -56,7 +61,15 @@ def _rescale(
     bend = np.abs(heights.reshape(2, len(ladder), -1).sum(axis=0) - 2 * height)
     bent = bend > max(0.5, 1e-6 * abs(height))
     rungs = np.where(bent.any(axis=0), bent.argmax(axis=0), np.searchsorted(ladder, 1))
-    return ladder[rungs, None] * axes, probes, heights
+    reachable = _uphill(heights.reshape(2, len(ladder), -1), height, axis=1)
+    return ladder[rungs, None] * axes, probes, reachable.ravel()
+
+
+def _uphill(heights: Floats, start: float, axis: int = 0) -> Floats:
+    """Rule out what lies beyond a valley: so far off, a higher density is often rounding noise."""
+    best = np.maximum(np.maximum.accumulate(heights, axis), start)
+    fallen = np.logical_or.accumulate(heights < best - 1 - 1e-9 * np.abs(best), axis)
+    return np.where(fallen, -np.inf, heights)
 
 
 def _derivatives(

@@ -68,7 +68,7 @@ class TwoMeans(ParametricNull):
     >>> import ppcheck
     >>> null = ppcheck.nulls.TwoMeans([5.1, 4.9, 5.6, 5.2, 4.7], [6.8, 4.9, 7.7, 6.1, 8.4, 5.9])
     >>> print(f"{ppcheck.compare(null).summary().pvalue.classical:.4f}")
-    0.0339
+    0.0309
     """
 
     _departure_words = "the first mean minus the second"

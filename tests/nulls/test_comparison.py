@@ -10,6 +10,7 @@ from scipy import stats
 
 import ppcheck
 from ppcheck import nulls, storage
+from ppcheck.nulls._density import Density
 
 
 def group(comparison, suffix):
@@ -72,18 +73,17 @@ def test_no_average_exceeds_the_supremum(k1, k2, alternative):
     comparison = ppcheck.compare(null, draws=100, random_seed=1)
     p = comparison.summary().pvalue
     assert max(p.posterior_predictive, p.plug_in, p.berger_boos - 0.001) <= p.supremum * (1 + 1e-5)
-    assert comparison.conditional_variance <= max(p.posterior_predictive, 1e-9) * 1.0001 - (
-        p.posterior_predictive**2
-    )
+    mean = p.posterior_predictive
+    assert comparison.conditional_variance <= mean * (1 - mean) + 1e-12
 
 
 def test_the_density_is_pymcs_own(name, make):
     model = make(name).interval_model(0.3)
-    density = nulls._density.Density(model)
+    density = Density(model)
     point = density.initial + np.random.default_rng(1).normal(size=density.initial.size)
     values = {value.name: x for value, x in zip(model.value_vars, point, strict=True)}
     expected = model.compile_logp(mode="FAST_COMPILE")(values)
-    assert density.log_posterior(point[None]) == pytest.approx([expected])
+    assert density.log_posterior(point[None])[0] == pytest.approx(float(expected))
 
 
 @pytest.mark.filterwarnings("ignore")

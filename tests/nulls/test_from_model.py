@@ -38,7 +38,7 @@ def test_a_normal_mean_is_maximised_at_the_edge_of_the_likelihood_set(study, agr
     sleep = study("sleep")
     x = sleep["gains"] - 0.5
 
-    @ppcheck.discrepancy(vectorized=True)
+    @ppcheck.discrepancy(batched=True)
     def conditional_lr(gain, sigma):
         return (gain.mean(axis=-1) - 0.5) ** 2 / sigma**2
 
@@ -53,7 +53,7 @@ def test_a_normal_mean_is_maximised_at_the_edge_of_the_likelihood_set(study, agr
 
 
 def test_three_parameters_of_behrens_and_fisher(study, agrees):
-    @ppcheck.discrepancy(vectorized=True)
+    @ppcheck.discrepancy(batched=True)
     def welch_t(mean, variance):
         return abs(mean[:, 0] - mean[:, 1]) / np.sqrt((variance / [9, 13]).sum(axis=1))
 
@@ -103,13 +103,46 @@ def test_a_peak_at_the_end_of_the_range_is_reported():
     assert "reaches an end" in repr(comparison)
 
 
-def test_a_shape_parameter_that_runs_to_infinity(agrees):
+def test_a_shape_parameter_that_may_be_infinite(agrees):
+    y = np.array([2, 2, 3, 1, 2, 3, 2, 1, 2, 2, 3, 2, 1, 2, 3, 2, 2, 1, 2, 8])
     with pm.Model() as model:
-        mu, alpha = pm.Exponential("mu", 0.2), pm.Exponential("alpha", 0.1)
-        pm.NegativeBinomial("y", mu, alpha, observed=[3, 4, 3, 5, 4, 3, 4, 2, 4, 3])
-    comparison = compare(model, "max")
-    agrees(comparison, "plug_in", 1 - stats.poisson.cdf(4, 3.5) ** 10)
+        priors = pm.Exponential("mu", 0.2), pm.Exponential("alpha", 0.1)
+        pm.NegativeBinomial("y", *priors, observed=y)
+    comparison = compare(model, "max", 5000, beta=0.05)
+    mu, alpha = np.linspace(1, 4, 200)[:, None], np.geomspace(0.5, 1e6, 200)
+    law = stats.nbinom(alpha, alpha / (alpha + mu))
+    heights = law.logpmf(y[:, None, None]).sum(axis=0)
+    inside = heights > heights.max() - stats.chi2.isf(0.05, 2) / 2
+    agrees(comparison, "berger_boos", 0.05 + (1 - law.cdf(7) ** 20)[inside].max())
+    agrees(comparison, "plug_in", 1 - stats.poisson.cdf(7, y.mean()) ** 20)
     assert "reaches an end" in repr(comparison)
+
+
+def test_rounding_noise_far_away_is_not_a_peak():
+    y = stats.norm.ppf(np.linspace(0.03, 0.97, 25))
+    with pm.Model() as model:
+        pm.StudentT("y", pm.HalfCauchy("nu", 5), sigma=pm.HalfNormal("sigma", 5), observed=y)
+    curve = storage.get_group(compare(model, "max", 500).idata, "ppcheck_comparison_curve")
+    assert float(curve.estimate.sel(parameter="sigma")) == pytest.approx(y.std(), rel=0.01)
+
+
+def test_a_peak_at_the_edge_of_the_support():
+    with pm.Model() as model:
+        pm.Uniform("y", 0, pm.HalfNormal("top", 10), observed=[1, 2, 1.5, 0.3, 5])
+    highest = 5 * np.exp(stats.chi2.isf(0.001, 1) / 10)
+    assert compare(model, "max", 500).confidence_set["top"] == pytest.approx((5, highest), 1e-3)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e9])
+def test_the_peak_is_found_in_any_units(unit, samples):
+    y = (samples[0] + 1000) * unit
+    with pm.Model() as model:
+        pm.Normal("y", pm.Flat("mu"), pm.HalfFlat("sigma"), observed=y)
+    comparison = compare(model, "skew", 500)
+    curve = storage.get_group(comparison.idata, "ppcheck_comparison_curve")
+    estimate = curve.estimate.to_numpy()
+    assert (estimate - [y.mean(), y.std()]) / y.std() == pytest.approx(0, abs=0.005)
+    assert "reaches an end" not in repr(comparison)
 
 
 def test_what_it_cannot_do_is_refused():
@@ -152,7 +185,7 @@ def test_it_simulates_from_its_prior():
     null, rng = FromModel(poisson(), "max"), np.random.default_rng(4)
     draws = null._parameter_draws("prior", 400, rng)
     totals = [null._simulate(draw, rng)["y"].sum() for draw in draws]
-    assert stats.kstest([draw["rate"] for draw in draws], "gamma", (2, 0, 2)).pvalue > 0.001
+    assert stats.kstest([draw["rate"] for draw in draws], stats.gamma(2, 0, 2).cdf).pvalue > 0.001
     assert np.mean(totals) == pytest.approx(32, abs=4 * stats.nbinom.std(2, 1 / 17) / 20)
 
 

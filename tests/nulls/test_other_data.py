@@ -67,7 +67,7 @@ def test_priors_are_drawn_jointly(make):
         "prior", 500, np.random.default_rng(5)
     )
     assert all(draw["sigma2"] == 2 * draw["sigma1"] for draw in draws)
-    assert stats.kstest([draw["mu"] for draw in draws], "norm", (3,)).pvalue > 0.001
+    assert stats.kstest([draw["mu"] for draw in draws], stats.norm(3).cdf).pvalue > 0.001
 
 
 def test_bad_parameters(make):
