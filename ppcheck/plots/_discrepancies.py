@@ -72,8 +72,8 @@ def null_distribution(
 ) -> Drawn:
     """Draw the ppp of the replicate data sets, with the observed ppp, for each calibrated check.
 
-    The further the histogram is from uniform, the more the raw ppp misleads. The share in the stronger
-    shade is close to the calibrated p-value, which also allows for the noise of short chains.
+    The further the histogram is from uniform, the more the raw ppp misleads. The share in the
+    stronger shade is close to the calibrated p-value, which also allows for short chains' noise.
 
     Parameters
     ----------
@@ -88,13 +88,14 @@ def null_distribution(
 
     Examples
     --------
-    >>> import numpy as np, ppcheck
-    >>> rng = np.random.default_rng(1)
-    >>> checks = ppcheck.check_arrays(rng.normal(size=30), rng.normal(size=(200, 30)))
-    >>> ppcheck.plots.null_distribution(checks)
-    Traceback (most recent call last):
-    ValueError: checks is not calibrated, so it has no null distribution: use check(..., calibrate=1000)
-    """  # noqa: E501
+    >>> import ppcheck, pymc as pm
+    >>> with pm.Model():
+    ...     y = pm.Normal("y", pm.Normal("mu", 0, 10), 1, observed=[0.3, -1.2, 0.8, 4.1])
+    ...     idata = pm.sample(300, tune=300, chains=2, cores=1, random_seed=1, progressbar=False)
+    ...     checks = ppcheck.check(idata, discrepancies=["max"], calibrate=40, random_seed=1)
+    >>> ppcheck.plots.null_distribution(checks).get_ylabel()
+    'share of 40 refits'
+    """
     chosen = select(checks, discrepancies, var_names, groups, MOST_PANELS)
     return draw_null_distributions(checks, chosen, ax, figure)
 

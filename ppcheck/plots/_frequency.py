@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from scipy import stats
 
@@ -21,8 +20,8 @@ def rejection_rates(
 ) -> Drawn:
     """Draw the share of data sets that each method rejects against the level, for each check.
 
-    Under the null it is the size, and an exact test follows the diagonal: the band is where its
-    estimate falls 95% of the time, level by level. Under an alternative it is the power.
+    Under the null it is the size, and a uniform p-value follows the diagonal: the band is where its
+    curve falls 95% of the time, level by level. Under an alternative it is the power.
 
     Parameters
     ----------
@@ -40,14 +39,14 @@ def rejection_rates(
 
     Examples
     --------
-    EXAMPLE_RATES
+    >>> import ppcheck
+    >>> null = ppcheck.nulls.NormalMean([0.3, -1.2, 0.8, 1.9, 0.4])
+    >>> size = ppcheck.frequency_evaluation(null, under={"sigma": 1}, datasets=10)
+    >>> ppcheck.plots.rejection_rates(size).get_xlabel()
+    'level'
     """
     require(evaluation, "evaluation", "FrequencyEvaluation")
-    return draw_rejection_rates(evaluation.pvalues, checks, ax, figure)
-
-
-def draw_rejection_rates(pvalues: pd.DataFrame, checks: Any, ax: Any, figure: Any) -> Drawn:
-    levels = np.linspace(0, 1, 201) ** 2
+    pvalues, levels = evaluation.pvalues, np.linspace(0, 1, 201) ** 2
     low, high = stats.binom.ppf([[0.025], [0.975]], len(pvalues), levels) / len(pvalues)
 
     def background(panel: Axes) -> list[tuple[Any, str]]:
@@ -55,7 +54,7 @@ def draw_rejection_rates(pvalues: pd.DataFrame, checks: Any, ax: Any, figure: An
         (diagonal,) = panel.plot([0, 1], [0, 1], **style.guide("-", 0.6))
         style.stretch_small(panel)
         style.label_axes(panel, "level", "share rejected")
-        return [((band, diagonal), "an exact test's size")]
+        return [((band, diagonal), "a uniform p-value")]
 
     def curve(panel: Axes, column: Any, index: int) -> Any:
         values = np.sort(pvalues[column].dropna().to_numpy())
@@ -97,7 +96,14 @@ def power_curve(
 
     Examples
     --------
-    EXAMPLE_POWER
+    >>> import ppcheck
+    >>> null = ppcheck.nulls.NormalMean([0.3, -1.2, 0.8, 1.9, 0.4])
+    >>> runs = {
+    ...     d: ppcheck.frequency_evaluation(null, under={"sigma": 1, "difference": d}, datasets=5)
+    ...     for d in (0, 2)
+    ... }
+    >>> ppcheck.plots.power_curve(runs, xlabel="true mean").get_ylabel()
+    'share rejected'
     """
     if not isinstance(evaluations, Mapping) or not evaluations:
         raise TypeError("evaluations must be a dict from numbers to FrequencyEvaluation results")
@@ -117,7 +123,12 @@ def power_curve(
             [tables[key].loc[column][["rate", "low", "high"]].to_numpy(float) for key in x]
         )
         panel.vlines(x, low, high, color=f"C{index}", linewidth=1)
-        return panel.plot(x, rate, marker=style.marker(index), **style.line(index))[0]
+        # Hollow markers show through one another where methods agree.
+        look = style.line(index)
+        look.update(
+            marker=style.marker(index), fillstyle="none", markersize=0.8 * style.font_size()
+        )
+        return panel.plot(x, rate, **look)[0]
 
     columns = list(dict.fromkeys(column for table in tables.values() for column in table.index))
     return _by_check(columns, checks, ax, figure, background, curve)
@@ -151,7 +162,7 @@ def _by_check(
             style.title(panel, style.shortened(check, 70 if len(axes) == 1 else 24))
     entries = [*((handle, label) for label, handle in handles.items()), *guides]
     if len(axes) == 1:
-        style.legend_below(axes[0], entries, 2 if overlaid else 3)
+        style.legend_below(axes[0], entries, 2 if overlaid else 3, handle_length=3.5)
     else:
         style.grid_legend(axes, grid, entries)
     return drawn

@@ -191,7 +191,9 @@ def draw_profile(ax: Axes, profile: Profile, *, keyed: bool = True) -> None:
         entries.append((point, "at the estimate"))
     _draw_marks(ax, profile.marks)
     name = style.shortened(profile.name, 60)
-    style.label_axes(ax, f"θ = {name}" if profile.inside is None else name, "p(θ)")
+    style.label_axes(
+        ax, name if profile.inside is not None or name == "theta" else f"θ = {name}", "p(θ)"
+    )
     if keyed:
         style.legend_below(ax, entries, 4 if len(entries) <= 4 else 3)
 
@@ -217,7 +219,7 @@ def _scale_pvalues(ax: Axes, profile: Profile) -> None:
     if top > _LINEAR_RANGE * least:
         ax.set_yscale("log")
         span = np.log(top) - np.log(least)
-        ax.set_ylim(max(least * np.exp(-0.5 * span), 1e-308), top * np.exp(0.06 * span))
+        ax.set_ylim(max(least * np.exp(-0.5 * span), 1e-308), min(top * np.exp(0.06 * span), 3))
     else:
         ax.set_ylim(0, 1.08 * (top or 1))
 

@@ -12,12 +12,16 @@ from ppcheck.pvalue_interval import PValueDistribution, PValueInterval, distribu
 from ppcheck.pvalue_interval import pvalue_interval as interval_for
 
 _MOST_CURVES = 10
+# Below this an expected p-value is lost against the edge of a linear axis.
+_TINY, _LEAST = 0.005, 1e-300
 
 
 def pvalue_density(
     result: PValueDistribution | PValueInterval, *, ax: Any = None, figure: Any = None
 ) -> Drawn:
     """Draw the density of a p-value over repeats of the experiment, with its mean marked.
+
+    Where every mean is below 0.005, it is the density of log10 p.
 
     Parameters
     ----------
@@ -46,11 +50,17 @@ def pvalue_density(
         names = [f"noncentrality {value:.3g}" for value in np.ravel(result.noncentrality)]
     if len(names) > _MOST_CURVES:
         raise ValueError(f"result holds {len(names)} distributions: draw at most {_MOST_CURVES}")
-    p = np.sin(np.linspace(0, np.pi / 2, 202)[1:-1]) ** 2
-    extra_axes = [1] * np.ndim(repeats.noncentrality)
-    densities = np.reshape(repeats.pdf(p.reshape(-1, *extra_axes)), (len(p), -1)).T
     means = np.ravel(repeats.mean())
-    heights = np.ravel(repeats.pdf(repeats.mean()))
+    by_decade = means.max() < _TINY
+    p = _decades(repeats) if by_decade else np.sin(np.linspace(0, np.pi / 2, 202)[1:-1]) ** 2
+
+    def density(at: Any) -> Any:
+        logs = repeats.logpdf(at)
+        return np.exp(logs + np.log(at * np.log(10)) if by_decade else logs)
+
+    extra_axes = [1] * np.ndim(repeats.noncentrality)
+    densities = np.reshape(density(p.reshape(-1, *extra_axes)), (len(p), -1)).T
+    heights = np.ravel(density(np.maximum(repeats.mean(), _LEAST)))
 
     ax, drawn = single(ax, figure)
     entries: list[tuple[Any, str]] = []
@@ -63,12 +73,15 @@ def pvalue_density(
         entries.append((band, f"{100 * result.level:g}% interval for the mean"))
         observed = ax.axvline(result.pvalue, **style.guide("-"))
         entries.append((observed, f"observed p = {format_number(result.pvalue, 2)}"))
-    ax.set_yscale("log")
-    ax.set(xlim=(-0.01, 1.01), ylim=(0.01, 100))
-    ax.yaxis.set_major_formatter("{x:g}")
-    style.label_axes(ax, "p-value in a repeat of the experiment", "density")
+    if by_decade:
+        ax.set(xscale="log", xlim=(p[0], p[-1]), ylim=(0, None))
+    else:
+        ax.set(yscale="log", xlim=(-0.01, 1.01), ylim=(0.01, 100))
+        ax.yaxis.set_major_formatter("{x:g}")
+    ylabel = "density of log10 p" if by_decade else "density"
+    style.label_axes(ax, "p-value in a repeat of the experiment", ylabel)
     style.title(ax, _test_name(repeats._design))
-    style.legend(ax, entries, loc="best", handlelength=3)
+    style.legend_below(ax, entries, 2)
     return drawn
 
 
@@ -96,7 +109,7 @@ def pvalue_interval(result: PValueInterval, *, ax: Any = None, figure: Any = Non
     if any(np.ndim(df) for df in (result.df if isinstance(result.df, tuple) else [result.df])):
         raise ValueError("result must have one df, as each df has its own curve")
     observed, lows, highs = map(np.ravel, (result.pvalue, result.low, result.high))
-    least = max(observed[observed > 0].min(initial=1e-3) / 10, 1e-300)
+    least = max(observed[observed > 0].min(initial=1e-3) / 10, _LEAST)
     p = np.union1d(np.geomspace(least, 0.5, 40), np.linspace(0.1, 0.999, 12))
     with warnings.catch_warnings():
         # The result has warned already if its method does not cover, and the title says so.
@@ -123,12 +136,21 @@ def pvalue_interval(result: PValueInterval, *, ax: Any = None, figure: Any = Non
         ends = " to ".join(format_number(end, 2) for end in (lows[0], highs[0]))
         label = f"p = {format_number(observed[0], 2)}: {ends}"
     ax.set(xscale="log", xlim=(least, 1), ylim=(0, 1.03 * max(high.max(), highs.max())))
+    if 0 < highs.max() < _TINY:
+        ax.set_ylim(least, 1)
+        ax.set_yscale("log")
     style.label_axes(ax, "observed p-value", "expected p-value")
     style.title(ax, f"{_test_name(result)}\nGuarantee: {result.guarantee}")
     interval = f"{100 * result.level:g}% confidence interval"
     entries = [(band, interval), (mark, label), (diagonal, "expected = observed")]
     style.legend(ax, entries, loc="upper left")
     return drawn
+
+
+def _decades(repeats: PValueDistribution) -> Any:
+    low = max(np.min(repeats.ppf(0.001)), _LEAST)
+    high = max(np.max(repeats.ppf(0.999)), 10 * np.max(repeats.mean()), 10 * low)
+    return np.geomspace(low, high, 200)
 
 
 def _at_limits(result: PValueInterval) -> tuple[PValueDistribution, list[str]]:

@@ -15,8 +15,18 @@ from matplotlib.transforms import Bbox
 # A user's name is neither mathtext nor TeX, whatever dollars and underscores it has.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 
-_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)), (0, (1, 3)))
-_MARKERS = "osD^vPX*"
+_PATTERNS = (
+    (5, 1, 1, 1, 1, 1),
+    (8, 2),
+    (1, 3),
+    (3, 4),
+    (8, 1, 3, 1),
+    (1, 1, 1, 4),
+    (3, 1, 3, 4),
+    (9, 3, 1, 3),
+)
+_DASHES = ("-", "--", "-.", ":", *((0, pattern) for pattern in _PATTERNS))
+_MARKERS = "osD^vPX*<>ph"
 
 
 def font_size() -> float:
@@ -109,7 +119,9 @@ def legend(owner: Any, entries: Sequence[tuple[Any, str]], **options: Any) -> Ar
     return made
 
 
-def legend_below(ax: Axes, entries: Sequence[tuple[Any, str]], columns: int = 4) -> None:
+def legend_below(
+    ax: Axes, entries: Sequence[tuple[Any, str]], columns: int = 4, handle_length: float = 2
+) -> None:
     """A legend under the x label, where it can hide no data. It must be the plot's last step."""
     legend(
         ax,
@@ -121,6 +133,7 @@ def legend_below(ax: Axes, entries: Sequence[tuple[Any, str]], columns: int = 4)
         frameon=False,
         columnspacing=1.2,
         handletextpad=0.5,
+        handlelength=handle_length,
     )
     _make_room(ax)
 
@@ -152,7 +165,7 @@ def grid_legend(axes: Sequence[Axes], grid: Any, entries: Sequence[tuple[Any, st
     if grid is None:
         legend(axes[0], entries, loc="best")
     else:
-        legend(grid, entries, loc="outside lower center", ncols=4, frameon=False)
+        legend(grid, entries, loc="outside lower center", ncols=4, frameon=False, handlelength=3)
 
 
 def _signed_root(x: Any) -> Any:

@@ -3,6 +3,8 @@
 import base64
 import io
 import os
+import re
+import warnings
 from collections.abc import Sequence
 from html import escape
 from importlib import resources
@@ -14,13 +16,15 @@ from matplotlib import rc_context
 
 from ppcheck._display import Displayed
 from ppcheck._files import atomic_path
-from ppcheck.plots._canvas import ReportFigure
+from ppcheck.plots._canvas import ReportFigure, kind_of
 from ppcheck.plots._style import font_size
 from ppcheck.report._figures import Plot, plots_of
 from ppcheck.storage import versions
 
 # At a 10-point font. An image has half as many pixels again as it is shown with, to stay sharp.
 _SHOWN_DPI, _DPI = 100, 150
+_MISSING_GLYPH = "Glyph .* missing from|Matplotlib currently does not support"
+_FONT_NOTE = " The plot's font lacks some characters of the names, which the table has in full."
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
@@ -75,14 +79,21 @@ def _paragraphs(lines: Sequence[str]) -> str:
 def _figure(plot: Plot) -> str:
     png, scale = io.BytesIO(), 10 / font_size()
     figure = ReportFigure()
-    plot.draw(figure=figure)
     # A dark style's text needs its own background, whatever the user saves figures with.
-    with rc_context({"savefig.bbox": "standard", "savefig.transparent": False}):
+    saving = rc_context({"savefig.bbox": "standard", "savefig.transparent": False})
+    with saving, warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", _MISSING_GLYPH)
+        plot.draw(figure=figure)
         figure.savefig(png, format="png", dpi=_DPI * scale, facecolor=figure.get_facecolor())
+    # Matplotlib warns for each character, and the page's reader is the one who needs to know.
+    others = [item for item in caught if not re.match(_MISSING_GLYPH, str(item.message))]
+    for item in others:
+        warnings.warn(item.message, stacklevel=2)
+    caption = plot.caption + _FONT_NOTE * (len(others) < len(caught))
     width = round(figure.get_figwidth() * _SHOWN_DPI * scale)
     source = f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"
     return (
-        f"<figure><h2>{escape(plot.heading)}</h2><figcaption>{escape(plot.caption)}</figcaption>"
+        f"<figure><h2>{escape(plot.heading)}</h2><figcaption>{escape(caption)}</figcaption>"
         f'<img alt="Plot: {escape(plot.heading)}" width="{width}" src="{source}"></figure>'
     )
 
@@ -92,9 +103,8 @@ def _repeat(result: Any) -> str:
     packages = ", ".join(f"{name} {version}" for name, version in (stored or versions()).items())
     lines = [f"{'Computed' if stored else 'Reported'} with {packages}."]
     if (seed := getattr(result, "random_seed", None)) is not None:
-        lines.insert(
-            0,
-            f"The seed is {seed}. With the same inputs and options, pass random_seed={seed} in "
-            f"Python or --seed {seed} on the command line.",
-        )
+        how = f"With the same inputs and options, pass random_seed={seed}"
+        if kind_of(result) & {"Checks", "Comparison"}:
+            how += f", or --seed {seed} on the command line"
+        lines.insert(0, f"The seed is {seed}. {how}.")
     return _paragraphs(lines)

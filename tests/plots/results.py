@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 import ppcheck
@@ -66,3 +67,15 @@ def two_binomials():
     """Berger and Boos's (1994) Figure 1."""
     null = ppcheck.nulls.TwoBinomials(14, 47, 48, 283)
     return ppcheck.compare(null, tolerance=0.2, draws=1000, random_seed=1)
+
+
+@cache
+def evaluation(difference):
+    null = ppcheck.nulls.NormalMean([0.3, -1.2, 0.8, 1.9, 0.4])
+    under = {"sigma": 1, "difference": difference}
+    return ppcheck.frequency_evaluation(null, under=under, datasets=10, random_seed=1)
+
+
+def pooled(name=AWKWARD):
+    estimates = pd.DataFrame({name: [1.0, 2.0, 3.0]})
+    return ppcheck.imputation.pool(estimates, estimates)

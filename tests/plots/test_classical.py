@@ -48,6 +48,13 @@ def test_the_density_of_a_z_tests_pvalue():
         assert density == pytest.approx(np.exp(shift * stats.norm.isf(p) - shift**2 / 2))
 
 
+def test_tiny_pvalues_get_a_logarithmic_axis():
+    interval = pvalue_interval(1e-30, df=20)
+    for p, density in curves(plots.pvalue_density(interval)):
+        assert np.trapezoid(density, np.log10(p)) == pytest.approx(1, abs=0.003)
+    assert plots.pvalue_interval(interval).get_yscale() == "log"
+
+
 @pytest.mark.parametrize(
     "design",
     [{}, {"df": 9, "alternative": "less"}, {"df": 9, "alternative": "two-sided"}, {"df": (3, 9)}],

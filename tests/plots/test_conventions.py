@@ -12,20 +12,15 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import ppcheck
-from ppcheck import imputation, plots, pvalue_interval
+from ppcheck import plots, pvalue_interval
 from tests.plots import results
 from tests.plots.inspection import assert_apart, tagged
-from tests.plots.results import AWKWARD
+from tests.plots.results import AWKWARD, pooled
 
 
 def ordered():
     estimates = pd.Series([1.0, 2.0, 3.0], [AWKWARD, "b", "c"])
     return ppcheck.linear_inequalities(estimates, np.eye(3), "simple_order")
-
-
-def pooled():
-    estimates = pd.DataFrame({AWKWARD: [1.0, 2.0, 3.0]})
-    return imputation.pool(estimates, estimates)
 
 
 ARGUMENTS = {

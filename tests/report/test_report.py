@@ -9,15 +9,14 @@ from importlib import metadata
 
 import matplotlib.pyplot as plt
 import numpy as np
-import pandas as pd
 import pytest
 from matplotlib.colors import to_rgb
 from PIL import Image
 
 import ppcheck
-from ppcheck import berger_boos, imputation, plots, storage
+from ppcheck import berger_boos, plots, storage
 from tests.plots import results
-from tests.plots.results import AWKWARD
+from tests.plots.results import AWKWARD, pooled
 
 
 class Page(HTMLParser):
@@ -53,11 +52,6 @@ class Page(HTMLParser):
 def report(result, folder):
     result.to_html(folder / "report.html")
     return Page((folder / "report.html").read_text("utf-8"))
-
-
-def pooled():
-    estimates = pd.DataFrame({AWKWARD: [1.0, 2.0, 3.0]})
-    return imputation.pool(estimates, estimates)
 
 
 @pytest.fixture(scope="module")
@@ -149,6 +143,13 @@ def test_a_stored_result_reports_the_versions_that_computed_it(tmp_path):
     older = storage.details_of(table) | {"versions": {"pymc": "5.0.1"}}
     storage.set_groups(idata, {"ppcheck_checks": storage.stamped(table, older)})
     assert "Computed with pymc 5.0.1." in report(ppcheck.Checks.from_idata(idata), tmp_path).prose
+
+
+@pytest.mark.filterwarnings("error")
+def test_characters_that_the_font_lacks_are_noted_on_the_page_without_a_warning(tmp_path):
+    page = report(pooled("年齢"), tmp_path)
+    assert page.text["td"][0] == "年齢"
+    assert "font lacks some characters" in page.text["figcaption"][0]
 
 
 def test_a_failure_leaves_the_old_report(tmp_path, monkeypatch):
