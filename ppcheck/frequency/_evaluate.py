@@ -119,6 +119,7 @@ def frequency_evaluation(
             calibrate=count(calibrate, "calibrate"),
             calibration_draws=count(calibration_draws, "calibration_draws", minimum=50),
         )
+    study.data(tasks[0])  # A faulty generator should fail before anything is compiled.
     with progress("Evaluating", total, progressbar) as advance, threadpool_limits(1, "blas"):
         outcomes = _collect(study, tasks, pool, threads, advance)
     origin = "fixed parameters" if isinstance(under, Mapping) else _ORIGINS.get(under or "")
