@@ -106,7 +106,7 @@ class Parametric:
     def derivatives(self, theta: Floats, weights: Floats) -> tuple[Floats, Floats]:
         steps = STEP * np.eye(theta.size)
         jacobian = np.transpose([self(theta + step) - self(theta - step) for step in steps])
-        _, hessian = differences(lambda move: weights @ self(theta + move), steps)
+        _, hessian = differences(lambda move: float(weights @ self(theta + move)), steps)
         return jacobian / (2 * STEP), hessian / STEP**2
 
     def _rescale(self) -> None:

@@ -9,17 +9,18 @@ from ppcheck._validate import Floats
 from ppcheck.hodges_lehmann._distributions import noncentral_f_sf
 from ppcheck.hodges_lehmann._projection import Projection, curvatures, padded_frequencies
 
-# Small cells inflate the statistic by several times more at some points of the boundary than at
-# the ideal. This multiple leaves a margin over the worst that simulation has found.
+# Each is a multiple of a typical excess in the statistic, and covers the worst that simulation has
+# found: from small cells, and from a truth at the far end of a long, thin null set.
 _MOST_INFLATION = 15
+_MOST_ELONGATION = 4
 
 
 def likelihood_ratio_test(counts: Floats, projection: Projection) -> tuple[float, float]:
     """Return the likelihood ratio statistic and its p-value.
 
-    How much small cells inflate the statistic depends on the unknown probabilities. A quadratic
-    in the counts can have less power, but its distribution is steadier. So its p-value may raise
-    the likelihood ratio's, as far as inflation could explain: with large counts, not at all.
+    The statistic runs larger at some points of the boundary than the fitted one suggests. A
+    quadratic in the counts can have less power, but errs the other way at those points. So its
+    p-value may raise the likelihood ratio's, as far as such an excess could explain.
     """
     n = counts.sum()
     fitted = n * projection.p
@@ -39,9 +40,10 @@ def likelihood_ratio_test(counts: Floats, projection: Projection) -> tuple[float
     shift = _lattice_and_skewness(root, counts, fitted) / math.sqrt(1 + shares.sum())
     # The excess over 1 of a Poisson count's mean deviance, which is at most 0.16.
     inflation = np.minimum((1 + 1 / fitted) / (6 * fitted), 0.16).mean()
+    deflated = max(statistic - _MOST_ELONGATION * float(shares**2 @ (1 - shares)), 0.0)
     least, most = (
-        _sphere_pvalue(root / math.sqrt(1 + excess) - shift, root, shares, half_width)
-        for excess in (inflation, _MOST_INFLATION * inflation)
+        _sphere_pvalue(math.sqrt(value) - shift, root, shares, half_width)
+        for value in (statistic / (1 + inflation), deflated / (1 + _MOST_INFLATION * inflation))
     )
     return statistic, max(least, min(most, _quadratic_pvalue(counts, projection)))
 
@@ -58,11 +60,11 @@ def _sphere_pvalue(corrected: float, root: float, shares: Floats, half_width: fl
     def tail(radius: float) -> float:
         return float(special.ndtr(-corrected - 2 * radius))
 
-    total = float(shares.sum())
+    total, squares = float(shares.sum()), float(shares @ shares)
     if total < 1e-4:
         return min(1.0, tail(0) + tail(half_width * root))
-    df = 1 + total**2 / (shares @ shares)
-    radius = root * max(total / (shares @ shares) - 1, 0.0)
+    df = 1 + total**2 / squares
+    radius = root * max(total / squares - 1, 0.0)
     sphere = noncentral_f_sf(max(radius + corrected, 0.0) ** 2 / df, df, math.inf, radius**2)
     # A null set thinner than that sphere can also be left by its far side.
     return min(1.0, sphere + max(tail(half_width * root) - tail(radius), 0.0))
@@ -76,7 +78,7 @@ def _lattice_and_skewness(root: float, counts: Floats, fitted: Floats) -> float:
     half_count = root - math.sqrt(max(root**2 - 2 * max(fall, 0.0), 0.0))
     # The root is biased by a sixth of the skewness. Only a bias towards rejecting is removed.
     scores = counts / fitted - 1
-    skewness = float(fitted @ scores**3 / max(fitted @ scores**2, 1e-100) ** 1.5)
+    skewness = float(fitted @ scores**3 / max(float(fitted @ scores**2), 1e-100) ** 1.5)
     return half_count - min(skewness, 0.0) / 6
 
 

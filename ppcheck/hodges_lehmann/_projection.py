@@ -75,7 +75,7 @@ def project(
         change = 2 * value * (math.sqrt(value / target) - 1) / max(slope, 1e-300)
         if abs(change) <= 1e-5 * multiplier or too_small > (1 - 1e-5) * too_large:
             break
-        multiplier += change
+        multiplier += min(change, 1000 * multiplier) if multiplier else change
         if not too_small < multiplier < too_large:
             multiplier = math.sqrt(too_small * too_large) if too_small else too_large / 4
     reached = abs(value - target) <= 0.01 * (observed.value - target)
@@ -131,7 +131,7 @@ def _direct_search(
         if slack(fit.x) > -1e-4:
             p, expansion = at(tuple(fit.x))
             normal = slack_gradient(fit.x) * gap
-            multiplier = float(objective(fit.x)[1] @ normal) * scale / (normal @ normal + 1e-300)
+            multiplier = scale * float(objective(fit.x)[1] @ normal / (normal @ normal + 1e-300))
             found.append(Projection(p, expansion, max(multiplier, 0.0), 2 * n * loss.value(p)))
     if last.expansion.value <= target + 0.01 * gap and last.statistic >= 1.96 * n * loss.value(
         last.p
@@ -201,5 +201,5 @@ def curvatures(projection: Projection, variances: Floats) -> tuple[Floats, float
     normal = projection.expansion.gradient * units
     normal -= (normal @ across) * across
     normal /= linalg.norm(normal)
-    bends = np.linalg.eigvalsh(_restricted(_restricted(hessian, across), normal))
+    bends = np.linalg.eigvalsh(_restricted(_restricted(hessian, across), normal)).astype(float)
     return bends, 1 / max(float(normal @ hessian @ normal), 1e-100)

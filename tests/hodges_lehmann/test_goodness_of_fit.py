@@ -200,6 +200,18 @@ def test_size_for_many_equal_cells(cells, n, pattern, distance):
     assert 0.005 <= np.sum(pvalues <= 0.05) / 500 <= 0.06
 
 
+def test_size_at_the_far_end_of_a_long_null_set():
+    """With unequal cells a Euclidean ball is long in the rarest. Uncorrected, the size is 0.10."""
+    n, ideal = 10**6, special.softmax(np.linspace(0, 3, 50))
+    truth = ideal.copy()
+    truth[:2] += np.array([7, -7]) * math.sqrt(ideal[0] / n)
+    pvalues = [
+        goodness_of_fit(counts, ideal, euclidean(truth, ideal), distance="euclidean").pvalue
+        for counts in np.random.default_rng(0).multinomial(n, truth, size=1000)
+    ]
+    assert 0.01 <= np.mean(np.less_equal(pvalues, 0.05)) <= 0.06
+
+
 @pytest.mark.parametrize("method", ["minimum_chi_square", "linearised"])
 def test_the_papers_tests_warn_only_outside_their_range(method, recwarn):
     goodness_of_fit(COUNTS * 100, tolerance=0.0025, method=method)
