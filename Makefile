@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint install
+.PHONY: demo test lint notebooks install
 
 demo: install
 	$(BIN)/ppcheck check models/newcomb.py --seed 1
@@ -12,9 +12,12 @@ test: install
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
 
 lint: install
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
+	$(BIN)/ruff check . .ci
+	$(BIN)/ruff format --check . .ci
 	$(BIN)/mypy
+
+notebooks: install
+	$(BIN)/python notebooks/run.py
 
 install: $(VENV)/.installed
 

@@ -4,6 +4,7 @@ Needs ArviZ 1. It takes about an hour of processor time; --datasets and --models
 """
 
 import argparse
+import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -110,12 +111,13 @@ def rate(pvalues):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--datasets", type=int, nargs=2, default=(600, 200), metavar=("SIZE", "POWER")
+        "--datasets", type=int, nargs=2, default=(400, 200), metavar=("SIZE", "POWER")
     )
     parser.add_argument("--models", nargs="+", choices=DESIGNS, default=list(DESIGNS))
     parser.add_argument("--cores", type=int, default=2)
     parser.add_argument("--seed", type=int, default=2026)
     arguments = parser.parse_args()
+    warnings.simplefilter("ignore", FutureWarning)
     print(
         "| model | misfit | data sets | raw ppp | calibrated | LOO-PIT |\n|---|---|--:|--:|--:|--:|"
     )

@@ -46,8 +46,8 @@ class Run:
         troubled = sum(item.divergences > limit for item in self.replicates.finished.values())
         if troubled > 0.05 * total:
             self.problems.append(
-                f"In {troubled} of {total} refits over 1% of the draws diverged, so the calibration "
-                "may be off: reparametrise the model."
+                f"In {troubled} of {total} refits over 1% of the draws diverged, so the "
+                "calibration may be off: reparametrise the model."
             )
         if not self.is_calibrated:
             self.problems.append(
@@ -60,7 +60,7 @@ def assemble(run: Run) -> dict[str, xr.Dataset]:
     evidence, rows = run.evidence, run.evidence.rows
     labels = np.array(_unique([row.label for row in rows]), dtype=object)
     columns, errors = _columns(run)
-    flagged = np.flatnonzero(columns["flagged"])
+    flagged = np.flatnonzero(columns["flagged"]).tolist()
     best = np.argmin(columns["adjusted"])
     order = sorted(
         flagged, key=lambda i: (columns["adjusted"][i], -evidence.tails.scores[:, i].max())
@@ -159,12 +159,12 @@ def _notes(run: Run) -> list[str]:
             f"Calibration stopped early, after {len(run.replicates)} of {run.planned} replicates: "
             "the battery's p-value is an upper bound on what they all would give."
         )
-    if not run.is_calibrated and 2 * len(evidence.rows) > run.alpha * (evidence.totals.max() + 1):
-        if (evidence.hits.min(axis=0) == 0).any():
-            notes.append(
-                f"With {len(evidence.rows)} checks, {evidence.totals.max():,} replicates are too "
-                f"few to flag any: use {evidence.draws_needed(run.alpha):,} draws or fewer checks."
-            )
+    too_few = 2 * len(evidence.rows) > run.alpha * (evidence.totals.max() + 1)
+    if too_few and not run.is_calibrated and (evidence.hits == 0).any():
+        notes.append(
+            f"With {len(evidence.rows)} checks, {evidence.totals.max():,} replicates are too "
+            f"few to flag any: use {evidence.draws_needed(run.alpha):,} draws or fewer checks."
+        )
     if [(row.name, row.group, row.optional) for row in evidence.rows] == [("mean", None, True)]:
         notes.append(
             "Binary data with one probability can be judged only by their mean: try by=, "

@@ -232,7 +232,7 @@ def _without_constants(engine: Engine, values: Values) -> tuple[Engine, Values]:
 
 def _calibrate(run: Run, engine: Engine, options: Options) -> None:
     replicates, draws, total = run.replicates, run.inputs.draws, options.calibrate
-    assert replicates is not None and isinstance(engine.source, ModelSource)
+    assert replicates is not None
     job, points = set_up(engine, draws, options.calibration_draws, options.seed)
     done = {*replicates.finished, *replicates.failed}
     ends = [*(looks(total) if options.stop_early else ()), total]

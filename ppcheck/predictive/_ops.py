@@ -52,7 +52,7 @@ def apply(node: Any, inputs: Sequence[Batch], context: Context) -> list[Batch]:
         return [inputs[0]]
     if isinstance(op, Blockwise):
         return _blockwise(node, inputs, context)
-    rule = _rule(type(op))
+    rule = _rule(op.__class__)
     if rule and not any(map(_is_ragged, inputs)):
         result = rule(node, *inputs)
         if result is not None:

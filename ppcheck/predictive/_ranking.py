@@ -108,7 +108,7 @@ def calibrated(null: Null, observed: Tails, mcse: Floats) -> Calibrated:
 
 def looks(total: int) -> list[int]:
     """After how many replicates to ask whether the answer is clear."""
-    return [count for count in 50 * 2 ** np.arange(20) if count < total]
+    return [50 << step for step in range(20) if 50 << step < total]
 
 
 def stopping_bounds(pvalues: Any, count: int, total: int) -> tuple[Any, Any]:

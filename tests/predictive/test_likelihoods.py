@@ -70,131 +70,135 @@ def normal_mixture(a):
 
 # The PyMC class, its arguments and SciPy's law, from a positive parameter.
 CASES = {
-    "normal": (pm.Normal, lambda a: dict(mu=a, sigma=2), lambda a: stats.norm(a, 2)),
-    "t": (pm.StudentT, lambda a: dict(nu=7, mu=1, sigma=a), lambda a: stats.t(7, 1, a)),
+    "normal": (pm.Normal, lambda a: {"mu": a, "sigma": 2}, lambda a: stats.norm(a, 2)),
+    "t": (pm.StudentT, lambda a: {"nu": 7, "mu": 1, "sigma": a}, lambda a: stats.t(7, 1, a)),
     "lognormal": (
         pm.LogNormal,
-        lambda a: dict(mu=a, sigma=0.4),
+        lambda a: {"mu": a, "sigma": 0.4},
         lambda a: stats.lognorm(0.4, scale=np.exp(a)),
     ),
-    "gamma": (pm.Gamma, lambda a: dict(alpha=3, beta=a), lambda a: stats.gamma(3, scale=1 / a)),
-    "exponential": (pm.Exponential, lambda a: dict(lam=a), lambda a: stats.expon(scale=1 / a)),
+    "gamma": (pm.Gamma, lambda a: {"alpha": 3, "beta": a}, lambda a: stats.gamma(3, scale=1 / a)),
+    "exponential": (pm.Exponential, lambda a: {"lam": a}, lambda a: stats.expon(scale=1 / a)),
     "weibull": (
         pm.Weibull,
-        lambda a: dict(alpha=a, beta=3),
+        lambda a: {"alpha": a, "beta": 3},
         lambda a: stats.weibull_min(a, scale=3),
     ),
-    "beta": (pm.Beta, lambda a: dict(alpha=a, beta=3), lambda a: stats.beta(a, 3)),
-    "laplace": (pm.Laplace, lambda a: dict(mu=1, b=a), lambda a: stats.laplace(1, a)),
-    "logistic": (pm.Logistic, lambda a: dict(mu=1, s=a), lambda a: stats.logistic(1, a)),
-    "gumbel": (pm.Gumbel, lambda a: dict(mu=1, beta=a), lambda a: stats.gumbel_r(1, a)),
-    "halfnormal": (pm.HalfNormal, lambda a: dict(sigma=a), lambda a: stats.halfnorm(0, a)),
-    "uniform": (pm.Uniform, lambda a: dict(lower=-1, upper=a), lambda a: stats.uniform(-1, a + 1)),
+    "beta": (pm.Beta, lambda a: {"alpha": a, "beta": 3}, lambda a: stats.beta(a, 3)),
+    "laplace": (pm.Laplace, lambda a: {"mu": 1, "b": a}, lambda a: stats.laplace(1, a)),
+    "logistic": (pm.Logistic, lambda a: {"mu": 1, "s": a}, lambda a: stats.logistic(1, a)),
+    "gumbel": (pm.Gumbel, lambda a: {"mu": 1, "beta": a}, lambda a: stats.gumbel_r(1, a)),
+    "halfnormal": (pm.HalfNormal, lambda a: {"sigma": a}, lambda a: stats.halfnorm(0, a)),
+    "uniform": (
+        pm.Uniform,
+        lambda a: {"lower": -1, "upper": a},
+        lambda a: stats.uniform(-1, a + 1),
+    ),
     "invgamma": (
         pm.InverseGamma,
-        lambda a: dict(alpha=9, beta=a),
+        lambda a: {"alpha": 9, "beta": a},
         lambda a: stats.invgamma(9, scale=a),
     ),
-    "wald": (pm.Wald, lambda a: dict(mu=a, lam=9), lambda a: stats.invgauss(a / 9, scale=9)),
-    "poisson": (pm.Poisson, lambda a: dict(mu=a), stats.poisson),
-    "large_poisson": (pm.Poisson, lambda a: dict(mu=6 * a), lambda a: stats.poisson(6 * a)),
+    "wald": (pm.Wald, lambda a: {"mu": a, "lam": 9}, lambda a: stats.invgauss(a / 9, scale=9)),
+    "poisson": (pm.Poisson, lambda a: {"mu": a}, stats.poisson),
+    "large_poisson": (pm.Poisson, lambda a: {"mu": 6 * a}, lambda a: stats.poisson(6 * a)),
     "negative_binomial": (
         pm.NegativeBinomial,
-        lambda a: dict(mu=a, alpha=3),
+        lambda a: {"mu": a, "alpha": 3},
         lambda a: stats.nbinom(3, 3 / (3 + a)),
     ),
-    "geometric": (pm.Geometric, lambda a: dict(p=a / 4), lambda a: stats.geom(a / 4)),
-    "binomial": (pm.Binomial, lambda a: dict(n=9, p=a / 4), lambda a: stats.binom(9, a / 4)),
+    "geometric": (pm.Geometric, lambda a: {"p": a / 4}, lambda a: stats.geom(a / 4)),
+    "binomial": (pm.Binomial, lambda a: {"n": 9, "p": a / 4}, lambda a: stats.binom(9, a / 4)),
     "bernoulli": (
         pm.Bernoulli,
-        lambda a: dict(logit_p=a - 2),
+        lambda a: {"logit_p": a - 2},
         lambda a: stats.bernoulli(special.expit(a - 2)),
     ),
     "categorical": (
         pm.Categorical,
-        lambda a: dict(logit_p=a * WEIGHTS),
+        lambda a: {"logit_p": a * WEIGHTS},
         lambda a: Table(np.exp(a * WEIGHTS)),
     ),
     "ordered_logistic": (
         pm.OrderedLogistic,
-        lambda a: dict(eta=a, cutpoints=[-1.0, 0.5, 2.0], compute_p=False),
+        lambda a: {"eta": a, "cutpoints": [-1.0, 0.5, 2.0], "compute_p": False},
         lambda a: ordered(a, special.expit),
     ),
     "ordered_probit": (
         pm.OrderedProbit,
-        lambda a: dict(eta=a / 2, cutpoints=[-1.0, 0.5, 2.0], compute_p=False),
+        lambda a: {"eta": a / 2, "cutpoints": [-1.0, 0.5, 2.0], "compute_p": False},
         lambda a: ordered(a / 2, special.ndtr),
     ),
     "truncated_normal": (
         pm.TruncatedNormal,
-        lambda a: dict(mu=a, sigma=2, lower=0, upper=4),
+        lambda a: {"mu": a, "sigma": 2, "lower": 0, "upper": 4},
         lambda a: stats.truncnorm(-a / 2, (4 - a) / 2, a, 2),
     ),
     "truncated_exponential": (
         pm.Truncated,
-        lambda a: dict(dist=pm.Exponential.dist(a), lower=0.2, upper=2),
+        lambda a: {"dist": pm.Exponential.dist(a), "lower": 0.2, "upper": 2},
         lambda a: truncated(stats.expon(scale=1 / a), 0.2, 2),
     ),
     "truncated_poisson": (
         pm.Truncated,
-        lambda a: dict(dist=pm.Poisson.dist(a), lower=1, upper=6),
+        lambda a: {"dist": pm.Poisson.dist(a), "lower": 1, "upper": 6},
         lambda a: Table(stats.poisson.pmf(COUNTS, a) * ((COUNTS >= 1) & (COUNTS <= 6))),
     ),
     "censored_normal": (
         pm.Censored,
-        lambda a: dict(dist=pm.Normal.dist(a, 2), lower=0, upper=4),
+        lambda a: {"dist": pm.Normal.dist(a, 2), "lower": 0, "upper": 4},
         lambda a: censored(stats.norm(a, 2), 0, 4),
     ),
     "censored_weibull": (
         pm.Censored,
-        lambda a: dict(dist=pm.Weibull.dist(a, 3), lower=None, upper=4),
+        lambda a: {"dist": pm.Weibull.dist(a, 3), "lower": None, "upper": 4},
         lambda a: censored(stats.weibull_min(a, scale=3), 0, 4),
     ),
     "censored_poisson": (
         pm.Censored,
-        lambda a: dict(dist=pm.Poisson.dist(a), lower=None, upper=3),
+        lambda a: {"dist": pm.Poisson.dist(a), "lower": None, "upper": 3},
         lambda a: Table(np.append(stats.poisson.pmf([0, 1, 2], a), stats.poisson.sf(2, a))),
     ),
     "normal_mixture": (
         pm.NormalMixture,
-        lambda a: dict(w=WEIGHTS, mu=a * np.array([-1, 0, 2]), sigma=[1, 0.5, 2]),
+        lambda a: {"w": WEIGHTS, "mu": a * np.array([-1, 0, 2]), "sigma": [1, 0.5, 2]},
         normal_mixture,
     ),
     "poisson_mixture": (
         pm.Mixture,
-        lambda a: dict(w=[0.3, 0.7], comp_dists=[pm.Poisson.dist(a), pm.Poisson.dist(9)]),
+        lambda a: {"w": [0.3, 0.7], "comp_dists": [pm.Poisson.dist(a), pm.Poisson.dist(9)]},
         lambda a: Table(0.3 * stats.poisson.pmf(COUNTS, a) + 0.7 * stats.poisson.pmf(COUNTS, 9)),
     ),
     "zero_inflated": (
         pm.ZeroInflatedPoisson,
-        lambda a: dict(psi=0.7, mu=a),
+        lambda a: {"psi": 0.7, "mu": a},
         lambda a: inflated(0.7, stats.poisson.pmf(COUNTS, a)),
     ),
     "hurdle": (
         pm.HurdlePoisson,
-        lambda a: dict(psi=0.7, mu=a),
+        lambda a: {"psi": 0.7, "mu": a},
         lambda a: inflated(0.7, stats.poisson.pmf(COUNTS, a) * (COUNTS > 0)),
     ),
     "custom_dist": (
         pm.CustomDist,
-        lambda a: dict(dist=lambda mu, size: pm.Normal.dist(mu, 2, size=size), parameters=[a]),
+        lambda a: {"dist": lambda mu, size: pm.Normal.dist(mu, 2, size=size), "parameters": [a]},
         lambda a: stats.norm(a, 2),
     ),
 }
 SIMULATED = {
     "custom_random": (
         pm.CustomDist,
-        lambda a: dict(random=lambda mu, rng, size: rng.laplace(mu, 2, size), parameters=[a]),
+        lambda a: {"random": lambda mu, rng, size: rng.laplace(mu, 2, size), "parameters": [a]},
         lambda a: stats.laplace(a, 2),
     ),
     "skew_normal": (
         pm.SkewNormal,
-        lambda a: dict(mu=a, sigma=2, alpha=3),
+        lambda a: {"mu": a, "sigma": 2, "alpha": 3},
         lambda a: stats.skewnorm(3, a, 2),
     ),
     "beta_binomial": (
         pm.BetaBinomial,
-        lambda a: dict(n=9, alpha=a, beta=2),
+        lambda a: {"n": 9, "alpha": a, "beta": 2},
         lambda a: stats.betabinom(9, a, 2),
     ),
 }
@@ -264,7 +268,7 @@ def test_what_has_no_closed_form_is_simulated(name):
 
 
 def test_a_likelihood_without_moments_gets_a_battery_and_a_clear_refusal():
-    case = (pm.Cauchy, lambda a: dict(alpha=1, beta=a), lambda a: stats.cauchy(1, a))
+    case = (pm.Cauchy, lambda a: {"alpha": 1, "beta": a}, lambda a: stats.cauchy(1, a))
     y, laws, checks = run(case, {"pit": DERIVED["pit"]})
     np.testing.assert_allclose(per_draw(checks)[0], [laws[i].cdf(y).mean() for i in WHICH])
     assert "uniformity" in run(case, None)[2].summary().loc["y"].index

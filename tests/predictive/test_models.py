@@ -29,8 +29,8 @@ def assert_ppp(checks, name, exceeds):
     assert abs(row["ppp"] - np.mean(exceeds)) < 4 * np.sqrt(2) * row["mcse"]
 
 
-def test_newcomb_matches_the_published_values():
-    # Gelman and others, Bayesian Data Analysis, 6.3; the asymmetry from the exact posterior.
+def test_newcomb_matches_the_reference_values():
+    # From a separate simulation of the exact posterior, flat in mu and log sigma.
     asymmetry = gallery("newcomb")["asymmetry"]
     table = check(*newcomb(20_000), discrepancies=["variance", "min", asymmetry]).summary()
     assert (abs(table["ppp"] - [0.5, 1.0, 0.208]) < 3 * table["mcse"]).all()
