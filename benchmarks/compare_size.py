@@ -47,9 +47,10 @@ def cases():
 def main(replicates):
     columns = {}
     for name, (null, parameters) in cases().items():
-        rng = np.random.default_rng(1)
-        rows = [null._pvalues(null._simulate(parameters, rng), rng) for _ in range(replicates)]
-        columns[name] = (pd.DataFrame(rows) <= ALPHA).mean()
+        evaluation = ppcheck.frequency_evaluation(
+            null, under=parameters, datasets=replicates, cores=1, random_seed=1
+        )
+        columns[name] = evaluation.summary(ALPHA)["rate"].droplevel("check")
         print(f"{name} is done", file=sys.stderr)
     print(pd.DataFrame(columns).to_string(float_format="{:.3f}".format, na_rep=""))
     print(f"The standard error of a size of {ALPHA} is {np.sqrt(ALPHA * 0.95 / replicates):.3f}.")

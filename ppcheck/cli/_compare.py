@@ -2,8 +2,10 @@
 
 import argparse
 import contextlib
+import math
 import re
 import sys
+import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -199,6 +201,10 @@ def _null(
     """Build a null model, with the names of its samples in its title and in its errors."""
     from ppcheck import nulls
 
+    for name, values in zip(names, data, strict=False):
+        if len(values) > 3 and values[-1] and math.isclose(values[-1], values[:-1].sum()):
+            message = f"the last value of {name!r} is the sum of the others: remove it if a total"
+            warnings.warn(message, stacklevel=2)
     try:
         null = getattr(nulls, kind)(*data, alternative=arguments.alternative, **options)
     except ValueError as error:
@@ -320,6 +326,8 @@ def _two_samples(arguments: argparse.Namespace) -> tuple[list[str], list[Any]]:
             f"{table.source}: {group} has the values {_listed(found)}"
             + (": choose two of them with --levels" if len(found) > 1 else ", and two are needed")
         )
+    if others := [label for label in found if label not in levels]:
+        warnings.warn(f"the rows where {group} is {_listed(others)} are left out", stacklevel=2)
     return levels, [values[[label == level for label in labels]] for level in levels]
 
 

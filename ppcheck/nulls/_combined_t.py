@@ -1,5 +1,7 @@
 """Meng's (3.10) and (3.11), and the generalised likelihood ratio, for unequal variances."""
 
+from typing import Any
+
 import numpy as np
 from scipy import special
 
@@ -17,9 +19,9 @@ def null_posterior_pvalue(x: Sample, y: Sample, alternative: str) -> tuple[float
 
 def fiducial_pvalue(x: Sample, y: Sample, alternative: str) -> tuple[float, float]:
     """(3.11), the Behrens-Fisher p-value, and its quadrature error."""
-    squares = [np.array([s.spread_about(s.mean) ** 2]) for s in (x, y)]
+    first, second = (np.array([s.spread_about(s.mean) ** 2]) for s in (x, y))
     fine, coarse = (
-        float(_tail(x.mean - y.mean, *squares, x.size - 1, y.size - 1, alternative, step)[0])
+        float(_tail(x.mean - y.mean, first, second, x.size - 1, y.size - 1, alternative, step)[0])
         for step in (0.05, 0.1)
     )
     return fine, abs(fine - coarse)
@@ -45,8 +47,8 @@ def _integrate(x: Sample, y: Sample, alternative: str, order: int, step: float) 
     mass = np.exp(logs - logs.max()) * (halves * weights).ravel()
     mass /= mass.sum()
 
-    def tail(at: Floats) -> Floats:
-        squares = floor_x + gap_x[at], floor_y + gap_y[at]  # type: ignore[index]
+    def tail(at: Any) -> Floats:
+        squares = floor_x + gap_x[at], floor_y + gap_y[at]
         return _tail(difference, *squares, x.size, y.size, alternative, step)
 
     matters = mass > 1e-13 * mass.max() * tail(mass.argmax(keepdims=True))

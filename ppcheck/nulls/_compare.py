@@ -1,6 +1,7 @@
 """Sample a null model, gather its p-values, and store them."""
 
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -165,8 +166,8 @@ def _given(null: NullModel, idata: storage.IData) -> dict[str, xr.Dataset]:
             raise ValueError(f"idata has no draws of {name!r} by chain: it must sample null.model")
         _validate.numbers(posterior[name], f"idata's {name!r}")
     observed = _labelled(null._density.observed_values, (), null)
-    theirs = storage.get_group(idata, "observed_data") or {}
-    for name, ours in observed.items():
+    theirs = storage.get_group(idata, "observed_data") or xr.Dataset()
+    for name, ours in null._density.observed_values.items():
         if name in theirs and not np.array_equal(np.ravel(theirs[name]), np.ravel(ours)):
             raise ValueError(f"idata was fitted to other values of {name!r} than null.model has")
     groups = {"posterior": posterior.transpose(*_BY_DRAW, ...).copy(), "observed_data": observed}
@@ -187,7 +188,7 @@ def _labelled(values: Draws, leading: tuple[str, ...], null: NullModel) -> xr.Da
     return group.assign_coords({dim: np.asarray(items) for dim, items in labels.items()})
 
 
-def _by_draw(values: Draws, null: NullModel) -> xr.Dataset:
+def _by_draw(values: Mapping[str, Any], null: NullModel) -> xr.Dataset:
     return _labelled(values, _BY_DRAW, null)
 
 

@@ -1,5 +1,6 @@
 """A PyMC model's log density as a NumPy function of many points, with nothing compiled."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import reduce
 from typing import Any
@@ -75,7 +76,7 @@ class Density:
     def variables(self, points: Floats, names: Sequence[str] | None = None) -> dict[str, Any]:
         """The model's parameters and deterministics, led by the points' own leading axes."""
         leading = points.shape[:-1]
-        frame = self._frame(points.reshape(np.prod(leading), points.shape[-1]), None)
+        frame = self._frame(points.reshape(math.prod(leading), points.shape[-1]), None)
         found = {}
         for name in self._named if names is None else names:
             value = frame(self._named[name])

@@ -284,11 +284,11 @@ class FromModel(NullModel):
         return {method: float(row.pvalue) for method, row in rows.items()}
 
     def _checked(self, data: Any) -> dict[str, Any]:
-        """Other data: a dict by observed variable, or the values of the only one."""
+        """Other data: a dict by observed variable, or their values in the model's order."""
         own = self._density.observed_values
-        if not isinstance(data, Mapping):
-            data = dict(zip(own, data if isinstance(data, tuple) else (data,), strict=False))
-        if set(data) != set(own):
+        items = data if isinstance(data, tuple) else (data,)
+        data = items[0] if isinstance(items[0], Mapping) else dict(zip(own, items, strict=False))
+        if set(data) != set(own) or len(items) > len(own):
             raise ValueError(f"the data must be a dict with the values of {', '.join(own)}")
         checked = {}
         for name, example in own.items():

@@ -31,6 +31,11 @@ from ppcheck.nulls._normal import (
 from ppcheck.nulls._parametric import ParametricNull
 from ppcheck.nulls._priors import Parameter, Priors, checked_priors
 
+_ASSUMPTIONS = (
+    "Every row assumes a large sample and proper imputation. With few imputations, plug_in and "
+    "the t-tests can still reject too often."
+)
+
 
 class ImputedEstimate(ParametricNull):
     """A quantity that was estimated in each of m imputed data sets has the value `null`.
@@ -135,7 +140,7 @@ class ImputedEstimate(ParametricNull):
                 rows["closed_form"] = Row(meng.pvalue, meng.error, INTEGRATED, "by quadrature")
         rubin = imputation.rubin(*arguments, alternative=self.alternative)
         rows["p_tilde"] = Row(rubin.pvalue, rubin.error, INTEGRATED, "ignoring the null")
-        notes = ["Every row assumes a large sample and proper imputation, but not a large m."]
+        notes = [_ASSUMPTIONS]
         if self._pooled.between == 0:
             # No other value of B could have given identical estimates, so nothing is maximised.
             known = rows["plug_in"]._replace(basis="the estimates are identical")

@@ -10,8 +10,8 @@ from ppcheck._validate import Floats
 
 LogDensity: TypeAlias = Callable[[Floats], Floats]
 
-_WIDE_LADDER = 4.0 ** np.arange(-60, 61)
-_NEAR_LADDER = 4.0 ** np.arange(-10, 11)
+_WIDE_LADDER = 4 ** np.arange(-60.0, 61.0)
+_NEAR_LADDER = 4 ** np.arange(-10.0, 11.0)
 _STEP_LENGTHS = 2.0 ** np.arange(-16, 25)
 _DIFFERENCE = 2.0**-7
 _FLAT = 1e-4

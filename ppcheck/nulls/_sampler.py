@@ -110,7 +110,7 @@ def _first_proposal(modes: Sequence[Mode], rng: np.random.Generator) -> _Mixture
     centres, roots = [], []
     for mode in modes:
         if mode.height > top - 50:
-            root = np.linalg.qr(mode.axes, mode="r").T
+            root = np.linalg.qr(mode.axes).R.T
             root = root * np.sign(np.diag(root))
             noise = rng.standard_normal((_COMPONENTS_PER_MODE, mode.point.size))
             centres += list(mode.point + 0.5 * noise @ root.T)

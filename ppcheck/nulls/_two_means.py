@@ -238,16 +238,15 @@ class TwoMeans(ParametricNull):
     def _glr_hits(self, draws: Draws, rng: np.random.Generator) -> Floats:
         """Whether one replicate for each draw has as large a generalised likelihood ratio."""
         x, y, se = self._x, self._y, self._se(draws)
-        variances = [
+        first, second = (
             sigma**2 * rng.chisquare(sample.size - 1, se.shape) / sample.size
             for sample, sigma in zip((x, y), self._sigmas(draws), strict=True)
-        ]
-        replicated = signed_log_ratio(rng.normal(0, se), *variances, x.size, y.size)
-        own = np.array([self._difference, *(s.spread_about(s.mean) ** 2 for s in (x, y))])
-        observed = signed_log_ratio(*own[:, None], x.size, y.size)
-        return 1.0 * (
-            oriented(replicated, self.alternative) >= oriented(observed, self.alternative)
         )
+        replicated = signed_log_ratio(rng.normal(0, se), first, second, x.size, y.size)
+        first, second = (np.array([s.spread_about(s.mean) ** 2]) for s in (x, y))
+        observed = signed_log_ratio(np.array([self._difference]), first, second, x.size, y.size)
+        hits = oriented(replicated, self.alternative) >= oriented(observed, self.alternative)
+        return hits.astype(float)
 
     def _expected_pvalue(self, rows: Mapping[str, Row]) -> ExpectedPvalue | None:
         df = self._student(pooled=self.equal_var)[1]

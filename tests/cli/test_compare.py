@@ -79,6 +79,24 @@ def test_levels_set_the_order(run):
     assert result["tolerance"] == ["-inf", 0.2]
 
 
+@pytest.mark.parametrize(
+    ("file", "row", "command", "warning"),
+    [
+        (
+            "long.csv",
+            "Old,2",
+            "two-means --group arm --levels old new",
+            "arm is 'Old' are left out",
+        ),
+        ("one.csv", "Total;15,8", "normal-mean", "the sum of the others"),
+    ],
+)
+def test_doubtful_rows_are_pointed_out(file, row, command, warning, capsys):
+    Path(file).write_text(f"{Path(file).read_text()}{row}\n")
+    assert main(["compare", *command.split(), "--draws", "100", file]) == 0
+    assert warning in capsys.readouterr().err
+
+
 def test_one_term_of_a_table_of_imputations(run):
     result = run("imputed-estimate fits.csv --term dose --draws 200")
     assert result["closed_form"] == pytest.approx(0.07174761636977431)

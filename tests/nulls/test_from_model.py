@@ -181,6 +181,17 @@ def test_other_data_give_what_a_model_of_them_gives():
         null._pvalues(other + 0.5, rng)
 
 
+@pytest.mark.parametrize("wrap", [lambda y: y, lambda y: {"y": y}])
+def test_a_frequency_evaluation_finds_overdispersion(wrap):
+    evaluation = ppcheck.frequency_evaluation(
+        FromModel(poisson(), "dispersion", simulations=500),
+        generator=lambda rng: wrap(rng.poisson([1, 30] * 4)),
+        datasets=3,
+        random_seed=1,
+    )
+    assert (evaluation.summary().rate == 1).all()
+
+
 def test_it_simulates_from_its_prior():
     null, rng = FromModel(poisson(), "max"), np.random.default_rng(4)
     draws = null._parameter_draws("prior", 400, rng)
