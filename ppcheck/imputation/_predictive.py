@@ -89,6 +89,12 @@ class PredictiveResult:
         The distribution of which `pvalue` is the mean.
     random_seed : int or None
         The seed that repeats a Monte Carlo result.
+
+    Examples
+    --------
+    >>> result = rubin([1.9, 2.6, 1.4, 2.3, 2.1], [0.6, 0.7, 0.65, 0.62, 0.68])
+    >>> result.m, result.k, round(result.pvalue, 4)
+    (5, 1, 0.0516)
     """
 
     statistic: float

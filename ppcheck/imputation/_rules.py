@@ -53,6 +53,12 @@ class Pooled(Displayed):
         The settings that were used.
     guarantee : str
         Always "asymptotic": the complete-data estimates are taken to be normal.
+
+    Examples
+    --------
+    >>> pooled = pool([1.0, 2.0, 3.0], [0.5, 0.5, 0.5])
+    >>> pooled.estimate, pooled.within, pooled.between, round(pooled.total, 3)
+    (2.0, 0.5, 1.0, 1.833)
     """
 
     terms: tuple[Hashable, ...]

@@ -32,6 +32,13 @@ class JointResult:
     method : {"D1", "D2", "D3", "D4"}
     guarantee : str
         The test is asymptotic, and derived for equal fractions of missing information.
+
+    Examples
+    --------
+    >>> from ppcheck import imputation
+    >>> result = imputation.d2([6.0, 6.0, 6.0], df=2)
+    >>> result.method, result.statistic, round(result.pvalue, 4)
+    ('D2', 3.0, 0.0498)
     """
 
     statistic: float

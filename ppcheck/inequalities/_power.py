@@ -29,6 +29,14 @@ class Power:
     error : float or ndarray
         Its Monte Carlo standard error, or zero.
     guarantee : {"exact", "Monte Carlo"}
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ppcheck import inequalities
+    >>> found = inequalities.power([0, 0], np.eye(2), "signs")
+    >>> round(found.power, 4), found.guarantee
+    (0.0025, 'exact')
     """
 
     power: Any

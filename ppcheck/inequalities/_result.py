@@ -71,6 +71,13 @@ class Inequalities(Displayed):
         The share in which each contrast is positive (negative for "less").
     pvalue_mcse : float or None
         The Monte Carlo error of `lrt_pvalue`, from that of the posterior's moments.
+
+    Examples
+    --------
+    >>> import numpy as np, ppcheck
+    >>> result = ppcheck.linear_inequalities([2.0, 3.0], np.eye(2), "signs")
+    >>> result.reject, result.statistic, round(result.pvalue, 4)
+    (True, 2.0, 0.0228)
     """
 
     reject: bool

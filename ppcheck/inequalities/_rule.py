@@ -66,6 +66,13 @@ class Extent:
         The common mean, at or below zero, at which it rejects most often.
     power : float
         How often it rejects there.
+
+    Examples
+    --------
+    >>> from ppcheck import inequalities
+    >>> extent = inequalities.second_test_extent(0.05)
+    >>> extent.cells, round(extent.power, 5)
+    (19, 0.04906)
     """
 
     cells: int

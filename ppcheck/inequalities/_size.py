@@ -41,6 +41,14 @@ class Size:
     noncentrality : float
         Where it is reached: the other contrasts' true z when one is zero, or, if negative, the
         true z of both. Infinite if it is reached only in the limit.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ppcheck import inequalities
+    >>> found = inequalities.size(np.eye(3), "simple_tree", "berger")
+    >>> round(found.size, 4), found.controlled
+    (0.0628, False)
     """
 
     size: float

@@ -22,6 +22,12 @@ class PValueDistribution:
     """The distribution of a p-value at one noncentrality. Made by `distribution`.
 
     Its methods follow a frozen SciPy distribution's, and broadcast likewise.
+
+    Examples
+    --------
+    >>> repeats = distribution(2.8, test="z", alternative="two-sided")
+    >>> round(repeats.cdf(0.05), 2), round(repeats.median(), 4)
+    (0.8, 0.0051)
     """
 
     def __init__(self, design: Design, shift: Any) -> None:

@@ -36,6 +36,12 @@ class PValueInterval:
         What is known of the coverage.
     level, test, df, alternative, method, interval
         The arguments, with defaults resolved.
+
+    Examples
+    --------
+    >>> low, high = pvalue_interval(0.01, test="t", df=10)
+    >>> low, round(high, 3)
+    (0.0, 0.203)
     """
 
     low: Any

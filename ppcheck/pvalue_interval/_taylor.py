@@ -23,6 +23,19 @@ class TaylorCoefficients:
     """The upper limit near `centre`, as a + b (p - centre) + c (p - centre)**2.
 
     Call it with p to evaluate that quadratic. It unpacks as ``a, b, c``.
+
+    Attributes
+    ----------
+    centre : float or ndarray
+        The p-value about which the limit is expanded.
+    a, b, c : float or ndarray
+        The limit there, its slope, and half its second derivative.
+
+    Examples
+    --------
+    >>> quadratic = taylor_coefficients(0.05, test="z")
+    >>> round(quadratic.a, 3), quadratic(0.05) == quadratic.a
+    (0.399, True)
     """
 
     centre: Any
