@@ -90,7 +90,12 @@ def load_result(idata: IData, name: str, advice: str) -> tuple[xr.Dataset, dict[
             f"the group {name!r} has format {version}, and this ppcheck reads up to "
             f"{FORMAT_VERSION}: upgrade ppcheck"
         )
-    return group.compute(), details_of(group)
+    return _loaded(group), details_of(group)
+
+
+def _loaded(group: xr.Dataset) -> xr.Dataset:
+    """In memory, and without the file's encoding, which another format may be unable to write."""
+    return group.compute().drop_encoding()
 
 
 def details_of(group: xr.Dataset) -> dict[str, Any]:
@@ -111,7 +116,7 @@ def read_idata(path: str | os.PathLike[str]) -> IData:
         raise FileNotFoundError(f"{path} does not exist")
     try:
         with xr.open_datatree(source, engine="zarr" if source.is_dir() else "h5netcdf") as tree:
-            groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
+            groups = {name: _loaded(node.to_dataset()) for name, node in tree.children.items()}
             attrs = dict(tree.attrs)
     except (OSError, ValueError, KeyError) as error:
         raise ValueError(

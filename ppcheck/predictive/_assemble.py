@@ -167,7 +167,7 @@ def _notes(run: Run) -> list[str]:
         )
     if [(row.name, row.group, row.optional) for row in evidence.rows] == [("mean", None, True)]:
         notes.append(
-            "Binary data with one probability can be judged only by their mean: try by=, "
+            "These data can be judged only by their mean. If there are several, try by=, "
             "'autocorrelation' or a correlation with a covariate."
         )
     return notes

@@ -19,6 +19,8 @@ def battery(variable: Observed, grouped: bool) -> list[str]:
 
 def _for_kind(variable: Observed) -> list[str]:
     size = variable.data.size
+    if size == 1 and variable.kind != "categorical":
+        return ["mean"]
     trends = ["trend", "spread_trend"] if variable.mean_varies and size > 3 else []
     # With no model, the transform would use the data twice and look too even.
     uniformity = ["uniformity"] if variable.from_model else []

@@ -24,9 +24,9 @@ from ppcheck.predictive._graph import (
     stabilised,
 )
 from ppcheck.predictive._laws import Recipe, Simulated, reader, recognise
-from ppcheck.predictive._ops import is_truncated_by_rejection
 from ppcheck.predictive._sample import ModelError, Observed, Part, Side, kind_of_values, varies
 from ppcheck.predictive._stack import private_view
+from ppcheck.predictive._variates import is_truncated_by_rejection
 
 # Further replicates per draw, from which moments with no closed form are estimated.
 _SIMULATIONS, _FEWER_SIMULATIONS, _MANY_OBSERVATIONS = 100, 25, 2000

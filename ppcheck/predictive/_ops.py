@@ -12,7 +12,6 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pytensor
 import scipy.special
-from pymc.distributions.truncated import TruncatedRV
 from pymc.logprob.utils import CheckParameterValue
 from pytensor.compile.builders import OpFromGraph
 from pytensor.graph.basic import Apply, Constant
@@ -21,7 +20,14 @@ from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.elemwise import CAReduce, DimShuffle, Elemwise
 from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.random.type import RandomType
-from pytensor.tensor.type import TensorType
+from pytensor.tensor.type import DenseTensorType, TensorType
+
+from ppcheck.predictive._variates import (
+    QUICK_SAMPLERS,
+    is_truncated_by_rejection,
+    reject,
+    takes_batches,
+)
 
 # An array whose first axis is the draw, or a list where the draws do not fit in an array.
 Batch: TypeAlias = Any
@@ -43,7 +49,10 @@ def apply(node: Any, inputs: Sequence[Batch], context: Context) -> list[Batch]:
     """Return the outputs of a node."""
     op = node.op
     if is_truncated_by_rejection(op):
-        return [_reject(node, inputs, context), *([None] for _ in node.outputs[1:])]
+        return [
+            reject(node, inputs, context.size, context.rng),
+            *([None] for _ in node.outputs[1:]),
+        ]
     if isinstance(op, OpFromGraph):
         return context.evaluate_inner(op, inputs, context)
     if isinstance(op, RandomVariable):
@@ -152,8 +161,12 @@ def _cumulate(node: Any, x: Any) -> Any:
     return _along_axis(function)(node, x)
 
 
+_RELABELLING = (
+    "ViewOp",
+    *("TensorFromXTensor", "XTensorFromTensor"),
+    *("TensorFromScalar", "ScalarFromTensor"),
+)
 _RULES: dict[str, Callable[..., Any]] = {
-    **dict.fromkeys(("ViewOp", "TensorFromXTensor", "XTensorFromTensor"), lambda node, x: x),
     "Join": _join,
     "MakeVector": lambda node, *x: np.stack(_together(x), 1, dtype=node.op.dtype) if x else None,
     "CumOp": _cumulate,
@@ -175,7 +188,9 @@ def _rule(kind: Any) -> Callable[..., Any] | None:
     for base, rule in ((Elemwise, _elemwise), (DimShuffle, _dimshuffle), (CAReduce, _reduction)):
         if issubclass(kind, base):
             return rule
-    return _RULES.get(kind.__name__) if kind.__module__.startswith("pytensor.") else None
+    if kind.__name__ in _RELABELLING:
+        return lambda node, x: x
+    return _RULES.get(kind.__name__) if kind.__module__.startswith("pytensor.tensor") else None
 
 
 def _blockwise(node: Any, inputs: Sequence[Batch], context: Context) -> list[Batch]:
@@ -198,84 +213,24 @@ def _blockwise(node: Any, inputs: Sequence[Batch], context: Context) -> list[Bat
     ]
 
 
-def _normal(rng: np.random.Generator, mu: Any, sigma: Any, size: tuple[int, ...]) -> Any:
-    if (sigma < 0).any():
-        raise ValueError("sigma is negative")
-    values = rng.standard_normal(size)
-    values *= sigma
-    values += mu
-    return values
-
-
-def _categorical(rng: np.random.Generator, p: Any, size: tuple[int, ...]) -> Any:
-    edges = np.cumsum(p, axis=-1)
-    if not (edges[..., -1] > 0).all():
-        raise ValueError("the probabilities do not sum to 1")
-    return (edges[..., :-1] <= rng.random((*size, 1)) * edges[..., -1:]).sum(axis=-1)
-
-
-def _bernoulli(rng: np.random.Generator, p: Any, size: tuple[int, ...]) -> Any:
-    if not ((p >= 0) & (p <= 1)).all():
-        raise ValueError("p is not between 0 and 1")
-    return rng.random(size) < p
-
-
-_QUICK_SAMPLERS: dict[str, Callable[..., Any]] = {
-    "NormalRV": _normal,
-    "CategoricalRV": _categorical,
-    "BernoulliRV": _bernoulli,
-}
-
-
-def _takes_batches(op: Any) -> bool:
-    """A user's sampler was written for one draw, and may misread an extra axis."""
-    built_in = type(op).__module__.startswith(("pytensor.", "pymc.distributions."))
-    return built_in and "Custom" not in type(op).__name__ and "Simulator" not in type(op).__name__
-
-
 def _draw(node: Any, inputs: Sequence[Batch], context: Context) -> Batch:
     op, (_, sizes, *parameters) = node.op, inputs
-    if not _takes_batches(op) or len(sizes) > 1 or any(isinstance(x, list) for x in parameters):
+    if not takes_batches(op) or len(sizes) > 1 or any(isinstance(x, list) for x in parameters):
         return _draw_by_draw(node, inputs, context)[1]
     if sizes[0] is None:
         cores = zip(parameters, op.ndims_params, strict=True)
         shape = np.broadcast_shapes(*(x.shape[1 : x.ndim - core] for x, core in cores))
     else:
         shape = tuple(int(length) for length in sizes[0])
-    sampler = _QUICK_SAMPLERS.get(type(op).__name__, op.rng_fn)
+    sampler = QUICK_SAMPLERS.get(type(op).__name__, op.rng_fn)
     values = sampler(context.rng, *parameters, (context.size, *shape))
     return np.asarray(values).astype(node.outputs[1].dtype, copy=False)
-
-
-def is_truncated_by_rejection(op: Any) -> bool:
-    if not isinstance(op, TruncatedRV) or not isinstance(op.base_rv_op, RandomVariable):
-        return False
-    loops = any(isinstance(node.op, Scan) for node in op.fgraph.toposort())
-    return loops and _takes_batches(op.base_rv_op) and not any(op.base_rv_op.ndims_params)
-
-
-def _reject(node: Any, inputs: Sequence[Batch], context: Context) -> Batch:
-    """PyMC's loop would need compiling, and redraws every entry until the last is accepted."""
-    _, sizes, *arguments = inputs
-    depth = node.outputs[0].ndim + 1
-    arguments = [np.expand_dims(x, tuple(range(1, depth - x.ndim + 1))) for x in arguments]
-    shape = (context.size, *(int(length) for length in sizes[0]))
-    arguments = [np.broadcast_to(x, shape).ravel() for x in arguments]
-    values = np.empty(len(arguments[0]), node.outputs[0].dtype)
-    waiting = np.arange(len(values))
-    for _ in range(node.op.max_n_steps):
-        *parameters, lower, upper = (x[waiting] for x in arguments)
-        values[waiting] = drawn = node.op.base_rv_op.rng_fn(context.rng, *parameters, waiting.shape)
-        waiting = waiting[(drawn < lower) | (drawn > upper)]
-        if not waiting.size:
-            return values.reshape(shape)
-    raise ValueError(f"no value fell within the truncation in {node.op.max_n_steps:,} tries")
 
 
 def _pick(variables: Sequence[Any], inputs: Sequence[Batch], draw: int) -> list[Any]:
     picked = [x[draw if len(x) > 1 else 0] for x in inputs]
     return [
-        np.asarray(x) if isinstance(item.type, TensorType) else x
+        np.asarray(x) if isinstance(item.type, DenseTensorType) else x
         for item, x in zip(variables, picked, strict=True)
     ]
 

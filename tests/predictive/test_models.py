@@ -161,6 +161,27 @@ def test_missing_values_in_a_multivariate_outcome(rng):
     assert_ppp(checks, "max", replicates.max(axis=1) >= np.nanmax(y))
 
 
+def test_a_sparse_design_and_a_mean_from_a_loop(rng):
+    import pytensor.sparse
+    from scipy import sparse
+
+    design, y = np.eye(6)[:, :2], rng.normal(size=6)
+    slope, decay = rng.normal(size=(200, 2, 1)), rng.beta(5, 5, 200)
+    with pm.Model() as model:
+        matrix = pytensor.sparse.as_sparse_variable(sparse.csr_matrix(design))
+        effect = pytensor.sparse.structured_dot(matrix, pm.Flat("slope", shape=(2, 1)))[:, 0]
+        powers = pytensor.scan(
+            lambda last, k: last * k,
+            outputs_info=[np.float64(1)],
+            non_sequences=[pm.Flat("decay")],
+            n_steps=6,
+            return_updates=False,
+        )
+        pm.Normal("y", effect + powers, 1, observed=y)
+    checks = check(posterior(slope=slope, decay=decay), model, discrepancies=["pearson"])
+    assert_pearson(checks, y, slope[..., 0] @ design.T + decay[:, None] ** np.arange(1, 7), 1)
+
+
 def test_a_time_series(rng):
     y, drift = np.cumsum(rng.normal(size=12)), rng.normal(0, 0.3, 400)
     with pm.Model() as model:
