@@ -118,9 +118,8 @@ def main():
     parser.add_argument("--seed", type=int, default=2026)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", FutureWarning)
-    print(
-        "| model | misfit | data sets | raw ppp | calibrated | LOO-PIT |\n|---|---|--:|--:|--:|--:|"
-    )
+    print("| model | misfit | data sets | raw ppp | calibrated | LOO-PIT | failed fits, refits |")
+    print("|---|---" + "|--:" * 5 + "|")
     for name in arguments.models:
         design = DESIGNS[name]()
         # This is `frequency_evaluation`, opened up so that LOO-PIT sees the same data and chains.
@@ -142,7 +141,10 @@ def main():
             if not chosen:
                 continue
             outcomes = _collect(study, chosen, None, arguments.cores, lambda steps: None)
-            assert all(item.pvalues and not item.failed_refits for item in outcomes), outcomes[0]
+            failed = f"{sum(not item.pvalues for item in outcomes)}, "
+            failed += str(sum(item.failed_refits for item in outcomes))
+            outcomes = [item for item in outcomes if item.pvalues]
+            chosen = [tasks[item.number] for item in outcomes]
             columns = [
                 [item.pvalues["battery", method] for item in outcomes]
                 for method in ("posterior_predictive", "calibrated")
@@ -151,7 +153,8 @@ def main():
             fits = [study.fit(task, y).draws for task, y in zip(chosen, data, strict=True)]
             pairs = zip(data, fits, strict=True)
             columns.append([loo_pit_pvalue(design, y["y"], draws, rng) for y, draws in pairs])
-            print(f"| {name} | {misfit} | {len(chosen)} | {' | '.join(map(rate, columns))} |")
+            cells = [name, misfit, str(len(chosen)), *map(rate, columns), failed]
+            print(f"| {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

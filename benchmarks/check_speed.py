@@ -85,8 +85,8 @@ def row(label, method, size, draws, repeats):
 def main():
     print(f"PyMC {pm.__version__}\n")
     print("| method | observations | draws | seconds | extra MB | ppp |\n" + "|---" * 6 + "|")
-    theirs, _ = row("sample_posterior_predictive", peer, 20_000, 4000, 4)
-    seconds, small = row("check", ours, 20_000, 4000, 4)
+    theirs, _ = row("sample_posterior_predictive", peer, 20_000, 4000, 8)
+    seconds, small = row("check", ours, 20_000, 4000, 8)
     _, large = row("check", ours, 1_000_000, 1000, 1)
     print(f"\nSpeed-up: {theirs / seconds:.1f}")
     return not (theirs / seconds >= 2.5 and small < 200 and large < 1000)

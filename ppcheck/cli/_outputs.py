@@ -58,8 +58,14 @@ def show(arguments: argparse.Namespace, result: Any, extra: Mapping[str, Any]) -
         if console.is_terminal:
             console.print(result)
         else:
-            encoding = console.encoding
-            print(repr(result).encode(encoding, "replace").decode(encoding))
+            print(_encodable(repr(result), console.encoding))
+
+
+def _encodable(text: str, encoding: str) -> str:
+    for symbol, plain in (("─", "-"), ("±", "~")):
+        if not symbol.encode(encoding, "ignore"):
+            text = text.replace(symbol, plain)
+    return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def _strict(value: Any) -> Any:

@@ -165,12 +165,23 @@ def _notes(run: Run) -> list[str]:
             f"With {len(evidence.rows)} checks, {evidence.totals.max():,} replicates are too "
             f"few to flag any: use {evidence.draws_needed(run.alpha):,} draws or fewer checks."
         )
+    elif _is_at_floor(run):
+        what = "refits" if run.is_calibrated else "draws"
+        notes.append(f"The battery's p-value is the smallest that so many {what} can give.")
     if [(row.name, row.group, row.optional) for row in evidence.rows] == [("mean", None, True)]:
         notes.append(
             "These data can be judged only by their mean. If there are several, try by=, "
             "'autocorrelation' or a correlation with a covariate."
         )
     return notes
+
+
+def _is_at_floor(run: Run) -> bool:
+    evidence, replicates = run.evidence, run.replicates
+    if replicates is None or not run.is_calibrated:
+        return bool((evidence.hits[evidence.counted] == 0).any())
+    pvalue = evidence.calibrated(replicates.null())[0].min()
+    return bool(pvalue * (len(replicates.finished) + 1) < 1.5)
 
 
 def _calibration_group(replicates: Replicates, labels: Any) -> xr.Dataset:

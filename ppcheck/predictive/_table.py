@@ -71,7 +71,10 @@ def _with_error(value: float, error: float) -> str:
 
 def _verdict(checks: "Checks", total: int) -> list[str]:
     kind = "calibrated p" if checks._details["calibrated"] else "p"
-    pvalue = f"{kind} = {checks.pvalue:.2g} for the whole battery"
+    # Enough digits to show on which side of alpha it lies.
+    shown = (f"{checks.pvalue:.{digits}g}" for digits in range(2, 18))
+    value = next(x for x in shown if (float(x) <= checks.alpha) == (checks.pvalue <= checks.alpha))
+    pvalue = f"{kind} = {value} for the whole battery"
     plural = "check" if total == 1 else "checks"
     if not checks.findings:
         return [f"No misfit found by {total} {plural} ({pvalue})."]
@@ -93,6 +96,10 @@ def _notes(checks: "Checks", table: Any) -> list[str]:
         notes.append(
             f"Calibrated on {finished:,} refits: {diverged} had a divergence, {failed} more failed."
         )
+        if ((table["calibrated"] <= checks.alpha) & ~table["flagged"]).any():
+            notes.append(
+                "A calibrated value is for one tail of one check, so it can be small with no flag."
+            )
         if table["powerless"].any():
             notes.append("A weak check has no power to fail: its ppp hardly depends on the data.")
     elif checks._details["reference"] == "posterior":

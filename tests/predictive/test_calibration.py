@@ -52,6 +52,7 @@ def test_the_battery_drives_the_flags_and_a_powerless_check_says_so(long_run):
     assert long_run.pvalue == 1 / 1001
     assert long_run.summary()["powerless"].tolist() == [False, True, False]
     assert "no power to fail" in repr(long_run)
+    assert "smallest that so many refits can give" in repr(long_run)
 
 
 def test_a_calibrated_result_comes_back_whole(long_run, tmp_path):
