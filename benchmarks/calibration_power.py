@@ -1,6 +1,6 @@
 """Size and power of the default battery, raw and calibrated, beside ArviZ's LOO-PIT test.
 
-Needs ArviZ 1. It takes about an hour of processor time; --datasets and --models shorten it.
+Needs ArviZ 1. It takes about 100 minutes of processor time; --datasets and --models shorten it.
 """
 
 import argparse

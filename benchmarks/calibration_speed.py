@@ -66,7 +66,7 @@ def main():
     print("| PyMC | model | seconds | a turn | speed-up | a cached turn | speed-up |")
     print("|---" * 7 + "|")
     newcomb, _ = speed_up("newcomb"), speed_up("eight_schools")
-    return newcomb < 100 and not pm.__version__.startswith("5.")
+    return bool(newcomb < 100) and not pm.__version__.startswith("5.")
 
 
 if __name__ == "__main__":

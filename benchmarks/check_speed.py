@@ -57,7 +57,7 @@ def peer(idata, model, x, y):
 
 def measure(method, size, draws, repeats):
     """The best time when warm, the growth of resident memory over all runs, and the p-values."""
-    method(*regression(100, 400))
+    method(*regression(10_000, 100))
     problem, process, done = regression(size, draws), psutil.Process(), threading.Event()
     resident, seconds = [process.memory_info().rss], []
 

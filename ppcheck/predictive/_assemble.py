@@ -142,6 +142,8 @@ def _finding(row: Row, index: int, columns: dict[str, Any], high: bool) -> str:
     step = min(abs(observed - replicated) / 3, width or np.inf) or 1
     digits = int(np.clip(np.ceil(np.log10(max(abs(replicated), step) / step) + 0.5), 2, 15))
     about = format_number(float(f"{replicated:.{digits}g}"), max(digits, 4))
+    if abs(replicated) < min(width, step) / 100:
+        about = "0"
     where = row.variable if row.group is None else f"{row.variable}, group {row.group}"
     margin = columns["tolerance"][index] if "tolerance" in columns else 0
     return (

@@ -15,7 +15,7 @@ from ppcheck.predictive._plan import Row
 from ppcheck.predictive._sample import ModelError, Side, Source
 
 # A block's arrays stay near the processor's cache, and all threads' together within memory.
-_BLOCK_ELEMENTS, _BLOCK_DRAWS, _ELEMENTS_AT_ONCE = 2**17, 512, 2**22
+_BLOCK_ELEMENTS, _BLOCK_DRAWS, _ELEMENTS_AT_ONCE = 2**18, 512, 2**22
 MOST_VALUES = 5 * 10**7
 
 
@@ -81,6 +81,8 @@ class Engine:
                 side.close()
             return block.size
 
+        # After freeing one large array, glibc keeps a block's memory for the next block.
+        np.empty(8 * _BLOCK_ELEMENTS)
         # The first block runs alone: it meets any error, and fills what the others reuse.
         advance(fill(blocks[0]))
         if cores == 1 or len(blocks) < 3:

@@ -122,7 +122,10 @@ class Refitter:
         for value, shape in zip(self._values, self._shapes, strict=True):
             stop = start + int(np.prod(shape))
             leading = () if points.ndim == 1 else points.shape[:1]
-            piece = points[..., start:stop].reshape((*leading, *shape))
+            # A plain index compiles faster than a slice and a reshape.
+            piece = (
+                points[..., start:stop].reshape((*leading, *shape)) if shape else points[..., start]
+            )
             pieces[value], start = piece.astype(value.dtype), stop
         return pieces
 

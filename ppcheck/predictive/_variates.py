@@ -1,6 +1,7 @@
 """Draw a whole block of random values at once, where PyTensor or PyMC would loop."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,31 @@ from pytensor.tensor.random.op import RandomVariable
 from scipy import special
 
 
+# Observations from which a second of compiling, once in a process, is repaid.
+_WORTH_COMPILING = 10_000
+
+
+@cache
+def _normal_filler() -> Callable[..., None]:
+    """NumPy's own normal variates, which Numba draws over twice as fast."""
+    import numba
+
+    @numba.njit(nogil=True)
+    def fill(rng: np.random.Generator, values: Any) -> None:
+        for i in range(values.size):
+            values[i] = rng.standard_normal()
+
+    return fill
+
+
 def _normal(rng: np.random.Generator, mu: Any, sigma: Any, size: tuple[int, ...]) -> Any:
     if (sigma < 0).any():
         raise ValueError("sigma is negative")
-    values = rng.standard_normal(size)
+    values = np.empty(size)
+    if values[0].size < _WORTH_COMPILING:
+        rng.standard_normal(out=values)
+    else:
+        _normal_filler()(rng, values.reshape(-1))
     values *= sigma
     values += mu
     return values
