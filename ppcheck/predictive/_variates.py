@@ -10,7 +10,6 @@ from pytensor.scan.op import Scan
 from pytensor.tensor.random.op import RandomVariable
 from scipy import special
 
-
 # Observations from which a second of compiling, once in a process, is repaid.
 _WORTH_COMPILING = 10_000
 
