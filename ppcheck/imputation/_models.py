@@ -232,7 +232,8 @@ class ModelFits(Fits):
                 own = self._own_order(index, origin + directions @ steps)
                 score += model.score(own, **options)[order]
                 hessian += model.hessian(own, **options)[np.ix_(order, order)]
-            return -np.linalg.solve(directions.T @ hessian @ directions, directions.T @ score)
+            step = np.linalg.solve(directions.T @ hessian @ directions, directions.T @ score)
+            return -step.astype(float)
 
         return maximize(loglike, np.zeros(directions.shape[1]), self.name, newton_step)
 

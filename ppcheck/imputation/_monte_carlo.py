@@ -81,7 +81,7 @@ def _draw(
         factor = np.linalg.solve(bartlett, square_root) * roots
         # C = factor' factor can be huge in one direction. QR keeps the identity beside it.
         stacked = np.concatenate([factor, np.broadcast_to(np.eye(k), factor.shape)], axis=1)
-        upper = np.linalg.qr(stacked, mode="r")
+        upper = np.asarray(np.linalg.qr(stacked, mode="r"))
         solved = np.linalg.solve(upper.transpose(0, 2, 1), np.tile(scores[:, None], (n, 1, 1)))
         distances.append((solved**2).sum(axis=(1, 2)))
         log_determinants.append(2 * np.log(np.abs(upper[:, diagonal, diagonal])).sum(axis=1))

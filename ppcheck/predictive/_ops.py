@@ -176,10 +176,11 @@ _RULES: dict[str, Callable[..., Any]] = {
     "Dot": lambda node, a, b: a @ b if a.ndim == b.ndim == 3 else None,
     "Shape": lambda node, x: None if isinstance(x, list) else np.array([x.shape[1:]], "int64"),
     "Shape_i": lambda node, x: None if isinstance(x, list) else np.array([x[0].shape[node.op.i]]),
-    **dict.fromkeys(
-        ("Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1", "Reshape", "SpecifyShape"),
-        _selection,
-    ),
+    "Subtensor": _selection,
+    "AdvancedSubtensor": _selection,
+    "AdvancedSubtensor1": _selection,
+    "Reshape": _selection,
+    "SpecifyShape": _selection,
 }
 
 

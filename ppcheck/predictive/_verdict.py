@@ -89,7 +89,7 @@ class Evidence:
             (open_,) = np.nonzero(self.hits.min(axis=0) <= 2)
             if not open_.size:
                 return
-            again = Engine(engine.source, [self.rows[i] for i in open_])
+            again = Engine(engine.source, [self.rows[i] for i in open_.tolist()])
             values = again.run(draws, seed, (Stream.EXTRA_PASS, turn), cores=cores)
             self.hits[:, open_] += np.rint(tails(values, self.margin[open_]).shares * len(draws))
             self.totals[open_] += len(draws)
