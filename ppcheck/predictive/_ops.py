@@ -134,6 +134,18 @@ def _alloc(node: Any, x: Any, *lengths: Any) -> Any:
     return np.broadcast_to(padded, (len(x), *(int(length[0]) for length in lengths)))
 
 
+def _dot(node: Any, a: Any, b: Any) -> Any:
+    return a @ b if a.ndim == b.ndim == 3 else None
+
+
+def _shape(node: Any, x: Batch) -> Any:
+    return None if isinstance(x, list) else np.array([x.shape[1:]], "int64")
+
+
+def _length(node: Any, x: Batch) -> Any:
+    return None if isinstance(x, list) else np.array([x[0].shape[node.op.i]])
+
+
 def _together(arrays: Sequence[Any]) -> list[Any]:
     size = max(map(len, arrays))
     return [np.broadcast_to(x, (size, *x.shape[1:])) for x in arrays]
@@ -146,6 +158,10 @@ def _join(node: Any, *inputs: Any) -> Any:
         return None
     position = int(np.ravel(axis)[0]) % node.outputs[0].ndim + 1
     return np.concatenate(_together(arrays), position, dtype=node.outputs[0].dtype)
+
+
+def _make_vector(node: Any, *entries: Any) -> Any:
+    return np.stack(_together(entries), 1, dtype=node.op.dtype) if entries else None
 
 
 def _along_axis(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -168,14 +184,14 @@ _RELABELLING = (
 )
 _RULES: dict[str, Callable[..., Any]] = {
     "Join": _join,
-    "MakeVector": lambda node, *x: np.stack(_together(x), 1, dtype=node.op.dtype) if x else None,
+    "MakeVector": _make_vector,
     "CumOp": _cumulate,
     "Softmax": _along_axis(scipy.special.softmax),
     "LogSoftmax": _along_axis(scipy.special.log_softmax),
     "Alloc": _alloc,
-    "Dot": lambda node, a, b: a @ b if a.ndim == b.ndim == 3 else None,
-    "Shape": lambda node, x: None if isinstance(x, list) else np.array([x.shape[1:]], "int64"),
-    "Shape_i": lambda node, x: None if isinstance(x, list) else np.array([x[0].shape[node.op.i]]),
+    "Dot": _dot,
+    "Shape": _shape,
+    "Shape_i": _length,
     "Subtensor": _selection,
     "AdvancedSubtensor": _selection,
     "AdvancedSubtensor1": _selection,
