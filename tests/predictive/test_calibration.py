@@ -101,7 +101,10 @@ class TestSplittingTheWork:
         with pytest.raises(ValueError, match="a different call"):
             short_run(resume=stored, random_seed=2)
 
-    def test_an_interrupt_keeps_the_finished_replicates(self, monkeypatch):
+    def test_an_interrupt_keeps_the_finished_replicates(self, monkeypatch, request):
+        # A process started in the background inherits an ignored SIGINT.
+        inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+        request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
         whole, fit, calls = short_run(60), Refitter.fit, []
 
         def interrupting(*arguments):
