@@ -9,7 +9,6 @@ import xarray as xr
 from ppcheck._display import format_number
 from ppcheck.predictive._calibration import Replicates
 from ppcheck.predictive._inputs import Inputs
-from ppcheck.predictive._plan import Row
 from ppcheck.predictive._ranking import STOPPING_RISK, calibrated, stopping_bounds
 from ppcheck.predictive._result import CALIBRATION, DRAWS, TABLE
 from ppcheck.predictive._tails import meng_bound, tails
@@ -70,7 +69,7 @@ def assemble(run: Run) -> dict[str, xr.Dataset]:
         "pvalue": float(columns["adjusted"][best]),
         "pvalue_mcse": float(errors[best]),
         "calibrated": run.is_calibrated,
-        "findings": [_finding(rows[i], i, columns, evidence.is_high()[i]) for i in order],
+        "findings": [_finding(evidence, i, columns) for i in order],
         "notes": [*run.inputs.problems, *run.problems, *run.inputs.source.notes, *_notes(run)],
         "data_only": [row.data_only for row in rows],
         "alpha": run.alpha,
@@ -135,14 +134,15 @@ def _columns(run: Run) -> tuple[dict[str, Any], Any]:
     return columns, errors
 
 
-def _finding(row: Row, index: int, columns: dict[str, Any], high: bool) -> str:
+def _finding(evidence: Evidence, index: int, columns: dict[str, Any]) -> str:
+    row, high = evidence.rows[index], evidence.is_high()[index]
     observed, replicated = columns["observed"][index], columns["replicated"][index]
     width = columns["misfit_high"][index] - columns["misfit_low"][index]
     # Enough digits to tell the two apart, and no more than the replicates' spread supports.
     step = min(abs(observed - replicated) / 3, width or np.inf) or 1
     digits = int(np.clip(np.ceil(np.log10(max(abs(replicated), step) / step) + 0.5), 2, 15))
     about = format_number(float(f"{replicated:.{digits}g}"), max(digits, 4))
-    if abs(replicated) < min(width, step) / 100:
+    if abs(replicated) < evidence.values.replicated[..., index].std() / 20:
         about = "0"
     where = row.variable if row.group is None else f"{row.variable}, group {row.group}"
     margin = columns["tolerance"][index] if "tolerance" in columns else 0

@@ -1,5 +1,6 @@
 """Each kind of model against a computation in plain NumPy."""
 
+import re
 import warnings
 
 import numpy as np
@@ -229,3 +230,4 @@ def test_rand_visits_have_too_many_zeros_and_too_much_scatter(rng):
     assert table.loc["dispersion", "observed"] == pytest.approx(dispersion, rel=0.01)
     sentence = "more zeros than the model produces: 6,308 against about 1,700"
     assert any(sentence in line for line in checks.findings)
+    assert any(re.search(r"about (1|0\.9\d*|1\.\d+) \(uniformity", x) for x in checks.findings)
