@@ -13,6 +13,8 @@ from ppcheck.hodges_lehmann._projection import Projection, curvatures, padded_fr
 # found: from small cells, and from a truth at the far end of a long, thin null set.
 _MOST_INFLATION = 15
 _MOST_ELONGATION = 4
+# The multiple that is always removed. At 1, the size reaches 0.066 with 50 cells and 200 counts.
+_LEAST_INFLATION = 1.5
 
 
 def likelihood_ratio_test(counts: Floats, projection: Projection) -> tuple[float, float]:
@@ -43,7 +45,10 @@ def likelihood_ratio_test(counts: Floats, projection: Projection) -> tuple[float
     deflated = max(statistic - _MOST_ELONGATION * float(shares**2 @ (1 - shares)), 0.0)
     least, most = (
         _sphere_pvalue(math.sqrt(value) - shift, root, shares, half_width)
-        for value in (statistic / (1 + inflation), deflated / (1 + _MOST_INFLATION * inflation))
+        for value in (
+            statistic / (1 + _LEAST_INFLATION * inflation),
+            deflated / (1 + _MOST_INFLATION * inflation),
+        )
     )
     return statistic, max(least, min(most, _quadratic_pvalue(counts, projection)))
 
