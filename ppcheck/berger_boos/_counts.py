@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import special
 
 from ppcheck import _validate
 from ppcheck._validate import Floats
@@ -61,15 +60,6 @@ def check_rtol(rtol: float, trials: NDArray[np.int64]) -> float:
             "rounding allows no tighter bound"
         )
     return rtol
-
-
-def clopper_pearson(k: int, n: int, beta: float) -> Floats:
-    """The exact central 1 - beta interval for a binomial probability."""
-    if beta < 1e-100:  # SciPy's inverse is unreliable so far out, and a wider set is safe
-        return np.array([0.0, 1.0])
-    low = special.betaincinv(k, n - k + 1, beta / 2) if k else 0.0
-    high = special.betainccinv(k + 1, n - k, beta / 2) if k < n else 1.0
-    return np.array([low, high])
 
 
 def for_each_table(

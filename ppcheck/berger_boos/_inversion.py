@@ -11,8 +11,8 @@ from functools import cache
 
 import numpy as np
 
+from ppcheck._numerics import clopper_pearson
 from ppcheck.berger_boos._certified import Line, certified_maximum, depth_for, smallest_rtol
-from ppcheck.berger_boos._counts import clopper_pearson
 from ppcheck.berger_boos._orderings import Level
 from ppcheck.berger_boos._regions import Region, Tails, position_of
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from ppcheck._numerics import clopper_pearson
 from ppcheck._validate import Alternative, Floats
 from ppcheck.berger_boos import _counts
 from ppcheck.berger_boos._certified import Binomial, Line, certified_maximum, windows
@@ -54,7 +55,7 @@ def _line(alternative: str, n10: int, n01: int, n: int) -> Line:
 def _outcome(
     alternative: str, beta: float, rtol: float, n10: int, n01: int, n: int
 ) -> _counts.Outcome:
-    low, high = _counts.clopper_pearson(n10 + n01, n, beta).tolist()
+    low, high = clopper_pearson(n10 + n01, n, beta).tolist()
     found = certified_maximum([_line(alternative, n10, n01, n)], low, high, rtol=rtol, beta=beta)
     return _counts.Outcome(
         statistic=(n10 - n01) / math.sqrt(max(n10 + n01, 1)),

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ppcheck import _validate
+from ppcheck._numerics import clopper_pearson
 from ppcheck._validate import Alternative, Floats
 from ppcheck.berger_boos import _counts
 from ppcheck.berger_boos._certified import Line, Maximum, certified_maximum
@@ -89,7 +90,7 @@ class _Test:
         return low, high
 
     def _pooled_set(self, table: Table) -> Floats:
-        return _counts.clopper_pearson(table.k1 + table.k2, table.n1 + table.n2, self.beta)
+        return clopper_pearson(table.k1 + table.k2, table.n1 + table.n2, self.beta)
 
     def _maximum(self, tails: Tails) -> tuple[str, Line, Maximum]:
         """The side that decides, its curve, and that curve's maximum over the confidence set."""

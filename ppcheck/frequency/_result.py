@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
-from scipy import stats
 
 from ppcheck._display import Displayed, View
+from ppcheck._numerics import clopper_pearson
 from ppcheck._validate import fraction
 
 
@@ -52,15 +52,10 @@ class FrequencyEvaluation(Displayed):
         level : float, default 0.95
             The confidence of the Clopper-Pearson interval, `low` to `high`, around `rate`.
         """
-        alpha, tail = fraction(alpha, "alpha"), (1 - fraction(level, "level")) / 2
+        alpha, level = fraction(alpha, "alpha"), fraction(level, "level")
         hits, total = (self.pvalues <= alpha).sum(), self.pvalues.count()
-        columns = {
-            "rate": hits / total,
-            "low": stats.beta.ppf(tail, hits, total - hits + 1),
-            "high": stats.beta.isf(tail, hits + 1, total - hits),
-        }
-        table = pd.DataFrame(columns, self.pvalues.columns)
-        return table.fillna({"low": 0.0, "high": 1.0})
+        low, high = clopper_pearson(hits, total, 1 - level)
+        return pd.DataFrame({"rate": hits / total, "low": low, "high": high}, self.pvalues.columns)
 
     def plot(self, **options: Any) -> Any:
         """Draw each rate against the level. The options are those of `plots.rejection_rates`."""
