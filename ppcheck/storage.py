@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import xarray as xr
 
-from ppcheck._files import atomic_path
+from ppcheck._output import atomic_path
 from ppcheck._version import __version__
 
 __all__: list[str] = []
@@ -101,12 +101,6 @@ def _loaded(group: xr.Dataset) -> xr.Dataset:
 def details_of(group: xr.Dataset) -> dict[str, Any]:
     """The details that `stamped` attached."""
     return json.loads(group.attrs["ppcheck_details"])
-
-
-def versions() -> dict[str, str]:
-    """Versions of the packages that a result depends on."""
-    packages = ("pymc", "pytensor", "arviz", "nutpie", "numpy", "scipy")
-    return {"ppcheck": __version__} | {name: metadata.version(name) for name in packages}
 
 
 def read_idata(path: str | os.PathLike[str]) -> IData:

@@ -1,6 +1,6 @@
 """The result that every Berger-Boos test returns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ppcheck import _validate
-from ppcheck._display import Displayed, View, format_number
+from ppcheck._output import Displayed, Plot, View, format_number
 from ppcheck._validate import Floats
 
 _ROWS_SHOWN = 20
@@ -101,6 +101,11 @@ class BergerBoosResult(Displayed):
         """
         values = self._curve(_validate.numbers(theta, "theta", infinite=True))
         return unwrap(np.clip(values, 0.0, 1.0))
+
+    def _figures(self) -> Iterable[Plot]:
+        from ppcheck.berger_boos.plots import report_plots
+
+        return report_plots(self)
 
     def _view(self) -> View:
         count = np.size(self.maximum)

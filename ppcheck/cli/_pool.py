@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ppcheck._columns import POOLING_COLUMNS, warn_of_original_data
-from ppcheck._files import atomic_path
+from ppcheck._output import atomic_path
 from ppcheck.cli._outputs import add_output_options, guard_outputs, show
 from ppcheck.cli._tables import Table, add_table_options, read_table
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from ppcheck._display import progress
+from ppcheck._output import progress
 from ppcheck._validate import RandomSeed, choice, count, seed
 from ppcheck.frequency._models import model_study
 from ppcheck.frequency._nulls import null_study

@@ -1,13 +1,17 @@
 """The result of `frequency_evaluation`."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ppcheck._display import Displayed, View
 from ppcheck._numerics import clopper_pearson
+from ppcheck._output import Displayed, Plot, Provenance, View
 from ppcheck._validate import fraction
+
+if TYPE_CHECKING:
+    from ppcheck._output.figures import Drawn, Panels
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -57,11 +61,19 @@ class FrequencyEvaluation(Displayed):
         low, high = clopper_pearson(hits, total, 1 - level)
         return pd.DataFrame({"rate": hits / total, "low": low, "high": high}, self.pvalues.columns)
 
-    def plot(self, **options: Any) -> Any:
+    def plot(self, **options: Any) -> "Drawn | Panels":
         """Draw each rate against the level. The options are those of `plots.rejection_rates`."""
-        from ppcheck import plots
+        from ppcheck.frequency.plots import rejection_rates
 
-        return plots.rejection_rates(self, **options)
+        return rejection_rates(self, **options)
+
+    def _figures(self) -> Iterable[Plot]:
+        from ppcheck.frequency.plots import report_plots
+
+        return report_plots(self)
+
+    def _provenance(self) -> Provenance:
+        return Provenance(self.random_seed)
 
     def _view(self) -> View:
         rows = [

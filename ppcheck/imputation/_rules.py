@@ -1,19 +1,22 @@
 """Rubin's rules, term by term."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from ppcheck import _validate
-from ppcheck._display import Displayed, View, format_number
+from ppcheck._output import Displayed, Plot, View, format_number
 from ppcheck._validate import Alternative, Floats
 from ppcheck.imputation._df import barnard_rubin
 from ppcheck.imputation._inputs import Analysis, gather
 from ppcheck.imputation._quadrature import average_pvalue, is_unresponsive
+
+if TYPE_CHECKING:
+    from ppcheck._output.figures import Drawn
 
 _COLUMNS = (
     *("estimate", "se", "statistic", "df", "pvalue", "low", "high"),
@@ -98,16 +101,21 @@ class Pooled(Displayed):
         index = pd.Index(list(self.terms), name="term", tupleize_cols=False)
         return pd.DataFrame({name: np.atleast_1d(getattr(self, name)) for name in columns}, index)
 
-    def plot(self, **options: Any) -> Any:
+    def plot(self, **options: Any) -> "Drawn":
         """Draw each term's estimate and interval. The options are those of `plots.pooled`.
 
         Examples
         --------
         >>> ax = pool([1.9, 2.6, 1.4], [0.6, 0.7, 0.65]).plot()
         """
-        from ppcheck import plots
+        from ppcheck.imputation.plots import pooled
 
-        return plots.pooled(self, **options)
+        return pooled(self, **options)
+
+    def _figures(self) -> Iterable[Plot]:
+        from ppcheck.imputation.plots import report_plots
+
+        return report_plots(self)
 
     def _view(self) -> View:
         table = self.summary()

@@ -1,12 +1,13 @@
 """The result of a test of linear inequalities."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ppcheck._display import Displayed, View, format_number
+from ppcheck._output import Displayed, Plot, View, format_number
 from ppcheck._validate import Floats, RandomSeed
 from ppcheck.inequalities._contrasts import INTERACTION
 from ppcheck.inequalities._power import DRAWS, Power, power_of
@@ -16,6 +17,8 @@ from ppcheck.inequalities._rule import TITLES, Rule, read_rule
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from ppcheck._output.figures import Drawn
 
 _CLAIMS = {
     "greater": "every contrast is positive",
@@ -135,11 +138,11 @@ class Inequalities(Displayed):
         problem = build_problem(self.covariance, self.contrasts)
         return power_of(self._rule(), problem, means, draws, random_seed)
 
-    def plot(self, **options: Any) -> Any:
+    def plot(self, **options: Any) -> "Drawn":
         """Draw each z among the test's cells, as `ppcheck.plots.inequalities` does."""
-        from ppcheck import plots
+        from ppcheck.inequalities.plots import inequalities
 
-        return plots.inequalities(self, **options)
+        return inequalities(self, **options)
 
     def _rule(self) -> Rule:
         return read_rule(self.method, self.alpha, self.df, self.alternative)
@@ -156,6 +159,11 @@ class Inequalities(Displayed):
         if self.posterior_by_contrast is not None:
             columns["posterior_probability"] = self.posterior_by_contrast
         return columns
+
+    def _figures(self) -> Iterable[Plot]:
+        from ppcheck.inequalities.plots import report_plots
+
+        return report_plots(self)
 
     def _view(self) -> View:
         columns = self._columns()

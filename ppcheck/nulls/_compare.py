@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ppcheck import _validate, storage
-from ppcheck._display import progress
+from ppcheck._output import progress, versions
 from ppcheck.nulls._base import DEFAULT_BETA, NullModel
 from ppcheck.nulls._comparison import GROUP, Comparison
 from ppcheck.nulls._findings import Analysis, Curve, Draws, Row, Settings, in_order
@@ -118,7 +118,7 @@ def compare(
         "pvalue_interval": expected and expected._asdict(),
         "notes": list(analysis.notes),
         "random_seed": seed,
-        "versions": storage.versions(),
+        "versions": versions(),
     }
     results = {f"{GROUP}_draws": _draws_group(analysis, curve, posterior)}
     results[f"{GROUP}_curve"] = _curve_group(curve)

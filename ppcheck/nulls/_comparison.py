@@ -1,14 +1,17 @@
 """The result of `compare`, which is read wholly from its idata."""
 
-from importlib import import_module
-from typing import Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ppcheck import storage
-from ppcheck._display import Displayed, View, format_number
+from ppcheck._output import Displayed, Plot, Provenance, View, format_number
 from ppcheck.nulls._findings import UNRESOLVED, Bounds, ExpectedPvalue
+
+if TYPE_CHECKING:
+    from ppcheck._output.figures import Drawn
 
 GROUP = "ppcheck_comparison"
 
@@ -93,15 +96,25 @@ class Comparison(Displayed):
         index = pd.Index(self._texts("method"), name="method")
         return pd.DataFrame({**columns, "guarantee": self._texts("guarantee")}, index=index)
 
-    def plot(self, **options: Any) -> Any:
+    def plot(self, **options: Any) -> "Drawn":
         """Draw p(theta) with the posterior, the confidence set and the p-values.
 
         The options are those of `ppcheck.plots.comparison`.
         """
-        return import_module("ppcheck.plots").comparison(self, **options)
+        from ppcheck.nulls.plots import comparison
+
+        return comparison(self, **options)
 
     def _texts(self, name: str) -> list[str]:
         return [str(text) for text in self._table[name].to_numpy()]
+
+    def _figures(self) -> Iterable[Plot]:
+        from ppcheck.nulls.plots import report_plots
+
+        return report_plots(self)
+
+    def _provenance(self) -> Provenance:
+        return Provenance(self.random_seed, self._details.get("versions"), has_command=True)
 
     def _view(self) -> View:
         summary = self.summary()

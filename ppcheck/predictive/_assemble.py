@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ppcheck._display import format_number
+from ppcheck._output import format_number, versions
 from ppcheck.predictive._calibration import Replicates
 from ppcheck.predictive._inputs import Inputs
 from ppcheck.predictive._ranking import STOPPING_RISK, calibrated, stopping_bounds
 from ppcheck.predictive._result import CALIBRATION, DRAWS, TABLE
 from ppcheck.predictive._tails import meng_bound, tails
 from ppcheck.predictive._verdict import Evidence
-from ppcheck.storage import stamped, versions
+from ppcheck.storage import stamped
 
 
 @dataclass

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from threadpoolctl import threadpool_limits
 
-from ppcheck._display import progress
+from ppcheck._output import progress
 from ppcheck._validate import RandomSeed, choice, count, fraction, seed
 from ppcheck.predictive import _inputs
 from ppcheck.predictive._assemble import Run, assemble

@@ -1,15 +1,18 @@
 """The result of `check`. It needs no PyMC, so a stored one opens quickly."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 import xarray as xr
 
-from ppcheck._display import Displayed, View
+from ppcheck._output import Displayed, Plot, Provenance, View
 from ppcheck._validate import count
 from ppcheck.predictive._table import table_view
 from ppcheck.storage import IData, details_of, group_names, load_result, new_idata, set_groups
+
+if TYPE_CHECKING:
+    from ppcheck._output.figures import Drawn
 
 TABLE = "ppcheck_checks"
 DRAWS = "ppcheck_checks_draws"
@@ -132,11 +135,11 @@ class Checks(Displayed):
         columns = {name: table[name].to_numpy() for name in _COLUMNS if name in table}
         return pd.DataFrame(columns, self._index(), copy=True)
 
-    def plot(self, **options: Any) -> Any:
+    def plot(self, **options: Any) -> "Drawn":
         """Draw the overview of the battery. The options are those of `ppcheck.plots.overview`."""
-        from ppcheck import plots
+        from ppcheck.predictive.plots import overview
 
-        return plots.overview(self, **options)
+        return overview(self, **options)
 
     def extend(
         self, replicates: int, *, executor: Any = None, progressbar: bool = True
@@ -178,6 +181,14 @@ class Checks(Displayed):
         advice = "call check(idata, model, extend_inferencedata=True) first"
         names = [TABLE, DRAWS, *([CALIBRATION] if CALIBRATION in group_names(idata) else [])]
         return cls({name: load_result(idata, name, advice)[0] for name in names})
+
+    def _figures(self) -> Iterable[Plot]:
+        from ppcheck.predictive.plots import report_plots
+
+        return report_plots(self)
+
+    def _provenance(self) -> Provenance:
+        return Provenance(self.random_seed, self._details.get("versions"), has_command=True)
 
     def _view(self) -> View:
         return table_view(self)

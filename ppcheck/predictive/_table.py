@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ppcheck._display import View, format_number
+from ppcheck._output import View, format_number
 
 if TYPE_CHECKING:
     from ppcheck.predictive._result import Checks

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from rich.console import Console
 
-from ppcheck._display import View
+from ppcheck._output import View
 
 NAME = "<b>[red]$a_1$:smile:[/]"
 TABLE = View(

@@ -14,7 +14,7 @@ from matplotlib.colors import to_rgb
 from PIL import Image
 
 import ppcheck
-from ppcheck import berger_boos, plots, storage
+from ppcheck import berger_boos, storage
 from tests.plots import results
 from tests.plots.results import AWKWARD, pooled
 
@@ -158,7 +158,7 @@ def test_a_failure_leaves_the_old_report(tmp_path, monkeypatch):
 
     path = tmp_path / "report.html"
     path.write_text("old")
-    monkeypatch.setattr(plots, "pooled", fail)
+    monkeypatch.setattr("ppcheck.imputation.plots.pooled", fail)
     with pytest.raises(MemoryError):
         pooled().to_html(path)
     assert [item.read_text() for item in tmp_path.iterdir()] == ["old"]

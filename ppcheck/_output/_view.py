@@ -4,10 +4,8 @@ Every string is treated as text: a user's names never become Rich markup or HTML
 """
 
 import io
-import os
 import textwrap
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from html import escape
 from itertools import takewhile
@@ -15,7 +13,6 @@ from itertools import takewhile
 from rich import box
 from rich.cells import cell_len
 from rich.console import Console, ConsoleOptions, Group, RenderableType, RenderResult
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 from rich.text import Text
 
@@ -144,68 +141,8 @@ def _span(widths: Iterable[int]) -> int:
     return sum(width + _GAP for width in widths) - _GAP
 
 
-class Displayed:
-    """Gives a result its terminal, notebook and report forms from `_view`."""
-
-    def _view(self) -> View:
-        raise NotImplementedError
-
-    def __repr__(self) -> str:
-        return self._view().text()
-
-    def __rich__(self) -> Group:
-        return self._view().rich()
-
-    def _repr_html_(self) -> str:
-        return self._view().html()
-
-    def to_html(self, path: str | os.PathLike[str]) -> None:
-        """Write one self-contained page: the verdict, table, plots, seed and versions.
-
-        Parameters
-        ----------
-        path : str or path
-            The file, which is replaced only once the whole page is ready.
-
-        Examples
-        --------
-        >>> import pathlib, tempfile
-        >>> from ppcheck import imputation
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     path = pathlib.Path(folder, "pooled.html")
-        ...     imputation.pool([1.9, 2.6, 1.4], [0.6, 0.7, 0.65]).to_html(path)
-        ...     "3 imputations" in path.read_text("utf-8")
-        True
-        """
-        from ppcheck.report import write_report
-
-        write_report(self, path)
-
-
 def format_number(value: float, digits: int = 4) -> str:
     """Significant digits, with thousands separated rather than an early exponent."""
     if 10 ** (digits - 1) <= abs(value) < 1e9:
         return f"{value:,.0f}"
     return f"{value + 0.0:,.{digits}g}"
-
-
-@contextmanager
-def progress(label: str, total: int, enabled: bool) -> Iterator[Callable[[int], None]]:
-    """Show a bar on standard error, and yield the function that advances it."""
-    console = Console(stderr=True)
-    bar = Progress(
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        MofNCompleteColumn(),
-        TimeRemainingColumn(),
-        console=console,
-        transient=True,
-        redirect_stdout=False,
-        disable=not (enabled and (console.is_terminal or console.is_jupyter)),
-    )
-    if bar.disable:
-        yield lambda steps: None
-        return
-    with bar:
-        task = bar.add_task(label, total=total)
-        yield lambda steps: bar.advance(task, steps)

@@ -6,10 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from ppcheck._display import format_number
-from ppcheck.plots import _style as style
-from ppcheck.plots._canvas import Drawn, rows_size, single
-from ppcheck.plots._selection import MOST_ROWS, select, values_and_tails
+from ppcheck._output import format_number
+from ppcheck._output.figures import MOST_ROWS, AnyFigure, Drawn, Names, rows_size, single, style
+from ppcheck.predictive.plots._selection import select, values_and_tails
 
 if TYPE_CHECKING:
     from ppcheck.predictive._result import Checks
@@ -17,12 +16,12 @@ if TYPE_CHECKING:
 
 def overview(
     checks: "Checks",
-    discrepancies: Any = None,
+    discrepancies: Names = None,
     *,
-    var_names: Any = None,
-    groups: Any = None,
-    ax: Any = None,
-    figure: Any = None,
+    var_names: Names = None,
+    groups: Names = None,
+    ax: Axes | None = None,
+    figure: AnyFigure | None = None,
 ) -> Drawn:
     """Draw each check's ppp, and its calibrated p-value if it has one, on a row of its own.
 
@@ -91,7 +90,7 @@ def overview(
     return drawn
 
 
-def _tie_band() -> dict[str, Any]:
+def _tie_band() -> style.Look:
     colour = style.tint("C0", 0.3)
     return {"color": colour, "linewidth": 0.7 * style.font_size(), "solid_capstyle": "butt"}
 

@@ -4,10 +4,11 @@ import warnings
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
-from ppcheck._display import format_number
-from ppcheck.plots import _style as style
-from ppcheck.plots._canvas import Drawn, require, single
+from ppcheck._output import format_number
+from ppcheck._output.figures import AnyFigure, Drawn, require, single, style
+from ppcheck._validate import Floats
 from ppcheck.pvalue_interval import PValueDistribution, PValueInterval, distribution
 from ppcheck.pvalue_interval import pvalue_interval as interval_for
 
@@ -17,7 +18,10 @@ _TINY, _LEAST = 0.005, 1e-300
 
 
 def pvalue_density(
-    result: PValueDistribution | PValueInterval, *, ax: Any = None, figure: Any = None
+    result: PValueDistribution | PValueInterval,
+    *,
+    ax: Axes | None = None,
+    figure: AnyFigure | None = None,
 ) -> Drawn:
     """Draw the density of a p-value over repeats of the experiment, with its mean marked.
 
@@ -54,7 +58,7 @@ def pvalue_density(
     by_decade = means.max() < _TINY
     p = _decades(repeats) if by_decade else np.sin(np.linspace(0, np.pi / 2, 202)[1:-1]) ** 2
 
-    def density(at: Any) -> Any:
+    def density(at: Floats) -> Floats:
         logs = repeats.logpdf(at)
         return np.exp(logs + np.log(at * np.log(10)) if by_decade else logs)
 
@@ -63,7 +67,7 @@ def pvalue_density(
     heights = np.ravel(density(np.maximum(repeats.mean(), _LEAST)))
 
     ax, drawn = single(ax, figure)
-    entries: list[tuple[Any, str]] = []
+    entries: list[style.Entry] = []
     for i, name in enumerate(names):
         (curve,) = ax.plot(p, densities[i], gid="density", **style.line(i))
         ax.plot(means[i], heights[i], **style.dot(f"C{i}"))
@@ -85,7 +89,9 @@ def pvalue_density(
     return drawn
 
 
-def pvalue_interval(result: PValueInterval, *, ax: Any = None, figure: Any = None) -> Drawn:
+def pvalue_interval(
+    result: PValueInterval, *, ax: Axes | None = None, figure: AnyFigure | None = None
+) -> Drawn:
     """Draw the interval for the expected p-value against the observed one, with the result marked.
 
     Parameters
@@ -147,7 +153,7 @@ def pvalue_interval(result: PValueInterval, *, ax: Any = None, figure: Any = Non
     return drawn
 
 
-def _decades(repeats: PValueDistribution) -> Any:
+def _decades(repeats: PValueDistribution) -> Floats:
     low = max(np.min(repeats.ppf(0.001)), _LEAST)
     high = max(np.max(repeats.ppf(0.999)), 10 * np.max(repeats.mean()), 10 * low)
     return np.geomspace(low, high, 200)

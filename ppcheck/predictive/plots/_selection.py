@@ -1,17 +1,16 @@
 """Choose the checks to draw."""
 
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from ppcheck.plots._canvas import require
+from ppcheck._output.figures import Names, matching, require
+from ppcheck._validate import Floats
 
 if TYPE_CHECKING:
     from ppcheck.predictive._result import Checks
-
-MOST_ROWS, MOST_PANELS = 60, 40
 
 
 class Selection(NamedTuple):
@@ -26,23 +25,8 @@ class Selection(NamedTuple):
         return f"the {shown} most extreme of {self.matched:,}" if shown < self.matched else ""
 
 
-def matching(values: Sequence[Any], wanted: Any, argument: str) -> Any:
-    """Which values are among `wanted`, which is one name, several, or None for all."""
-    if wanted is None:
-        return np.ones(len(values), dtype=bool)
-    several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
-    names, known = [str(name) for name in (wanted if several else [wanted])], list(map(str, values))
-    if not names:
-        raise ValueError(f"{argument} is empty: leave it out to draw everything")
-    if unknown := [name for name in names if name not in known]:
-        options = list(dict.fromkeys(known))
-        listed = ", ".join(options[:20]) + (", ..." if len(options) > 20 else "")
-        raise ValueError(f"{argument} names {unknown[0]!r}, which is not among: {listed}")
-    return np.isin(known, names)
-
-
 def select(
-    checks: "Checks", discrepancies: Any, var_names: Any, groups: Any, most: int
+    checks: "Checks", discrepancies: Names, var_names: Names, groups: Names, most: int
 ) -> Selection:
     require(checks, "checks", "Checks")
     table = checks.summary().reset_index()
@@ -65,7 +49,9 @@ def select(
     return Selection(table.iloc[np.sort(order[:most])], len(table))
 
 
-def values_and_tails(checks: "Checks", position: int) -> tuple[Any, Any, Any, Any]:
+def values_and_tails(
+    checks: "Checks", position: int
+) -> tuple[Floats, Floats, NDArray[np.bool_], NDArray[np.bool_]]:
     """For each draw: the two discrepancies, and whether the replicate's is as high, and as low."""
     from ppcheck.predictive._engine import Values
     from ppcheck.predictive._tails import exceedances

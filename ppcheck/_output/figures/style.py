@@ -1,19 +1,29 @@
 """Colours, lines and text. Colours come from the active style, and never carry meaning alone."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from matplotlib import rcParams
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.font_manager import FontProperties
+from matplotlib.text import Text
 from matplotlib.ticker import NullLocator
 from matplotlib.transforms import Bbox
+from matplotlib.typing import ColorType
+
+from ppcheck._validate import Floats
+
+# The keywords of a Matplotlib call, and a legend's handle with its label.
+Look: TypeAlias = dict[str, Any]
+Entry: TypeAlias = tuple[Artist | tuple[Artist, ...], str]
 
 # A user's name is neither mathtext nor TeX, whatever dollars and underscores it has.
-LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+LITERAL: Look = {"parse_math": False, "usetex": False}
 
 _PATTERNS = (
     (5, 1, 1, 1, 1, 1),
@@ -37,26 +47,26 @@ def height_in_points(ax: Axes) -> float:
     return ax.bbox.height * 72 / ax.figure.dpi
 
 
-def small() -> dict[str, Any]:
+def small() -> Look:
     """The properties of an annotation."""
     return {"fontsize": 0.9 * font_size(), **LITERAL}
 
 
-def ink() -> Any:
+def ink() -> ColorType:
     return rcParams["text.color"]
 
 
-def paper() -> Any:
+def paper() -> ColorType:
     colour = rcParams["axes.facecolor"]
     return "white" if str(colour).lower() == "none" else colour
 
 
-def tint(colour: Any, strength: float) -> tuple[float, ...]:
+def tint(colour: ColorType, strength: float) -> ColorType:
     """An opaque colour between the background and `colour`."""
     return tuple(strength * np.array(to_rgb(colour)) + (1 - strength) * np.array(to_rgb(paper())))
 
 
-def line(index: int) -> dict[str, Any]:
+def line(index: int) -> Look:
     return {"color": f"C{index}", "linestyle": _DASHES[index % len(_DASHES)]}
 
 
@@ -64,11 +74,11 @@ def marker(index: int) -> str:
     return _MARKERS[index % len(_MARKERS)]
 
 
-def guide(linestyle: str = ":", linewidth: float = 0.9) -> dict[str, Any]:
+def guide(linestyle: str = ":", linewidth: float = 0.9) -> Look:
     return {"color": ink(), "linewidth": linewidth, "linestyle": linestyle}
 
 
-def dot(colour: Any, filled: bool = True, shape: str = "o") -> dict[str, Any]:
+def dot(colour: ColorType, filled: bool = True, shape: str = "o") -> Look:
     return {
         "linestyle": "none",
         "marker": shape,
@@ -96,7 +106,7 @@ def label_axes(ax: Axes, x: str, y: str = "") -> None:
     ax.set_ylabel(y, **LITERAL)
 
 
-def label_rows(ax: Axes, names: Sequence[object], notes: Sequence[str]) -> list[Any]:
+def label_rows(ax: Axes, names: Sequence[object], notes: Sequence[str]) -> list[Text]:
     """Name rows 0, 1, ... from the top, with a note right of each. Return the notes."""
     ax.set_yticks(range(len(names)), [shortened(name) for name in names], **LITERAL)
     ax.set_ylim(len(names) - 0.4, -0.6)
@@ -110,9 +120,9 @@ def label_rows(ax: Axes, names: Sequence[object], notes: Sequence[str]) -> list[
     return [ax.annotate(note, (1, i), (6, 0), margin, **look) for i, note in enumerate(notes)]
 
 
-def legend(owner: Any, entries: Sequence[tuple[Any, str]], **options: Any) -> Artist:
+def legend(owner: Axes | Figure | SubFigure, entries: Sequence[Entry], **options: Any) -> Artist:
     """Matplotlib drops a label that starts with an underscore, so the text is set afterwards."""
-    handles = [handle for handle, _ in entries]
+    handles: list[Any] = [handle for handle, _ in entries]
     made = owner.legend(handles, ["-"] * len(handles), fontsize=0.9 * font_size(), **options)
     for text, (_, label) in zip(made.get_texts(), entries, strict=True):
         text.set(text=label, **LITERAL)
@@ -120,7 +130,7 @@ def legend(owner: Any, entries: Sequence[tuple[Any, str]], **options: Any) -> Ar
 
 
 def legend_below(
-    ax: Axes, entries: Sequence[tuple[Any, str]], columns: int = 4, handle_length: float = 2
+    ax: Axes, entries: Sequence[Entry], columns: int = 4, handle_length: float = 2
 ) -> None:
     """A legend under the x label, where it can hide no data. It must be the plot's last step."""
     legend(
@@ -160,7 +170,9 @@ def _make_room(ax: Axes) -> None:
         ax.set_in_layout(True)
 
 
-def grid_legend(axes: Sequence[Axes], grid: Any, entries: Sequence[tuple[Any, str]]) -> None:
+def grid_legend(
+    axes: Sequence[Axes], grid: Figure | SubFigure | None, entries: Sequence[Entry]
+) -> None:
     """One legend for all the panels: under a grid of our making, or else in the first."""
     if grid is None:
         legend(axes[0], entries, loc="best")
@@ -168,21 +180,21 @@ def grid_legend(axes: Sequence[Axes], grid: Any, entries: Sequence[tuple[Any, st
         legend(grid, entries, loc="outside lower center", ncols=4, frameon=False, handlelength=3)
 
 
-def _signed_root(x: Any) -> Any:
+def _signed_root(x: Floats) -> Floats:
     return np.sign(x) * np.sqrt(np.abs(x))
 
 
-def _signed_square(x: Any) -> Any:
+def _signed_square(x: Floats) -> Floats:
     return x * np.abs(x)
 
 
-def _angle(p: Any) -> Any:
+def _angle(p: Floats) -> Floats:
     """The arcsine of the root, continued past 0 and 1 to leave room for a marker there."""
     inside = np.clip(p, 0, 1)
     return np.arcsin(np.sqrt(inside)) + _signed_root(p - inside)
 
 
-def _from_angle(angle: Any) -> Any:
+def _from_angle(angle: Floats) -> Floats:
     inside = np.clip(angle, 0, np.pi / 2)
     return np.sin(inside) ** 2 + _signed_square(angle - inside)
 
@@ -202,6 +214,6 @@ def stretch_small(ax: Axes) -> None:
     ax.set(xlim=(0, 1), ylim=(0, 1.03))
 
 
-def _fixed_ticks(axis: Any, ticks: Sequence[float]) -> None:
+def _fixed_ticks(axis: Axis, ticks: Sequence[float]) -> None:
     axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])
     axis.set_minor_locator(NullLocator())

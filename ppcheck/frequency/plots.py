@@ -1,23 +1,41 @@
 """Size and power curves from simulated p-values."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from scipy import stats
 
 from ppcheck import _validate
-from ppcheck.plots import _style as style
-from ppcheck.plots._canvas import Drawn, panels, require
-from ppcheck.plots._selection import MOST_PANELS, matching
+from ppcheck._output import REPORT_PANELS, Plot
+from ppcheck._output.figures import (
+    MOST_PANELS,
+    AnyFigure,
+    Drawn,
+    Names,
+    Panels,
+    matching,
+    panels,
+    require,
+    style,
+)
+
+if TYPE_CHECKING:
+    from ppcheck.frequency._result import FrequencyEvaluation
 
 _MOST_OVERLAID = 12
 
 
 def rejection_rates(
-    evaluation: Any, checks: Any = None, *, ax: Any = None, figure: Any = None
-) -> Drawn:
+    evaluation: "FrequencyEvaluation",
+    checks: Names = None,
+    *,
+    ax: Panels | None = None,
+    figure: AnyFigure | None = None,
+) -> Drawn | Panels:
     """Draw the share of data sets that each method rejects against the level, for each check.
 
     Under the null it is the size, and a uniform p-value follows the diagonal: the band is where its
@@ -49,14 +67,14 @@ def rejection_rates(
     pvalues, levels = evaluation.pvalues, np.linspace(0, 1, 201) ** 2
     low, high = stats.binom.ppf([[0.025], [0.975]], len(pvalues), levels) / len(pvalues)
 
-    def background(panel: Axes) -> list[tuple[Any, str]]:
+    def background(panel: Axes) -> list[style.Entry]:
         band = panel.fill_between(levels, low, high, color=style.ink(), alpha=0.12, linewidth=0)
         (diagonal,) = panel.plot([0, 1], [0, 1], **style.guide("-", 0.6))
         style.stretch_small(panel)
         style.label_axes(panel, "level", "share rejected")
         return [((band, diagonal), "a uniform p-value")]
 
-    def curve(panel: Axes, column: Any, index: int) -> Any:
+    def curve(panel: Axes, column: tuple[str, str], index: int) -> Artist:
         values = np.sort(pvalues[column].dropna().to_numpy())
         steps = np.unique(np.r_[0, values, 1])
         rates = np.searchsorted(values, steps, side="right") / max(len(values), 1)
@@ -66,14 +84,14 @@ def rejection_rates(
 
 
 def power_curve(
-    evaluations: Mapping[float, Any],
-    checks: Any = None,
+    evaluations: Mapping[float, "FrequencyEvaluation"],
+    checks: Names = None,
     *,
     alpha: float = 0.05,
     xlabel: str = "departure from the null",
-    ax: Any = None,
-    figure: Any = None,
-) -> Drawn:
+    ax: Panels | None = None,
+    figure: AnyFigure | None = None,
+) -> Drawn | Panels:
     """Draw each method's rejection rate at one level, across several evaluations.
 
     Whiskers are the confidence limits of each evaluation's ``summary``.
@@ -113,11 +131,11 @@ def power_curve(
         require(evaluation, f"evaluations[{key!r}]", "FrequencyEvaluation")
         tables[_validate.number(key, "each key of evaluations")] = evaluation.summary(alpha)
 
-    def background(panel: Axes) -> list[tuple[Any, str]]:
+    def background(panel: Axes) -> list[style.Entry]:
         style.label_axes(panel, xlabel, "share rejected")
         return [(panel.axhline(alpha, **style.guide()), f"level {alpha:g}")]
 
-    def curve(panel: Axes, column: Any, index: int) -> Any:
+    def curve(panel: Axes, column: tuple[str, str], index: int) -> Artist:
         x = [key for key in sorted(tables) if column in tables[key].index]
         rate, low, high = np.transpose(
             [tables[key].loc[column][["rate", "low", "high"]].to_numpy(float) for key in x]
@@ -135,13 +153,13 @@ def power_curve(
 
 
 def _by_check(
-    columns: list[Any],
-    checks: Any,
-    ax: Any,
-    figure: Any,
-    background: Callable[[Axes], list[tuple[Any, str]]],
-    curve: Callable[[Axes, Any, int], Any],
-) -> Drawn:
+    columns: list[tuple[str, str]],
+    checks: Names,
+    ax: Panels | None,
+    figure: AnyFigure | None,
+    background: Callable[[Axes], list[style.Entry]],
+    curve: Callable[[Axes, tuple[str, str], int], Artist],
+) -> Drawn | Panels:
     """Draw a curve for each (check, method), with a method in the same line in every panel."""
     keep = matching([check for check, _ in columns], checks, "checks")
     columns = [column for column, kept in zip(columns, keep, strict=True) if kept]
@@ -152,7 +170,7 @@ def _by_check(
     axes, grid, drawn = panels(ax, figure, 1 if overlaid else len(names))
     for panel in axes:
         guides = background(panel)
-    handles: dict[str, Any] = {}
+    handles: dict[str, Artist] = {}
     for check, method in columns:
         label = style.shortened(f"{check}: {method}" if overlaid else method)
         index = list(handles).index(label) if label in handles else len(handles)
@@ -166,3 +184,16 @@ def _by_check(
     else:
         style.grid_legend(axes, grid, entries)
     return drawn
+
+
+def report_plots(evaluation: "FrequencyEvaluation") -> Iterator[Plot]:
+    names = list(dict.fromkeys(evaluation.pvalues.columns.get_level_values(0)))
+    some = f" Shown: the first {REPORT_PANELS} of {len(names)} checks." * (
+        len(names) > REPORT_PANELS
+    )
+    yield Plot(
+        "Rejection rates",
+        "When the null is true, a curve below the band is conservative and one above it rejects "
+        f"too often. When it is false, the higher curve has more power.{some}",
+        partial(rejection_rates, evaluation, names[:REPORT_PANELS]),
+    )

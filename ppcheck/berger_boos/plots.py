@@ -1,26 +1,31 @@
 """p(theta) over the nuisance parameter, as in Berger and Boos's Figures 1 to 3."""
 
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.transforms import ScaledTranslation
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import ndimage, optimize
 
 from ppcheck import _validate
-from ppcheck._display import format_number
+from ppcheck._output import Plot, format_number
+from ppcheck._output.figures import (
+    AnyFigure,
+    Drawn,
+    single,
+    style,
+)
 from ppcheck._validate import Floats
-from ppcheck.plots import _style as style
-from ppcheck.plots._canvas import Drawn, kind_of, require, single
-from ppcheck.plots._selection import matching
 
-# These test the interval null, so they are no summary of this p(theta).
-INTERVAL_METHODS = ("hodges_lehmann", "posterior_predictive_interval")
+if TYPE_CHECKING:
+    from ppcheck.berger_boos._result import BergerBoosResult
+
 SIZE = (8.0, 4.4)
 
 _POSTERIOR_HEIGHT = 0.25
@@ -35,107 +40,21 @@ class Profile:
     name: str
     theta: Floats
     pvalue: Floats
-    confidence_set: Any
+    confidence_set: Floats
     beta: float
     marks: Mapping[str, float]
     estimate: float | None
     log_scale: bool
     posterior: Floats | None = None
     # With several parameters, theta is a cloud of points, and these are in the joint set.
-    inside: Any = None
+    inside: NDArray[np.bool_] | None = None
 
 
-def nuisance(
-    result: Any,
-    parameter: str | None = None,
-    *,
-    theta: ArrayLike | None = None,
-    ax: Any = None,
-    figure: Any = None,
-) -> Drawn:
-    """Draw p(theta) with the posterior of theta, its confidence set, and each p-value.
-
-    With several nuisance parameters, each point that was searched is drawn against one of them.
-
-    Parameters
-    ----------
-    result : Comparison or BergerBoosResult
-        The second has no posterior, and must be one test with one nuisance parameter.
-    parameter : str, optional
-        For a Comparison, the nuisance parameter on the x axis. By default the first.
-    theta : array_like, optional
-        For a BergerBoosResult, where to evaluate p(theta). By default across the confidence set.
-    ax : Axes, optional
-    figure : Figure or SubFigure, optional
-        An empty figure, in place of `ax`.
-
-    Returns
-    -------
-    Axes, or the `figure` given
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from ppcheck import berger_boos, plots
-    >>> result = berger_boos.two_binomials(14, 47, 48, 283)
-    >>> plots.nuisance(result, theta=np.linspace(0, 1, 500)).get_xlabel()
-    'θ = the pooled success probability'
-    """
-    require(result, "result", "Comparison", "BergerBoosResult")
-    if "Comparison" in kind_of(result):
-        if theta is not None:
-            raise ValueError("a Comparison holds p(theta) at its own points: leave theta out")
-        found = profiles(result)
-        names = [item.name for item in found]
-        profile = found[int(np.argmax(matching(names, parameter, "parameter")))]
-    elif parameter is not None:
-        raise ValueError("a BergerBoosResult has no named parameters: leave parameter out")
-    else:
-        profile = _from_test(result, theta)
-    ax, drawn = single(ax, figure, SIZE)
-    style.title(ax, textwrap.fill(profile.title, 50))
-    draw_profile(ax, profile)
-    return drawn
-
-
-def profiles(comparison: Any) -> list[Profile]:
-    """One for each nuisance parameter."""
-    from ppcheck import storage
-
-    curve, draws = (
-        storage.load_result(comparison.idata, f"ppcheck_comparison_{part}", "run compare again")[0]
-        for part in ("curve", "draws")
-    )
-    marks = comparison.summary()["pvalue"].drop(list(INTERVAL_METHODS), errors="ignore")
-    count = curve.sizes["parameter"]
-    return [
-        Profile(
-            title=comparison._details["title"],
-            name=str(one["parameter"].item()),
-            theta=one["theta"].to_numpy(),
-            pvalue=one["pvalue"].to_numpy(),
-            confidence_set=one["confidence_set"].to_numpy(),
-            beta=comparison.beta,
-            marks=marks.to_dict(),
-            estimate=float(one["estimate"]),
-            log_scale=bool(one["log_scale"]),
-            posterior=draws["theta"].isel(parameter=i).to_numpy().ravel(),
-            inside=one["inside"].to_numpy() if count > 1 else None,
-        )
-        for i, one in ((i, curve.isel(parameter=i)) for i in range(count))
-    ]
-
-
-def has_profile(test: Any) -> bool:
-    """Whether a Berger-Boos result can be drawn with no more said."""
-    return _is_simple(test) and _default_range(test) is not None
-
-
-def _is_simple(test: Any) -> bool:
+def _is_simple(test: "BergerBoosResult") -> bool:
     return np.ndim(test.maximum) == 0 and np.shape(test.confidence_set) == (2,)
 
 
-def _default_range(test: Any) -> tuple[float, float] | None:
+def _default_range(test: "BergerBoosResult") -> tuple[float, float] | None:
     low, high = test.confidence_set
     if np.isfinite([low, high]).all():
         return low, high
@@ -144,7 +63,7 @@ def _default_range(test: Any) -> tuple[float, float] | None:
     return None
 
 
-def _from_test(test: Any, theta: ArrayLike | None) -> Profile:
+def profile_of(test: "BergerBoosResult", theta: ArrayLike | None) -> Profile:
     if not _is_simple(test):
         raise ValueError("result must be one test with one nuisance parameter, not an array or box")
     if theta is not None:
@@ -165,12 +84,21 @@ def _from_test(test: Any, theta: ArrayLike | None) -> Profile:
         test.nuisance,
         grid,
         test.pvalue_at(grid),
-        test.confidence_set,
+        np.array(test.confidence_set),
         test.beta,
         marks,
         test.estimate,
         log_scale,
     )
+
+
+def plot_profile(
+    profile: Profile, ax: Axes | None = None, figure: AnyFigure | None = None
+) -> Drawn:
+    ax, drawn = single(ax, figure, SIZE)
+    style.title(ax, textwrap.fill(profile.title, 50))
+    draw_profile(ax, profile)
+    return drawn
 
 
 def draw_profile(ax: Axes, profile: Profile, *, keyed: bool = True) -> None:
@@ -198,12 +126,12 @@ def draw_profile(ax: Axes, profile: Profile, *, keyed: bool = True) -> None:
         style.legend_below(ax, entries, 4 if len(entries) <= 4 else 3)
 
 
-def _draw_curve(ax: Axes, profile: Profile) -> list[tuple[Any, str]]:
+def _draw_curve(ax: Axes, profile: Profile) -> list[style.Entry]:
     if profile.inside is None:
         alone = "o" if np.ptp(profile.theta) == 0 else ""
         (curve,) = ax.plot(profile.theta, profile.pvalue, color="C0", marker=alone, gid="curve")
         return [(curve, "p(θ)")]
-    entries = []
+    entries: list[style.Entry] = []
     for within, label in ((True, "in the joint set"), (False, "outside it")):
         if (here := profile.inside == within).any():
             look = style.dot("C0", within)
@@ -226,7 +154,7 @@ def _scale_pvalues(ax: Axes, profile: Profile) -> None:
 
 def _draw_posterior(ax: Axes, draws: Floats, log_scale: bool) -> Patch:
     """A smoothed histogram along the bottom. It has no scale of its own."""
-    look: dict[str, Any] = {"facecolor": "none", "edgecolor": "C1", "hatch": "////"}
+    look: style.Look = {"facecolor": "none", "edgecolor": "C1", "hatch": "////"}
     forward, back = (np.log, np.exp) if log_scale else (np.asarray, np.asarray)
     left, right = forward(ax.get_xlim())
     values = forward(draws[draws > 0] if log_scale else draws)
@@ -273,4 +201,14 @@ def _draw_marks(ax: Axes, marks: Mapping[str, float]) -> None:
             arrowprops=leader | {"color": style.ink(), "patchA": None},
             annotation_clip=False,
             **style.small(),
+        )
+
+
+def report_plots(test: "BergerBoosResult") -> Iterator[Plot]:
+    if _is_simple(test) and _default_range(test) is not None:
+        yield Plot(
+            "The p-value over the nuisance parameter",
+            "p(θ) is the p-value if the nuisance parameter θ were known. The test adds beta to its "
+            "maximum over the confidence set.",
+            partial(plot_profile, profile_of(test, None)),
         )

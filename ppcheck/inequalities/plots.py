@@ -1,24 +1,37 @@
 """Berger's tests of linear inequalities: the statistics, the rejection regions and the power."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.patches import Patch, Rectangle
 from numpy.typing import ArrayLike
 
 from ppcheck import _validate
-from ppcheck._display import format_number
+from ppcheck._output import Plot, format_number
+from ppcheck._output.figures import (
+    MOST_ROWS,
+    AnyFigure,
+    Drawn,
+    require,
+    rows_size,
+    single,
+    style,
+)
 from ppcheck._validate import Alternative, Floats, RandomSeed
-from ppcheck.inequalities import Inequalities, power, rejection_cells
+from ppcheck.inequalities._power import power
 from ppcheck.inequalities._problem import read_covariance
-from ppcheck.inequalities._rule import TITLES, read_rule
-from ppcheck.plots import _style as style
-from ppcheck.plots._canvas import Drawn, require, rows_size, single
-from ppcheck.plots._selection import MOST_ROWS
+from ppcheck.inequalities._rule import TITLES, read_rule, rejection_cells
+
+if TYPE_CHECKING:
+    from ppcheck.inequalities._result import Inequalities
 
 
-def inequalities(result: Inequalities, *, ax: Any = None, figure: Any = None) -> Drawn:
+def inequalities(
+    result: "Inequalities", *, ax: Axes | None = None, figure: AnyFigure | None = None
+) -> Drawn:
     """Draw each contrast's statistic among the test's cells. It rejects when all share one cell.
 
     Past 60 contrasts, the 30 lowest and the 30 highest are drawn, which decide the test.
@@ -61,13 +74,13 @@ def inequalities(result: Inequalities, *, ax: Any = None, figure: Any = None) ->
 
 
 def inequality_region(
-    test: Inequalities | str = "berger",
+    test: "Inequalities | str" = "berger",
     *,
     alpha: float | None = None,
     df: float | None = None,
     alternative: Alternative | None = None,
-    ax: Any = None,
-    figure: Any = None,
+    ax: Axes | None = None,
+    figure: AnyFigure | None = None,
 ) -> Drawn:
     """Draw a test's rejection region in the plane of two statistics, as in Berger's Figure 3.1.
 
@@ -136,8 +149,8 @@ def inequality_power(
     alternative: Alternative | None = None,
     multiples: ArrayLike | None = None,
     random_seed: RandomSeed = None,
-    ax: Any = None,
-    figure: Any = None,
+    ax: Axes | None = None,
+    figure: AnyFigure | None = None,
 ) -> Drawn:
     """Draw each test's power along a ray of true means, as in Berger's Figure 3.2.
 
@@ -208,7 +221,7 @@ def _letter(df: float | None) -> str:
     return "z" if df is None or np.isinf(df) else "t"
 
 
-def _outcome(result: Inequalities) -> str:
+def _outcome(result: "Inequalities") -> str:
     level = "nominal level" if result.guarantee.startswith("none") else "level"
     outcome = "established" if result.reject else "not established"
     return f"{TITLES[result.method]} at {level} {result.alpha:g}: {outcome}"
@@ -228,14 +241,28 @@ def _open(cells: Floats) -> Floats:
     return cells[np.isinf(cells).any(axis=1)]
 
 
-def _cell_look(is_open: Any) -> dict[str, Any]:
+def _cell_look(is_open: bool | np.bool_) -> style.Look:
     if is_open:
         return {"facecolor": style.tint("C0", 0.45), "edgecolor": "C0", "linewidth": 0.8}
     return {"facecolor": style.tint("C1", 0.12), "edgecolor": "C1", "linewidth": 0.8}
 
 
-def _cell_entries(cells: Floats) -> list[tuple[Any, str]]:
-    entries = [(Patch(**_cell_look(True)), "likelihood-ratio cell")]
+def _cell_entries(cells: Floats) -> list[style.Entry]:
+    entries: list[style.Entry] = [(Patch(**_cell_look(True)), "likelihood-ratio cell")]
     if len(_open(cells)) < len(cells):
         entries.append((Patch(**_cell_look(False)), "Berger's added cells"))
     return entries
+
+
+def report_plots(result: "Inequalities") -> Iterator[Plot]:
+    yield Plot(
+        "The contrasts",
+        "The inequalities are established when every marker lies in one and the same shaded cell.",
+        partial(inequalities, result),
+    )
+    if len(result.z) > 1:
+        yield Plot(
+            "The rejection region",
+            "The inequalities are established when the marker lies in a shaded square.",
+            partial(inequality_region, result),
+        )

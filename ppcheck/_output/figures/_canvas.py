@@ -1,17 +1,21 @@
 """Where a plot goes: the user's axes or figure, or a new figure sized for the active style."""
 
 import math
-from typing import Any, TypeAlias
+from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure, FigureBase
+from matplotlib.figure import Figure, FigureBase, SubFigure
+from numpy.typing import NDArray
 
-from ppcheck.plots._style import font_size
+from ppcheck._output.figures.style import font_size
 
 Size: TypeAlias = tuple[float, float]
-# An Axes, a sequence of them, a Figure or a SubFigure: whichever the caller gave.
-Drawn: TypeAlias = Any
+AnyFigure: TypeAlias = Figure | SubFigure
+Panels: TypeAlias = Axes | Sequence[Axes] | NDArray[np.object_]
+# A plot returns whichever of these the caller gave.
+Drawn: TypeAlias = Axes | AnyFigure
 
 _SINGLE = (6.4, 4.2)
 _PANEL = (3.0, 2.4)
@@ -21,20 +25,7 @@ class ReportFigure(Figure):
     """A figure outside pyplot, which the plot sizes as it would a new one."""
 
 
-def kind_of(result: object) -> set[str]:
-    """The names of a result's classes. Importing the classes themselves would import PyMC."""
-    return {cls.__name__ for cls in type(result).__mro__}
-
-
-def require(result: object, name: str, *kinds: str) -> None:
-    if not kind_of(result) & set(kinds):
-        wanted = " or ".join(kinds)
-        stored = type(result).__name__ in ("InferenceData", "DataTree")
-        advice = f": read it with {kinds[0]}.from_idata" if stored else ""
-        raise TypeError(f"{name} must be ppcheck's {wanted}, not {type(result).__name__}{advice}")
-
-
-def figure_for(ax: Any, figure: Any, size: Size) -> Any:
+def figure_for(ax: Panels | None, figure: AnyFigure | None, size: Size) -> AnyFigure:
     """The figure to fill. `size` is in inches at a 10-point font, and grows with the style's."""
     if ax is not None:
         raise ValueError("give ax or figure, not both")
@@ -52,12 +43,12 @@ def figure_for(ax: Any, figure: Any, size: Size) -> Any:
         if isinstance(figure, Figure) and figure.get_layout_engine() is None:
             figure.set_layout_engine("constrained")
         return figure
-    figure.set_size_inches(np.multiply(size, font_size() / 10))
+    figure.set_size_inches(*np.multiply(size, font_size() / 10))
     figure.set_layout_engine("constrained")
     return figure
 
 
-def single(ax: Any, figure: Any, size: Size = _SINGLE) -> tuple[Axes, Drawn]:
+def single(ax: Axes | None, figure: AnyFigure | None, size: Size = _SINGLE) -> tuple[Axes, Drawn]:
     """One Axes, and what to return."""
     if ax is not None and figure is None:
         return _given(ax, 1)[0], ax
@@ -65,12 +56,14 @@ def single(ax: Any, figure: Any, size: Size = _SINGLE) -> tuple[Axes, Drawn]:
     return axes, axes if figure is None else figure
 
 
-def panels(ax: Any, figure: Any, count: int) -> tuple[list[Axes], Any, Drawn]:
+def panels(
+    ax: Panels | None, figure: AnyFigure | None, count: int
+) -> tuple[list[Axes], AnyFigure | None, Drawn | Panels]:
     """`count` Axes, the figure if they are a grid of our making, and what to return."""
     if ax is not None and figure is None:
         return _given(ax, count), None, ax
-    if count == 1:
-        axes, drawn = single(ax, figure)
+    if count == 1 and ax is None:
+        axes, drawn = single(None, figure)
         return [axes], None, drawn
     columns = 2 if count in (2, 4) else 3 if count <= 12 else 4 if count <= 24 else 5
     rows = math.ceil(count / columns)
@@ -84,8 +77,8 @@ def rows_size(count: int, width: float = 7.5) -> Size:
     return width, 1.5 + 0.25 * max(count, 2)
 
 
-def _given(ax: Any, count: int) -> list[Axes]:
-    axes = list(np.ravel(ax))
+def _given(ax: Panels, count: int) -> list[Axes]:
+    axes = list(np.ravel(np.asarray(ax, dtype=object)))
     if not all(isinstance(item, Axes) for item in axes):
         advice = ": pass it as figure=" if isinstance(ax, FigureBase) else ""
         raise TypeError(f"ax must be Matplotlib Axes, not {type(ax).__name__}{advice}")

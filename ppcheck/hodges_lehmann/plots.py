@@ -3,11 +3,11 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from ppcheck import _validate, hodges_lehmann
-from ppcheck.plots import _style as style
-from ppcheck.plots._canvas import Drawn, single
+from ppcheck._output.figures import AnyFigure, Drawn, single, style
 
 
 def student_region(
@@ -16,8 +16,8 @@ def student_region(
     *,
     alpha: float = 0.05,
     observed: ArrayLike | None = None,
-    ax: Any = None,
-    figure: Any = None,
+    ax: Axes | None = None,
+    figure: AnyFigure | None = None,
 ) -> Drawn:
     """Draw where the modified Student test rejects, and what it gains on two t-tests.
 
@@ -59,7 +59,7 @@ def student_region(
     composite, reach = se * widest, 1.04 * reach
 
     ax, drawn = single(ax, figure)
-    gain: dict[str, Any] = {"facecolor": "none", "edgecolor": "C0", "hatch": "////", "linewidth": 0}
+    gain: style.Look = {"facecolor": "none", "edgecolor": "C0", "hatch": "////", "linewidth": 0}
     for end, sign in ((low, -1), (high, 1)):
         edge = end + sign * modified
         region = ax.fill_betweenx(se, edge, end + sign * reach, color=style.tint("C0", 0.25))
@@ -81,8 +81,8 @@ def student_chart(
     df: ArrayLike = (2, 3, 5, 10, np.inf),
     *,
     alpha: float = 0.05,
-    ax: Any = None,
-    figure: Any = None,
+    ax: Axes | None = None,
+    figure: AnyFigure | None = None,
 ) -> Drawn:
     """Draw the modified Student test's critical values, as in Hodges and Lehmann's Figure 2.
 
@@ -138,8 +138,8 @@ def student_power(
     bounds: ArrayLike = (-1, 1),
     *,
     alpha: float = 0.05,
-    ax: Any = None,
-    figure: Any = None,
+    ax: Axes | None = None,
+    figure: AnyFigure | None = None,
 ) -> Drawn:
     """Draw the exact power of the modified Student and composite tests against the true mean.
 
@@ -170,7 +170,7 @@ def student_power(
         for key, name in names.items()
     }
     ax, drawn = single(ax, figure)
-    entries: list[tuple[Any, str]] = [
+    entries: list[style.Entry] = [
         (ax.plot(means, power, **style.line(i))[0], name)
         for i, (name, power) in enumerate(curves.items())
     ]

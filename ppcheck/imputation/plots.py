@@ -1,17 +1,37 @@
 """Estimates pooled over imputations."""
 
-from typing import Any
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from ppcheck._display import format_number
-from ppcheck.plots import _style as style
-from ppcheck.plots._canvas import Drawn, require, rows_size, single
-from ppcheck.plots._selection import MOST_ROWS, matching
+from ppcheck._output import Plot, format_number
+from ppcheck._output.figures import (
+    MOST_ROWS,
+    AnyFigure,
+    Drawn,
+    Names,
+    matching,
+    require,
+    rows_size,
+    single,
+    style,
+)
+
+if TYPE_CHECKING:
+    from ppcheck.imputation._rules import Pooled
 
 
-def pooled(result: Any, terms: Any = None, *, ax: Any = None, figure: Any = None) -> Drawn:
+def pooled(
+    result: "Pooled",
+    terms: Names = None,
+    *,
+    ax: Axes | None = None,
+    figure: AnyFigure | None = None,
+) -> Drawn:
     """Draw each pooled estimate with its confidence interval, p-value and missing information.
 
     Past 60 terms, the 60 with the smallest p-values are drawn.
@@ -68,3 +88,11 @@ def pooled(result: Any, terms: Any = None, *, ax: Any = None, figure: Any = None
     ]
     style.legend_below(ax, entries)
     return drawn
+
+
+def report_plots(result: "Pooled") -> Iterator[Plot]:
+    yield Plot(
+        "The estimates",
+        "Each interval allows for the missing data. fmi is the fraction of missing information.",
+        partial(pooled, result),
+    )

@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
 
+from ppcheck._output.figures import MOST_PANELS, AnyFigure, Drawn, Names, Panels, panels, style
 from ppcheck._validate import Floats
-from ppcheck.plots import _style as style
-from ppcheck.plots._canvas import Drawn, panels
-from ppcheck.plots._selection import MOST_PANELS, Selection, select, values_and_tails
+from ppcheck.predictive.plots._selection import Selection, select, values_and_tails
 
 if TYPE_CHECKING:
     from ppcheck.predictive._result import Checks
@@ -22,13 +22,13 @@ _MOST_BARS, _BINS, _MOST_POINTS = 40, 30, 4000
 
 def discrepancy(
     checks: "Checks",
-    discrepancies: Any = None,
+    discrepancies: Names = None,
     *,
-    var_names: Any = None,
-    groups: Any = None,
-    ax: Any = None,
-    figure: Any = None,
-) -> Drawn:
+    var_names: Names = None,
+    groups: Names = None,
+    ax: Panels | None = None,
+    figure: AnyFigure | None = None,
+) -> Drawn | Panels:
     """Draw the realised discrepancy against the replicated one, in a panel for each check.
 
     One that depends on the parameters is a scatter about the diagonal. A statistic of the data
@@ -63,13 +63,13 @@ def discrepancy(
 
 def null_distribution(
     checks: "Checks",
-    discrepancies: Any = None,
+    discrepancies: Names = None,
     *,
-    var_names: Any = None,
-    groups: Any = None,
-    ax: Any = None,
-    figure: Any = None,
-) -> Drawn:
+    var_names: Names = None,
+    groups: Names = None,
+    ax: Panels | None = None,
+    figure: AnyFigure | None = None,
+) -> Drawn | Panels:
     """Draw the ppp of the replicate data sets, with the observed ppp, for each calibrated check.
 
     The further the histogram is from uniform, the more the raw ppp misleads. The share in the
@@ -100,7 +100,9 @@ def null_distribution(
     return draw_null_distributions(checks, chosen, ax, figure)
 
 
-def draw_discrepancies(checks: "Checks", chosen: Selection, ax: Any, figure: Any) -> Drawn:
+def draw_discrepancies(
+    checks: "Checks", chosen: Selection, ax: Panels | None, figure: AnyFigure | None
+) -> Drawn | Panels:
     axes, grid, drawn = panels(ax, figure, len(chosen.table))
     any_histogram = False
     for panel, (position, row) in zip(axes, chosen.table.to_dict("index").items(), strict=True):
@@ -114,7 +116,7 @@ def draw_discrepancies(checks: "Checks", chosen: Selection, ax: Any, figure: Any
         if hidden:
             panel.set_xlabel(f"{panel.get_xlabel()} ({hidden:,} off the scale)", **style.LITERAL)
         _title(panel, row, f"ppp = {row['ppp']:.3f}", len(axes))
-    entries: list[tuple[Any, str]] = [
+    entries: list[style.Entry] = [
         (Patch(**_fill(True)), "replicated ≥ observed"),
         (Patch(**_fill(False)), "lower"),
     ]
@@ -124,7 +126,9 @@ def draw_discrepancies(checks: "Checks", chosen: Selection, ax: Any, figure: Any
     return drawn
 
 
-def draw_null_distributions(checks: "Checks", chosen: Selection, ax: Any, figure: Any) -> Drawn:
+def draw_null_distributions(
+    checks: "Checks", chosen: Selection, ax: Panels | None, figure: AnyFigure | None
+) -> Drawn | Panels:
     null = checks.null_distribution
     if null is None:
         raise ValueError(
@@ -154,11 +158,11 @@ def draw_null_distributions(checks: "Checks", chosen: Selection, ax: Any, figure
     return drawn
 
 
-def _fill(counted: bool) -> dict[str, Any]:
+def _fill(counted: bool) -> style.Look:
     return {"facecolor": style.tint("C0", 0.9 if counted else 0.3), "linewidth": 0}
 
 
-def _observed() -> dict[str, Any]:
+def _observed() -> style.Look:
     return {"color": style.ink(), "linewidth": 2, "gid": "observed"}
 
 
@@ -171,7 +175,9 @@ def _title(ax: Axes, row: dict[Any, Any], numbers: str, count: int) -> None:
             axis.label.set_fontsize(style.font_size())
 
 
-def _finish(axes: Sequence[Axes], grid: Any, chosen: Selection, entries: Any) -> None:
+def _finish(
+    axes: Sequence[Axes], grid: AnyFigure | None, chosen: Selection, entries: Sequence[style.Entry]
+) -> None:
     style.grid_legend(axes, grid, entries)
     if chosen.caveat:
         caption = f"Shown: {chosen.caveat}"
@@ -189,7 +195,7 @@ def _bulk(values: Floats) -> tuple[float, float]:
     return kept.min(), kept.max()
 
 
-def _histogram(ax: Axes, observed: float, replicated: Floats, high: Any) -> int:
+def _histogram(ax: Axes, observed: float, replicated: Floats, high: NDArray[np.bool_]) -> int:
     """Return how many replicates are off the scale."""
     low, top = _bulk(replicated)
     shown = replicated[(replicated >= low) & (replicated <= top)]
@@ -226,7 +232,12 @@ def _bars(ax: Axes) -> list[Any]:
 
 
 def _stacked(
-    ax: Axes, values: Floats, counted: Any, edges: Floats, centres: Any = None, width: Any = None
+    ax: Axes,
+    values: Floats,
+    counted: NDArray[np.bool_],
+    edges: Floats,
+    centres: Floats | None = None,
+    width: float = 0,
 ) -> None:
     """Bars of the share in each bin, with the counted values dark."""
     if centres is None:
@@ -240,7 +251,7 @@ def _stacked(
     ax.set_ylim(0, 1.08 * max(bottom.max(), 1 / len(centres)))
 
 
-def _scatter(ax: Axes, observed: Floats, replicated: Floats, high: Any) -> int:
+def _scatter(ax: Axes, observed: Floats, replicated: Floats, high: NDArray[np.bool_]) -> int:
     """Return how many draws are off the scale."""
     ends = [*_bulk(observed), *_bulk(replicated)]
     margin = 0.05 * np.ptp(ends)

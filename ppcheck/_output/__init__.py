@@ -1,0 +1,19 @@
+"""How a result is shown and written. It knows no method, and `figures` alone loads Matplotlib."""
+
+from ppcheck._output._displayed import Displayed
+from ppcheck._output._files import atomic_path
+from ppcheck._output._progress import progress
+from ppcheck._output._report import REPORT_PANELS, Plot, Provenance, versions
+from ppcheck._output._view import View, format_number
+
+__all__ = [
+    "REPORT_PANELS",
+    "Displayed",
+    "Plot",
+    "Provenance",
+    "View",
+    "atomic_path",
+    "format_number",
+    "progress",
+    "versions",
+]
