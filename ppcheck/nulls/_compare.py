@@ -9,10 +9,10 @@ import xarray as xr
 
 from ppcheck import _validate, storage
 from ppcheck._output import progress, versions
-from ppcheck.nulls._base import DEFAULT_BETA, NullModel
-from ppcheck.nulls._comparison import GROUP, Comparison
-from ppcheck.nulls._findings import Analysis, Curve, Draws, Row, Settings, in_order
-from ppcheck.nulls._sampler import warn_if_unmixed
+from ppcheck.nulls._analysis import Analysis, Curve, Draws, Row, Settings, in_order
+from ppcheck.nulls._metropolis import warn_if_unmixed
+from ppcheck.nulls._null_model import DEFAULT_BETA, NullModel
+from ppcheck.nulls._result import GROUP, Comparison
 
 _MAX_DRAWS = 250_000
 _BY_DRAW = ("chain", "draw")

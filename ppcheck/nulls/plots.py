@@ -26,7 +26,7 @@ from ppcheck.berger_boos import BergerBoosResult
 from ppcheck.berger_boos.plots import SIZE, Profile, draw_profile, plot_profile, profile_of
 
 if TYPE_CHECKING:
-    from ppcheck.nulls._comparison import Comparison
+    from ppcheck.nulls._result import Comparison
 
 # These test the interval null, so they are no summary of this p(theta).
 INTERVAL_METHODS = ("hodges_lehmann", "posterior_predictive_interval")

@@ -10,7 +10,7 @@ from scipy import stats
 
 import ppcheck
 from ppcheck import nulls, storage
-from ppcheck.nulls._density import Density
+from ppcheck.nulls._log_density import Density
 
 
 def group(comparison, suffix):

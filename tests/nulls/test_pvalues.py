@@ -10,7 +10,7 @@ from scipy import integrate, optimize, special, stats
 
 import ppcheck
 from ppcheck import nulls
-from ppcheck.nulls._combined_t import signed_log_ratio
+from ppcheck.nulls._behrens_fisher import signed_log_ratio
 
 
 def test_two_binomials_of_berger_and_boos(compared, agrees):

@@ -6,7 +6,7 @@ from scipy import special, stats
 
 import ppcheck
 from ppcheck import hodges_lehmann, nulls
-from ppcheck.nulls._variance_ratio import expected_f_pvalue
+from ppcheck.nulls._f_test import expected_f_pvalue
 
 INTERVAL = "posterior_predictive_interval"
 

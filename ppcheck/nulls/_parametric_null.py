@@ -11,9 +11,7 @@ import pytensor.tensor as pt
 
 from ppcheck import _validate
 from ppcheck._validate import Alternative, Floats
-from ppcheck.nulls._base import DEFAULT_BETA, STUDY_DRAWS, NullModel
-from ppcheck.nulls._density import Density
-from ppcheck.nulls._findings import (
+from ppcheck.nulls._analysis import (
     Analysis,
     Bounds,
     Departure,
@@ -23,8 +21,10 @@ from ppcheck.nulls._findings import (
     averaged,
     in_order,
 )
+from ppcheck.nulls._log_density import Density
+from ppcheck.nulls._metropolis import Chains, sample, warn_if_unmixed
+from ppcheck.nulls._null_model import DEFAULT_BETA, STUDY_DRAWS, NullModel
 from ppcheck.nulls._priors import RANGES, Parameter, Priors, checked_priors
-from ppcheck.nulls._sampler import Chains, sample, warn_if_unmixed
 
 _P_TILDE_PRIOR = "p_tilde keeps the default priors, whatever priors are given."
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ppcheck import _validate, hodges_lehmann, imputation
 from ppcheck._validate import Alternative, Floats
-from ppcheck.nulls._findings import (
+from ppcheck.nulls._analysis import (
     ASYMPTOTIC,
     INTEGRATED,
     Analysis,
@@ -20,7 +20,7 @@ from ppcheck.nulls._findings import (
     Row,
     shown,
 )
-from ppcheck.nulls._normal import (
+from ppcheck.nulls._normal_samples import (
     check_scale,
     expected_pvalue,
     interval_tail,
@@ -28,7 +28,7 @@ from ppcheck.nulls._normal import (
     observe_variance,
     scale_analysis,
 )
-from ppcheck.nulls._parametric import ParametricNull
+from ppcheck.nulls._parametric_null import ParametricNull
 from ppcheck.nulls._priors import Parameter, Priors, checked_priors
 
 _ASSUMPTIONS = (

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 
 from ppcheck._validate import Floats
-from ppcheck.nulls._sampler import effective_draws
+from ppcheck.nulls._metropolis import effective_draws
 
 Draws: TypeAlias = Mapping[str, Floats]
 Bounds: TypeAlias = tuple[float, float]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
-from ppcheck.nulls._findings import ExpectedPvalue
+from ppcheck.nulls._analysis import ExpectedPvalue
 
 _LEVEL = 0.9
 

@@ -11,7 +11,7 @@ from scipy import special
 
 from ppcheck import _validate, berger_boos, hodges_lehmann
 from ppcheck._validate import Alternative, Floats
-from ppcheck.nulls._findings import (
+from ppcheck.nulls._analysis import (
     EXACT,
     EXACT_IF_NORMAL,
     Analysis,
@@ -23,10 +23,10 @@ from ppcheck.nulls._findings import (
     curve_along,
     maximised_rows,
 )
-from ppcheck.nulls._normal import Sample, pooled_sd
-from ppcheck.nulls._parametric import ParametricNull
+from ppcheck.nulls._f_test import expected_f_pvalue, f_pvalue
+from ppcheck.nulls._normal_samples import Sample, pooled_sd
+from ppcheck.nulls._parametric_null import ParametricNull
 from ppcheck.nulls._priors import Parameter, Priors
-from ppcheck.nulls._variance_ratio import expected_f_pvalue, f_pvalue
 
 _SHIFTS = 100
 _ASSUMPTIONS = (

@@ -11,7 +11,7 @@ from scipy import special, stats
 
 from ppcheck import _validate, berger_boos, hodges_lehmann
 from ppcheck._validate import Alternative, Floats
-from ppcheck.nulls._findings import (
+from ppcheck.nulls._analysis import (
     ASYMPTOTIC,
     EXACT,
     Analysis,
@@ -25,8 +25,8 @@ from ppcheck.nulls._findings import (
     maximised_rows,
     oriented,
 )
-from ppcheck.nulls._normal import expected_pvalue, t_tail
-from ppcheck.nulls._parametric import ParametricNull
+from ppcheck.nulls._normal_samples import expected_pvalue, t_tail
+from ppcheck.nulls._parametric_null import ParametricNull
 from ppcheck.nulls._priors import Parameter, Priors
 
 _REPLICATES = 20

@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 
 from ppcheck import _validate, berger_boos, hodges_lehmann
 from ppcheck._validate import Alternative, Floats
-from ppcheck.nulls._combined_t import fiducial_pvalue, null_posterior_pvalue, signed_log_ratio
-from ppcheck.nulls._findings import (
+from ppcheck.nulls._analysis import (
     ASYMPTOTIC,
     EXACT,
     INTEGRATED,
@@ -26,7 +25,8 @@ from ppcheck.nulls._findings import (
     oriented,
     shown,
 )
-from ppcheck.nulls._normal import (
+from ppcheck.nulls._behrens_fisher import fiducial_pvalue, null_posterior_pvalue, signed_log_ratio
+from ppcheck.nulls._normal_samples import (
     Sample,
     check_scale,
     expected_pvalue,
@@ -36,7 +36,7 @@ from ppcheck.nulls._normal import (
     scale_analysis,
     t_tail,
 )
-from ppcheck.nulls._parametric import ParametricNull
+from ppcheck.nulls._parametric_null import ParametricNull
 from ppcheck.nulls._priors import Parameter, Priors
 
 _TWO_CURVES = (

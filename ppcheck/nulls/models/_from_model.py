@@ -9,9 +9,7 @@ import pymc as pm
 
 from ppcheck import _validate
 from ppcheck._validate import Floats
-from ppcheck.nulls._base import DEFAULT_BETA, STUDY_DRAWS, NullModel
-from ppcheck.nulls._density import Density
-from ppcheck.nulls._findings import (
+from ppcheck.nulls._analysis import (
     ASYMPTOTIC,
     Analysis,
     Bounds,
@@ -23,9 +21,11 @@ from ppcheck.nulls._findings import (
     averaged,
 )
 from ppcheck.nulls._likelihood_set import LikelihoodSet
+from ppcheck.nulls._log_density import Density
+from ppcheck.nulls._metropolis import Chains, sample
 from ppcheck.nulls._modes import find_mode
-from ppcheck.nulls._sampler import Chains, sample
-from ppcheck.nulls._surface import Surface, simulated_row
+from ppcheck.nulls._null_model import DEFAULT_BETA, STUDY_DRAWS, NullModel
+from ppcheck.nulls._simulated_pvalues import Surface, simulated_row
 from ppcheck.predictive import _draws
 from ppcheck.predictive._engine import Engine, Values
 from ppcheck.predictive._model import ModelSource

@@ -7,7 +7,7 @@ import numpy as np
 
 from ppcheck import _validate
 from ppcheck._validate import Floats
-from ppcheck.nulls._findings import Row
+from ppcheck.nulls._analysis import Row
 from ppcheck.nulls._likelihood_set import LikelihoodSet
 from ppcheck.predictive._engine import Values
 from ppcheck.predictive._tails import exceedances

@@ -10,8 +10,7 @@ import pytensor.tensor as pt
 
 from ppcheck import _validate
 from ppcheck._validate import Alternative
-from ppcheck.nulls._density import Density
-from ppcheck.nulls._findings import (
+from ppcheck.nulls._analysis import (
     Analysis,
     Bounds,
     Departure,
@@ -20,7 +19,8 @@ from ppcheck.nulls._findings import (
     Row,
     Settings,
 )
-from ppcheck.nulls._sampler import Chains
+from ppcheck.nulls._log_density import Density
+from ppcheck.nulls._metropolis import Chains
 from ppcheck.predictive._graph import Frame, Graph
 
 DEFAULT_BETA = 0.001

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ppcheck._validate import Floats
-from ppcheck.nulls._normal import Sample, t_tail
+from ppcheck.nulls._normal_samples import Sample, t_tail
 
 
 def null_posterior_pvalue(x: Sample, y: Sample, alternative: str) -> tuple[float, float]:

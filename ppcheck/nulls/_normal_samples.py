@@ -12,7 +12,7 @@ from scipy import special, stats
 
 from ppcheck import _validate, pvalue_interval
 from ppcheck._validate import Floats
-from ppcheck.nulls._findings import (
+from ppcheck.nulls._analysis import (
     ASYMPTOTIC,
     Analysis,
     ExpectedPvalue,

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ppcheck import storage
 from ppcheck._output import Displayed, Plot, Provenance, View, format_number
-from ppcheck.nulls._findings import UNRESOLVED, Bounds, ExpectedPvalue
+from ppcheck.nulls._analysis import UNRESOLVED, Bounds, ExpectedPvalue
 
 if TYPE_CHECKING:
     from ppcheck._output.figures import Drawn

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ppcheck import _validate, hodges_lehmann
 from ppcheck._validate import Alternative, Floats
-from ppcheck.nulls._findings import (
+from ppcheck.nulls._analysis import (
     EXACT,
     INTEGRATED,
     Analysis,
@@ -19,7 +19,7 @@ from ppcheck.nulls._findings import (
     Settings,
     shown,
 )
-from ppcheck.nulls._normal import (
+from ppcheck.nulls._normal_samples import (
     Sample,
     check_scale,
     expected_pvalue,
@@ -28,7 +28,7 @@ from ppcheck.nulls._normal import (
     scale_analysis,
     t_tail,
 )
-from ppcheck.nulls._parametric import ParametricNull
+from ppcheck.nulls._parametric_null import ParametricNull
 from ppcheck.nulls._priors import Parameter, Priors
 
 
