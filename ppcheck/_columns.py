@@ -3,7 +3,7 @@
 import re
 import unicodedata
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
 Name = TypeVar("Name")
@@ -27,6 +27,11 @@ def warn_of_original_data(column: object, labels: Iterable[object]) -> None:
             "incomplete data: if these rows are from those, remove them",
             stacklevel=2,
         )
+
+
+def listed(names: Sequence[object], most: int = 12) -> str:
+    """Names for a message."""
+    return ", ".join(map(repr, names[:most])) + (", ..." if len(names) > most else "")
 
 
 def column_key(name: object) -> str:

@@ -4,7 +4,6 @@ import argparse
 import contextlib
 import logging
 import sys
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +14,7 @@ _MISFIT = 1
 _DEFAULT_REPLICATES = 1000
 
 
-def register(commands: Any) -> None:
+def register(commands: argparse._SubParsersAction) -> None:
     parser = commands.add_parser(
         "check",
         help="find where a PyMC model misfits its data",
@@ -122,17 +121,6 @@ def _grouping(name: str | None, names: dict[str, Any]) -> Any:
     return labels if isinstance(labels, list) or hasattr(labels, "__array__") else name
 
 
-@contextlib.contextmanager
-def _quiet(name: str) -> Iterator[None]:
-    logger = logging.getLogger(name)
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
-
-
 def _sample(model: Any, draws: int, seed: int) -> Any:
     import pymc as pm
 
@@ -148,11 +136,15 @@ def _sample(model: Any, draws: int, seed: int) -> Any:
         # `check` reports on convergence.
         "compute_convergence_checks": False,
     }
+    logger = logging.getLogger("pymc")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
     try:
-        with _quiet("pymc"):
-            return model.fit(**options) if is_bambi(model) else pm.sample(model=model, **options)
+        return model.fit(**options) if is_bambi(model) else pm.sample(model=model, **options)
     except Exception as error:
         raise ValueError(
             f"the model could not be sampled ({type(error).__name__}: {str(error)[:300]}); sample "
             "it yourself, and pass the result with --idata"
         ) from error
+    finally:
+        logger.setLevel(level)

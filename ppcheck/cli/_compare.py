@@ -8,32 +8,26 @@ import sys
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from ppcheck._columns import listed
 from ppcheck.cli._model_file import find_model, run_file
 from ppcheck.cli._outputs import add_output_options, guard_outputs, show
 from ppcheck.cli._pool import add_column_options, read_estimates
-from ppcheck.cli._tables import add_table_options, read_table
+from ppcheck.cli._table_columns import Table, add_table_options, read_table
+
+if TYPE_CHECKING:
+    from ppcheck._validate import Floats
+    from ppcheck.nulls import NullModel
 
 _REPORTED = (
-    "title",
-    "null",
-    "alternative",
-    "alpha",
-    "beta",
-    "tolerance",
-    "departure",
-    "least_departure",
-    "least_departure_guarantee",
-    "conditional_variance",
-    "confidence_set",
-    "pvalue_interval",
-    "notes",
-    "random_seed",
+    *("title", "null", "alternative", "alpha", "beta", "tolerance", "departure"),
+    *("least_departure", "least_departure_guarantee", "conditional_variance", "confidence_set"),
+    *("pvalue_interval", "notes", "random_seed"),
 )
 
 
-def register(commands: Any) -> None:
+def register(commands: argparse._SubParsersAction) -> None:
     parser = commands.add_parser(
         "compare",
         help="set a null model's Bayesian and frequentist p-values side by side",
@@ -41,7 +35,7 @@ def register(commands: Any) -> None:
     )
     nulls = parser.add_subparsers(title="null models", required=True, metavar="NULL")
 
-    def add(name: str, build: Callable[..., Any], summary: str, scale: str) -> Any:
+    def add(name: str, build: Callable, summary: str, scale: str) -> argparse.ArgumentParser:
         null = nulls.add_parser(name, help=summary, description=f"Test whether {summary}.")
         _add_shared_options(null, scale, sided=build is not _from_model)
         null.set_defaults(run=_run, build=build, file=None)
@@ -64,12 +58,8 @@ def register(commands: Any) -> None:
     null.add_argument("--mu0", type=float, default=0.0, help="the mean under the null (default: 0)")
     add_table_options(null)
 
-    null = add(
-        "two-means",
-        _two_means,
-        "two normal samples have one mean",
-        "the first mean minus the second",
-    )
+    scale = "the first mean minus the second"
+    null = add("two-means", _two_means, "two normal samples have one mean", scale)
     null.add_argument("file", type=Path, nargs="?", help="a CSV or xlsx file with a header")
     null.add_argument(
         "--stats",
@@ -87,12 +77,8 @@ def register(commands: Any) -> None:
     null.add_argument("--resamples", type=int, default=9999, metavar="N", help="default: 9999")
     _add_two_sample_options(null)
 
-    null = add(
-        "imputed-estimate",
-        _imputed,
-        "a multiply imputed quantity has a given value",
-        "the quantity minus NULL",
-    )
+    summary = "a multiply imputed quantity has a given value"
+    null = add("imputed-estimate", _imputed, summary, "the quantity minus NULL")
     null.add_argument("file", type=Path, help="a table as `ppcheck pool` reads it")
     null.add_argument("--term", metavar="NAME", help="the term to test, if there are several")
     null.add_argument(
@@ -126,42 +112,31 @@ def _add_shared_options(parser: argparse.ArgumentParser, scale: str, *, sided: b
         "--tolerance", type=float, metavar="X", help=f"also test whether {scale} is within X of 0"
     )
     parser.set_defaults(bounds=None)
+    add = parser.add_argument
     if sided:
         tolerance.add_argument(
             "--bounds", type=float, nargs=2, metavar=("LOW", "HIGH"), help="an asymmetric tolerance"
         )
-        parser.add_argument(
-            "--alternative", choices=("two-sided", "less", "greater"), default="two-sided"
-        )
-    parser.add_argument(
-        "--beta", type=float, default=0.001, help="1 - the confidence set's level (default: 0.001)"
-    )
-    parser.add_argument(
-        "--alpha", type=float, default=0.05, help="the verdict's level (default: 0.05)"
-    )
-    parser.add_argument(
-        "--draws",
-        type=int,
-        metavar="N",
-        help=f"in each of 4 chains (default: {5000 if sided else 1000})",
-    )
-    parser.add_argument("--seed", type=int, help="repeat a run")
+        add("--alternative", choices=("two-sided", "less", "greater"), default="two-sided")
+    add("--beta", type=float, default=0.001, help="1 - the confidence set's level (default: 0.001)")
+    add("--alpha", type=float, default=0.05, help="the verdict's level (default: 0.05)")
+    draws = 5000 if sided else 1000
+    add("--draws", type=int, metavar="N", help=f"in each of 4 chains (default: {draws})")
+    add("--seed", type=int, help="repeat a run")
     add_output_options(
         parser, output_help="save the idata as netCDF, or as Zarr if it ends in .zarr"
     )
 
 
 def _add_two_sample_options(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("the two samples: side by side, or one above the other")
-    group.add_argument("--columns", nargs=2, metavar=("X", "Y"), help="a column for each sample")
-    group.add_argument("--column", metavar="NAME", help="the values of both samples")
-    group.add_argument("--group", metavar="NAME", help="the column that tells them apart")
-    group.add_argument(
-        "--levels",
-        nargs=2,
-        metavar=("X", "Y"),
-        help="the two groups (default: in the file's order)",
-    )
+    add = parser.add_argument_group(
+        "the two samples: side by side, or one above the other"
+    ).add_argument
+    pair = ("X", "Y")
+    add("--columns", nargs=2, metavar=pair, help="a column for each sample")
+    add("--column", metavar="NAME", help="the values of both samples")
+    add("--group", metavar="NAME", help="the column that tells them apart")
+    add("--levels", nargs=2, metavar=pair, help="the two groups (default: in the file's order)")
     add_table_options(parser)
 
 
@@ -196,8 +171,8 @@ def _run(arguments: argparse.Namespace) -> int:
 
 
 def _null(
-    kind: str, arguments: argparse.Namespace, names: Sequence[str], *data: Any, **options: Any
-) -> Any:
+    kind: str, arguments: argparse.Namespace, names: Sequence[str], *data: Any, **options: object
+) -> "NullModel":
     """Build a null model, with the names of its samples in its title and in its errors."""
     from ppcheck import nulls
 
@@ -215,18 +190,18 @@ def _null(
     return null
 
 
-def _two_binomials(arguments: argparse.Namespace) -> Any:
+def _two_binomials(arguments: argparse.Namespace) -> "NullModel":
     counts = (*arguments.first, *arguments.second)
     return _null("TwoBinomials", arguments, [], *counts, statistic=arguments.statistic)
 
 
-def _normal_mean(arguments: argparse.Namespace) -> Any:
+def _normal_mean(arguments: argparse.Namespace) -> "NullModel":
     table = read_table(arguments.file, arguments, [arguments.column] if arguments.column else [])
     name = table.column(arguments.column) if arguments.column else _only_numbers(table)
     return _null("NormalMean", arguments, [name], table.numbers(name), arguments.mu0)
 
 
-def _two_means(arguments: argparse.Namespace) -> Any:
+def _two_means(arguments: argparse.Namespace) -> "NullModel":
     if (arguments.file is None) == (arguments.stats is None):
         raise ValueError("give either a file or --stats")
     if arguments.file:
@@ -241,13 +216,13 @@ def _two_means(arguments: argparse.Namespace) -> Any:
     )
 
 
-def _two_scales(arguments: argparse.Namespace) -> Any:
+def _two_scales(arguments: argparse.Namespace) -> "NullModel":
     names, samples = _two_samples(arguments)
     options = {"statistic": arguments.statistic, "n_resamples": arguments.resamples}
     return _null("TwoScales", arguments, names, *samples, **options)
 
 
-def _imputed(arguments: argparse.Namespace) -> Any:
+def _imputed(arguments: argparse.Namespace) -> "NullModel":
     frame = read_estimates(arguments)
 
     from ppcheck.imputation._tidy import from_tidy
@@ -258,7 +233,7 @@ def _imputed(arguments: argparse.Namespace) -> Any:
         raise ValueError(f"{arguments.file} has no column 'term', so --term does not apply")
     term = terms[0] if len(terms) == 1 and arguments.term is None else arguments.term
     if terms and term not in terms:
-        raise ValueError(f"{arguments.file} has the terms {_listed(terms)}: choose with --term")
+        raise ValueError(f"{arguments.file} has the terms {listed(terms)}: choose with --term")
     # Reading every term shows an imputation that lacks this one.
     imputed, column = from_tidy(frame), terms.index(term) if terms else 0
     df = imputed.df_complete[column] if arguments.df_complete is None else arguments.df_complete
@@ -274,7 +249,7 @@ def _imputed(arguments: argparse.Namespace) -> Any:
     return null
 
 
-def _from_model(arguments: argparse.Namespace) -> Any:
+def _from_model(arguments: argparse.Namespace) -> "NullModel":
     names = run_file(arguments.file)
     model = find_model(names, arguments.file)
 
@@ -286,7 +261,7 @@ def _from_model(arguments: argparse.Namespace) -> Any:
     return FromModel(model, discrepancy, **options)
 
 
-def _only_numbers(table: Any, besides: str | None = None) -> str:
+def _only_numbers(table: Table, besides: str | None = None) -> str:
     others = [name for name in table.columns if name != besides]
     numeric = [name for name in table.numeric_columns() if name != besides]
     # With one column, reading it gives the better error: the line that is not a number.
@@ -294,24 +269,23 @@ def _only_numbers(table: Any, besides: str | None = None) -> str:
         if len(candidates) == 1:
             return candidates[0]
     raise ValueError(
-        f"{table.source} has the columns {_listed(table.columns)}: choose with --column"
+        f"{table.source} has the columns {listed(table.columns)}: choose with --column"
     )
 
 
-def _two_samples(arguments: argparse.Namespace) -> tuple[list[str], list[Any]]:
+def _two_samples(arguments: argparse.Namespace) -> tuple[list[str], list["Floats"]]:
+    expected = arguments.columns or [name for name in (arguments.column, arguments.group) if name]
+    if arguments.columns and (arguments.column or arguments.group or arguments.levels):
+        raise ValueError("--columns does not go with --column, --group or --levels")
+    table = read_table(arguments.file, arguments, expected)
     if arguments.columns:
-        if arguments.column or arguments.group or arguments.levels:
-            raise ValueError("--columns does not go with --column, --group or --levels")
-        table = read_table(arguments.file, arguments, arguments.columns)
         names = [table.column(name) for name in arguments.columns]
         if names[0] == names[1]:
             raise ValueError(f"--columns names {names[0]!r} twice")
         return names, [table.numbers(name, skip_missing=True) for name in names]
-    expected = [name for name in (arguments.column, arguments.group) if name]
-    table = read_table(arguments.file, arguments, expected)
     if not arguments.group:
         raise ValueError(
-            f"{table.source} has the columns {_listed(table.columns)}: name the two samples with "
+            f"{table.source} has the columns {listed(table.columns)}: name the two samples with "
             "--columns X Y, or the column that tells them apart with --group"
         )
     group = table.column(arguments.group)
@@ -323,13 +297,9 @@ def _two_samples(arguments: argparse.Namespace) -> tuple[list[str], list[Any]]:
     levels = arguments.levels or found
     if len(set(levels)) != 2 or not set(levels) <= set(found):
         raise ValueError(
-            f"{table.source}: {group} has the values {_listed(found)}"
+            f"{table.source}: {group} has the values {listed(found)}"
             + (": choose two of them with --levels" if len(found) > 1 else ", and two are needed")
         )
     if others := [label for label in found if label not in levels]:
-        warnings.warn(f"the rows where {group} is {_listed(others)} are left out", stacklevel=2)
+        warnings.warn(f"the rows where {group} is {listed(others)} are left out", stacklevel=2)
     return levels, [values[[label == level for label in labels]] for level in levels]
-
-
-def _listed(names: Sequence[str]) -> str:
-    return ", ".join(map(repr, names[:12])) + (", ..." if len(names) > 12 else "")

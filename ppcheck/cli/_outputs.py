@@ -11,12 +11,11 @@ from typing import Any
 
 def add_output_options(parser: argparse.ArgumentParser, *, output_help: str) -> None:
     """Add --json, --output, --report and --force."""
-    parser.add_argument("--json", action="store_true", help="print JSON instead of the table")
-    parser.add_argument("--output", type=Path, metavar="FILE", help=output_help)
-    parser.add_argument(
-        "--report", type=Path, metavar="FILE.html", help="write a self-contained HTML report"
-    )
-    parser.add_argument("--force", action="store_true", help="let --output replace an input file")
+    add = parser.add_argument
+    add("--json", action="store_true", help="print JSON instead of the table")
+    add("--output", type=Path, metavar="FILE", help=output_help)
+    add("--report", type=Path, metavar="FILE.html", help="write a self-contained HTML report")
+    add("--force", action="store_true", help="let --output replace an input file")
 
 
 def guard_outputs(arguments: argparse.Namespace, inputs: Iterable[Path | None]) -> None:
@@ -46,7 +45,7 @@ def _is_zarr_store(path: Path) -> bool:
     return path.suffix == ".zarr" and any((path / n).exists() for n in ("zarr.json", ".zgroup"))
 
 
-def show(arguments: argparse.Namespace, result: Any, extra: Mapping[str, Any]) -> None:
+def show(arguments: argparse.Namespace, result: Any, extra: Mapping[str, object]) -> None:
     """Print a result's table, or with --json the rows of its summary beside `extra`."""
     if arguments.json:
         rows = result.summary().reset_index().to_dict("records")
@@ -68,7 +67,7 @@ def _encodable(text: str, encoding: str) -> str:
     return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
-def _strict(value: Any) -> Any:
+def _strict(value: object) -> object:
     """JSON has neither NaN nor infinity: write null and "inf"."""
     if isinstance(value, Mapping):
         return {key: _strict(item) for key, item in value.items()}

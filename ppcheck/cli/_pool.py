@@ -4,10 +4,10 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ppcheck._columns import POOLING_COLUMNS, warn_of_original_data
+from ppcheck._columns import POOLING_COLUMNS, listed, warn_of_original_data
 from ppcheck._output import atomic_path
 from ppcheck.cli._outputs import add_output_options, guard_outputs, show
-from ppcheck.cli._tables import Table, add_table_options, read_table
+from ppcheck.cli._table_columns import Table, add_table_options, read_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,7 +17,7 @@ _NAMEABLE = (*_LABELS, "estimate", "se", "variance")
 _OUTPUT_SUFFIXES = (".csv", ".tsv", ".xlsx", ".txt", "")
 
 
-def register(commands: Any) -> None:
+def register(commands: argparse._SubParsersAction) -> None:
     parser = commands.add_parser(
         "pool",
         help="pool estimates from multiply imputed data",
@@ -25,23 +25,20 @@ def register(commands: Any) -> None:
         "row for each imputation and term, and the columns imputation, term, estimate, and se or "
         "variance.",
     )
-    parser.add_argument("file", type=Path, help="a CSV or xlsx file")
-    parser.add_argument(
+    add = parser.add_argument
+    add("file", type=Path, help="a CSV or xlsx file")
+    add(
         "--df-complete",
         type=float,
         metavar="DF",
         help="the degrees of freedom had nothing been missing "
         "(default: the column df_complete or df.residual, or else infinite)",
     )
-    parser.add_argument("--null", type=float, default=0.0, help="the value to test (default: 0)")
-    parser.add_argument(
-        "--level", type=float, default=0.95, help="the confidence level (default: 0.95)"
-    )
-    parser.add_argument(
-        "--alternative", choices=("two-sided", "less", "greater"), default="two-sided"
-    )
-    parser.add_argument("--terms", nargs="+", metavar="TERM", help="pool only these terms")
-    parser.add_argument(
+    add("--null", type=float, default=0.0, help="the value to test (default: 0)")
+    add("--level", type=float, default=0.95, help="the confidence level (default: 0.95)")
+    add("--alternative", choices=("two-sided", "less", "greater"), default="two-sided")
+    add("--terms", nargs="+", metavar="TERM", help="pool only these terms")
+    add(
         "--predictive", action="store_true", help="add Meng's p_B and Rubin's p-tilde for each term"
     )
     add_output_options(parser, output_help="write the full table as .csv, .tsv or .xlsx")
@@ -74,15 +71,8 @@ def _run(arguments: argparse.Namespace) -> int:
 
     from ppcheck.imputation import pool
 
-    result: Any = pool(
-        frame,
-        df_complete=arguments.df_complete,
-        terms=arguments.terms,
-        null=arguments.null,
-        level=arguments.level,
-        alternative=arguments.alternative,
-        predictive=arguments.predictive,
-    )
+    options = ("df_complete", "terms", "null", "level", "alternative", "predictive")
+    result = pool(frame, **{name: getattr(arguments, name) for name in options})
     if arguments.report:
         result.to_html(arguments.report)
     if arguments.output:
@@ -106,7 +96,7 @@ def _find_columns(table: Table, named: dict[str, str], with_df: bool) -> dict[st
         if not columns.keys() & roles:
             raise ValueError(
                 f"{table.source} has no column {' or '.join(map(repr, roles))}, only "
-                f"{', '.join(map(repr, table.columns))}: name it with "
+                f"{listed(table.columns, 99)}: name it with "
                 f"{' or '.join(f'--{role}-column' for role in roles)}"
             )
     return columns
@@ -153,15 +143,10 @@ def _write(summary: "pd.DataFrame", path: Path) -> None:
         if path.suffix.lower() != ".xlsx":
             summary.to_csv(scratch, sep="\t" if path.suffix.lower() == ".tsv" else ",")
             return
-        import openpyxl
+        import pandas as pd
 
-        book = openpyxl.Workbook()
-        book.active.append([summary.index.name, *summary.columns])
-        for term, *values in summary.itertuples():
-            book.active.append(
-                [str(term), *(v if abs(v) < float("inf") else str(v) for v in values)]
-            )
-        for cell in book.active["A"]:
+        with pd.ExcelWriter(scratch, engine="openpyxl") as writer:
+            summary.rename(index=str).to_excel(writer)
             # A term such as "=x" is a name, not a formula.
-            cell.data_type = "s"
-        book.save(scratch)
+            for cell in writer.book.active["A"]:
+                cell.data_type = "s"

@@ -1,10 +1,10 @@
 """Significance levels from multiple imputation. Nothing here imports PyMC."""
 
-from ppcheck.imputation._models import Likelihood
-from ppcheck.imputation._predictive import ConditionalPValue, PredictiveResult, meng, rubin
-from ppcheck.imputation._pymc import draw_completed, mix_posteriors
-from ppcheck.imputation._ratios import d2, d3, d4
-from ppcheck.imputation._rules import Pooled, pool
+from ppcheck.imputation._completed_data import draw_completed, mix_posteriors
+from ppcheck.imputation._likelihoods import Likelihood
+from ppcheck.imputation._meng_rubin import ConditionalPValue, PredictiveResult, meng, rubin
+from ppcheck.imputation._pooled_ratios import d2, d3, d4
+from ppcheck.imputation._rubins_rules import Pooled, pool
 from ppcheck.imputation._wald import JointResult, d1
 
 __all__ = [

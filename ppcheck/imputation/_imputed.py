@@ -3,14 +3,15 @@
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from ppcheck import _validate
+from ppcheck._columns import listed
 from ppcheck._validate import Floats
+from ppcheck.imputation._arguments import Contrasts, PerTerm, Terms
 
 # Estimates that differ by less than this many standard errors differ only by rounding.
 _ROUNDING = 1e-10
@@ -50,7 +51,7 @@ class Imputed:
         mean = shifted.mean(axis=0)
         return self.estimates[0] + mean, shifted - mean
 
-    def null_values(self, null: Any) -> Floats:
+    def null_values(self, null: PerTerm) -> Floats:
         """One null value for each term. A mapping leaves the terms that it omits at zero."""
         if isinstance(null, Mapping | pd.Series):
             values = _by_name(null, self.terms, "null")
@@ -77,7 +78,7 @@ class Imputed:
             ) from None
         return self.variances
 
-    def select(self, terms: Any, contrasts: Any) -> "Imputed":
+    def select(self, terms: Terms, contrasts: Contrasts) -> "Imputed":
         """Keep some terms, or replace the terms by linear contrasts of them."""
         if terms is not None and contrasts is not None:
             raise ValueError("give terms or contrasts, not both")
@@ -93,7 +94,7 @@ class Imputed:
             variances = variances[:, :, kept]
         return Imputed(tuple(terms), self.estimates[:, kept], variances, self.df_complete[kept])
 
-    def _contrasted(self, contrasts: Any) -> "Imputed":
+    def _contrasted(self, contrasts: Contrasts) -> "Imputed":
         if self.k > 1:
             self._need_covariances("a contrast")
         labels, rows = _contrast_rows(contrasts, self.terms)
@@ -118,12 +119,12 @@ class Imputed:
             )
 
 
-def as_terms(terms: Any) -> list[Any]:
+def as_terms(terms: Terms) -> list[Hashable]:
     """One term, or several, as a list."""
     return [terms] if isinstance(terms, str) or not np.iterable(terms) else list(terms)
 
 
-def weight_rows(names: Sequence[Hashable], terms: Any, contrasts: Any) -> Floats:
+def weight_rows(names: Sequence[Hashable], terms: Terms, contrasts: Contrasts) -> Floats:
     """The matrix that takes all the terms to those that `Imputed.select` keeps."""
     if contrasts is not None:
         return _contrast_rows(contrasts, names)[1]
@@ -218,10 +219,6 @@ def _of_term(imputed: Imputed, column: int) -> str:
     return "" if imputed.scalar else f" for the term {imputed.terms[column]!r}"
 
 
-def listed(terms: Sequence[Hashable], most: int = 8) -> str:
-    return ", ".join(map(repr, terms[:most])) + (", ..." if len(terms) > most else "")
-
-
 def _positions(wanted: Sequence[Hashable], terms: Sequence[Hashable], name: str) -> list[int]:
     position = {term: index for index, term in enumerate(terms)}
     if unknown := [term for term in wanted if term not in position]:
@@ -229,7 +226,9 @@ def _positions(wanted: Sequence[Hashable], terms: Sequence[Hashable], name: str)
     return [position[term] for term in wanted]
 
 
-def _by_name(values: Any, terms: Sequence[Hashable], name: str) -> Floats:
+def _by_name(
+    values: Mapping[Hashable, float] | pd.Series, terms: Sequence[Hashable], name: str
+) -> Floats:
     named = dict(values)
     row = np.zeros(len(terms))
     row[_positions(list(named), terms, name)] = [_validate.number(v, name) for v in named.values()]
@@ -237,9 +236,9 @@ def _by_name(values: Any, terms: Sequence[Hashable], name: str) -> Floats:
 
 
 def _contrast_rows(
-    contrasts: Any, terms: Sequence[Hashable]
+    contrasts: Contrasts, terms: Sequence[Hashable]
 ) -> tuple[tuple[Hashable, ...], Floats]:
-    def weights(row: Any) -> Floats:
+    def weights(row: PerTerm) -> Floats:
         if isinstance(row, Mapping | pd.Series):
             return _by_name(row, terms, "contrasts")
         array = _validate.numbers(row, "contrasts")

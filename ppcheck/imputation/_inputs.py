@@ -2,26 +2,34 @@
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ppcheck import _validate
+from ppcheck._columns import listed
 from ppcheck._validate import Floats
+from ppcheck.imputation._arguments import (
+    Analysis,
+    Contrasts,
+    Estimates,
+    Fitted,
+    Idata,
+    Terms,
+    Variances,
+)
 from ppcheck.imputation._imputed import (
     Imputed,
     check_variances,
     from_arrays,
-    listed,
     per_term,
     require_distinct,
     require_several,
 )
 from ppcheck.imputation._posteriors import moments
 from ppcheck.imputation._tidy import from_tidy
-
-Analysis = Callable[[Any], Any]
 
 
 class _Fit(NamedTuple):
@@ -32,13 +40,13 @@ class _Fit(NamedTuple):
 
 
 def gather(
-    estimates: Any,
-    variances: Any,
+    estimates: Estimates,
+    variances: Variances,
     *,
-    terms: Any = None,
-    contrasts: Any = None,
+    terms: Terms = None,
+    contrasts: Contrasts = None,
     analysis: Analysis | None = None,
-    df_complete: Any = None,
+    df_complete: ArrayLike | None = None,
     name: str = "variances",
 ) -> Imputed:
     """Read any of the inputs that `pool` documents, and keep the terms or contrasts asked for."""
@@ -68,7 +76,7 @@ def gather(
     return imputed
 
 
-def as_list(items: Any, name: str) -> list[Any]:
+def as_list(items: object, name: str) -> list[Any]:
     """One item for each imputation."""
     if isinstance(items, str | pd.DataFrame) or is_idata(items) or not isinstance(items, Iterable):
         raise TypeError(
@@ -80,7 +88,7 @@ def as_list(items: Any, name: str) -> list[Any]:
     return found
 
 
-def analyse(datasets: Any, analysis: Analysis, name: str) -> list[Any]:
+def analyse(datasets: object, analysis: object, name: str) -> list[Any]:
     """Apply the user's function to each completed data set."""
     if not callable(analysis):
         raise TypeError(f"{name} must be a function of one completed data set")
@@ -94,19 +102,19 @@ def analyse(datasets: Any, analysis: Analysis, name: str) -> list[Any]:
     return results
 
 
-def is_idata(item: Any) -> bool:
+def is_idata(item: object) -> TypeGuard[Idata]:
     return type(item).__name__ in ("InferenceData", "DataTree")
 
 
-def is_fitted(item: Any) -> bool:
+def is_fitted(item: object) -> TypeGuard[Fitted]:
     return hasattr(item, "params") and hasattr(item, "cov_params")
 
 
-def term_names(result: Any) -> list[Hashable]:
+def term_names(result: Fitted) -> list[Hashable]:
     """The names of a fitted model's parameters, in the order of its flattened `params`."""
-    params = result.params
+    params: Any = result.params
     if isinstance(params, pd.DataFrame):
-        return [":".join(map(str, pair)) for pair in result.cov_params().index]
+        return [":".join(map(str, pair)) for pair in pd.DataFrame(result.cov_params()).index]
     if isinstance(params, pd.Series):
         return list(params.index)
     names = getattr(getattr(result, "model", None), "exog_names", None)
@@ -116,8 +124,6 @@ def term_names(result: Any) -> list[Hashable]:
 def positions_by_name(terms: Sequence[Hashable], first: Sequence[Hashable], who: str) -> list[int]:
     """Where each of the first imputation's terms lies among `terms`."""
     require_distinct(terms, who)
-    if terms == first:
-        return list(range(len(terms)))
     position = {term: index for index, term in enumerate(terms)}
     if position.keys() != set(first):
         lacking = [term for term in first if term not in position]
@@ -146,7 +152,7 @@ def _from_results(items: list[Any], name: str) -> Imputed:
     )
 
 
-def require_full_rank(result: Any, who: str) -> None:
+def require_full_rank(result: Fitted, who: str) -> None:
     """statsmodels fits a collinear design without complaint, by a pseudo-inverse."""
     design = getattr(getattr(result, "model", None), "exog", None)
     if not isinstance(design, np.ndarray) or design.ndim != 2 or not design.size:
@@ -194,7 +200,9 @@ def _from_pairs(estimates: Any, variances: Any, name: str) -> Imputed:
             "such as terms= for what to test"
         )
     if isinstance(estimates, pd.Series | pd.DataFrame) and type(variances) is type(estimates):
-        variances = _same_rows(variances, estimates)
+        rows = variances.index
+        if rows.is_unique and len(rows) == len(estimates) and set(rows) == set(estimates.index):
+            variances = variances.loc[estimates.index]
     if isinstance(estimates, pd.DataFrame):
         terms = list(estimates.columns)
         if isinstance(variances, pd.DataFrame):
@@ -204,10 +212,8 @@ def _from_pairs(estimates: Any, variances: Any, name: str) -> Imputed:
         estimates = [row for _, row in estimates.iterrows()]
     if not _holds(estimates, _is_labelled):
         first = variances[0] if _holds(variances, _is_labelled) else variances
-        if not _is_labelled(first) or np.ndim(estimates) != 2:
-            return from_arrays(estimates, variances, name=name)
-        labels = list(first.keys())
-        if np.shape(estimates)[1] != len(labels):
+        labels = list(first.keys()) if _is_labelled(first) else []
+        if not labels or np.shape(estimates)[1:] != (len(labels),):
             return from_arrays(estimates, variances, name=name)
         estimates = [pd.Series(row, labels) for row in estimates]
     require_several(len(estimates), "estimates")
@@ -220,22 +226,11 @@ def _from_pairs(estimates: Any, variances: Any, name: str) -> Imputed:
     return _stacked([_labelled(*pair, name) for pair in zip(estimates, spreads, strict=True)], name)
 
 
-def _same_rows(variances: Any, estimates: Any) -> Any:
-    rows = estimates.index
-    if (
-        variances.index.is_unique
-        and len(variances) == len(rows)
-        and set(variances.index) == set(rows)
-    ):
-        return variances.loc[rows]
-    return variances
-
-
-def _holds(items: Any, test: Callable[[Any], bool]) -> bool:
+def _holds(items: object, test: Callable[[object], bool]) -> bool:
     return isinstance(items, list | tuple) and bool(items) and all(map(test, items))
 
 
-def _is_labelled(item: Any) -> bool:
+def _is_labelled(item: object) -> bool:
     return isinstance(item, pd.Series | pd.DataFrame | Mapping)
 
 

@@ -2,13 +2,15 @@
 
 from collections.abc import Hashable, Iterator, Sequence
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ppcheck import _validate
+from ppcheck._columns import listed
 from ppcheck._validate import Floats
-from ppcheck.imputation._imputed import as_terms, listed, require_distinct
+from ppcheck.imputation._arguments import Idata, Terms
+from ppcheck.imputation._imputed import as_terms, require_distinct
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -20,7 +22,7 @@ UNOBSERVED = "_unobserved"
 _MOST_COVARIANCES = 5 * 10**7
 
 
-def posterior_of(idata: Any, who: str) -> "xr.Dataset":
+def posterior_of(idata: Idata, who: str) -> "xr.Dataset":
     from ppcheck import storage
 
     posterior = storage.get_group(idata, "posterior")
@@ -29,7 +31,9 @@ def posterior_of(idata: Any, who: str) -> "xr.Dataset":
     return posterior
 
 
-def moments(idatas: Sequence[Any], terms: Any) -> Iterator[tuple[list[Hashable], Floats, Floats]]:
+def moments(
+    idatas: Sequence[Idata], terms: Terms
+) -> Iterator[tuple[list[Hashable], Floats, Floats]]:
     """Each posterior's terms, mean and covariance matrix."""
     for number, idata in enumerate(idatas, 1):
         labels, draws = _flattened(posterior_of(idata, f"idata {number}"), terms, f"idata {number}")
@@ -42,9 +46,10 @@ def moments(idatas: Sequence[Any], terms: Any) -> Iterator[tuple[list[Hashable],
         yield labels, mean, squares / (len(draws) - 1)
 
 
-def _flattened(posterior: "xr.Dataset", terms: Any, who: str) -> tuple[list[Hashable], Floats]:
+def _flattened(posterior: "xr.Dataset", terms: Terms, who: str) -> tuple[list[Hashable], Floats]:
     """One column for each element of the variables, named as ArviZ's summary names it."""
     names = [str(name) for name, variable in posterior.items() if "draw" in variable.dims]
+    wanted = as_terms(terms)
     if terms is None:
         # Imputed data and transformed copies are no parameters.
         wanted = [
@@ -52,8 +57,6 @@ def _flattened(posterior: "xr.Dataset", terms: Any, who: str) -> tuple[list[Hash
             for name in names
             if not name.endswith((UNOBSERVED, "__")) and name + UNOBSERVED not in names
         ]
-    else:
-        wanted = as_terms(terms)
     require_distinct(wanted, who if terms is None else "terms")
     labels: list[Hashable] = []
     columns = []

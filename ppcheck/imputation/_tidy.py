@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ppcheck import _validate
-from ppcheck._columns import POOLING_COLUMNS, column_key, find_column, warn_of_original_data
+from ppcheck._columns import POOLING_COLUMNS, column_key, find_column, listed, warn_of_original_data
 from ppcheck._validate import Floats
-from ppcheck.imputation._imputed import Imputed, from_arrays, listed
+from ppcheck.imputation._imputed import Imputed, from_arrays
 
 # SPSS lists these among the imputations.
 _NOT_IMPUTATIONS = frozenset({"originaldata", "original", "pooled"})

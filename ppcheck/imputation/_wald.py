@@ -1,15 +1,15 @@
 """D1, the pooled Wald test, and what the other joint tests share with it."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import linalg, special
 
 from ppcheck._validate import Floats
-from ppcheck.imputation._df import joint_df
+from ppcheck.imputation._arguments import Analysis, Contrasts, Estimates, PerTerm, Terms, Variances
+from ppcheck.imputation._degrees_of_freedom import joint_df
 from ppcheck.imputation._imputed import Imputed
-from ppcheck.imputation._inputs import Analysis, gather
+from ppcheck.imputation._inputs import gather
 
 # Beyond this the F distribution is the scaled chi-square, to rounding.
 _INFINITE_DF = 1e15
@@ -60,7 +60,7 @@ def f_test(method: str, statistic: float, k: int, dfd: float, riv: float, m: int
     return JointResult(statistic, float(pvalue), k, float(dfd), float(riv), m, method)
 
 
-def whitened(imputed: Imputed, null: Any) -> tuple[Floats, Floats]:
+def whitened(imputed: Imputed, null: PerTerm) -> tuple[Floats, Floats]:
     """The departure from the null and the deviations, in axes where U is the identity."""
     root = np.linalg.cholesky(imputed.covariances().mean(axis=0))
     estimate, deviations = imputed.centred()
@@ -75,14 +75,14 @@ def average_riv(deviations: Floats) -> float:
 
 
 def d1(
-    estimates: Any,
-    covariances: Any = None,
+    estimates: Estimates,
+    covariances: Variances = None,
     df_complete: float | None = None,
     *,
-    terms: Any = None,
-    contrasts: Any = None,
+    terms: Terms = None,
+    contrasts: Contrasts = None,
     analysis: Analysis | None = None,
-    null: Any = 0,
+    null: PerTerm = 0,
 ) -> JointResult:
     """The pooled Wald test of several terms (Li, Raghunathan and Rubin, 1991).
 

@@ -22,7 +22,7 @@ from ppcheck._output.figures import (
 )
 
 if TYPE_CHECKING:
-    from ppcheck.imputation._rules import Pooled
+    from ppcheck.imputation._rubins_rules import Pooled
 
 
 def pooled(

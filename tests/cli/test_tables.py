@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ppcheck.cli._tables import read_table
+from ppcheck.cli._table_columns import read_table
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -85,9 +85,10 @@ class ImputedEstimate(ParametricNull):
         self._estimates = _validate.sample(estimates, "estimates", constant=True)
         self._variances = _validate.sample(variances, "variances", constant=True)
         self.null, self._df_complete = _validate.number(null, "null"), df_complete
-        pooled = self._pooled = imputation.pool(
+        self._pooled: Any = imputation.pool(
             self._estimates, self._variances, df_complete, null=self.null, alternative=alternative
         )
+        pooled: Any = self._pooled  # Of one term, so each number is a float.
         check_scale(pooled.se, "estimates")
         self._difference, self._between_sd = pooled.estimate - self.null, np.sqrt(pooled.between)
         estimate = shown(pooled.estimate, pooled.se)

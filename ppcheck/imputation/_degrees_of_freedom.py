@@ -1,14 +1,15 @@
 """Denominator degrees of freedom. With nothing missing they are the complete-data ones."""
 
-from typing import Any
-
 import numpy as np
 
+from ppcheck._validate import Floats
 
-def barnard_rubin(riv: Any, df_between: float, df_complete: Any) -> Any:
+
+def barnard_rubin(riv: Floats, df_between: float, df_complete: Floats) -> Floats:
     """Barnard and Rubin's (1999), which are Rubin's (1987) when `df_complete` is infinite."""
+    observed = df_complete * (1 - 2 / (df_complete + 3))
     with np.errstate(divide="ignore"):
-        df = 1 / ((riv / (1 + riv)) ** 2 / df_between + (1 + riv) / _adjusted(df_complete))
+        df = 1 / ((riv / (1 + riv)) ** 2 / df_between + (1 + riv) / observed)
     return np.where(riv == 0, df_complete, df)
 
 
@@ -23,7 +24,7 @@ def joint_df(riv: float, k: int, m: int, df_complete: float = np.inf) -> float:
         large = t * (1 + 1 / k) * (1 + 1 / riv) ** 2 / 2
     if np.isinf(df_complete):
         return large
-    observed = _adjusted(df_complete)
+    observed = df_complete * (1 - 2 / (df_complete + 3))
     # Reiter's expansion needs t > 4, and more than four degrees of freedom in what was observed.
     # Outside that range, combine the two sources as Barnard and Rubin do.
     combined = 1 / (1 / large + (1 + riv) / observed)
@@ -36,7 +37,3 @@ def joint_df(riv: float, k: int, m: int, df_complete: float = np.inf) -> float:
     ratio = c1 / c2
     higher = 8 * ratio / (1 + a) + 4 / (1 + a) + 4 / c1 + 16 * ratio / c2 + 8 / c2
     return 4 + 1 / (1 / c2 + a**2 / (t - 4) * (ratio / (1 + a) ** 2 + higher / c2))
-
-
-def _adjusted(df_complete: Any) -> Any:
-    return df_complete * (1 - 2 / (df_complete + 3))

@@ -1,5 +1,6 @@
 """D2, from test statistics alone, and D3 and D4, the pooled likelihood-ratio tests."""
 
+from collections.abc import Iterable
 from typing import Any, Literal
 
 import numpy as np
@@ -7,10 +8,11 @@ from scipy import special
 
 from ppcheck import _validate
 from ppcheck._validate import Floats
-from ppcheck.imputation._df import joint_df
+from ppcheck.imputation._arguments import Analysis, Contrasts, Dataset, Estimates, PerTerm, Terms
+from ppcheck.imputation._degrees_of_freedom import joint_df
 from ppcheck.imputation._imputed import require_several
-from ppcheck.imputation._inputs import Analysis, analyse, gather, is_fitted, is_idata
-from ppcheck.imputation._models import Fits, nested_fits, restricted_fits
+from ppcheck.imputation._inputs import analyse, gather, is_fitted, is_idata
+from ppcheck.imputation._likelihoods import Fits, Likelihood, Model, nested_fits, restricted_fits
 from ppcheck.imputation._wald import JointResult, f_test
 
 # A log-likelihood ratio may fall this far below zero when a fit stops short of its maximum.
@@ -18,14 +20,14 @@ _SLACK = 1e-3
 
 
 def d2(
-    statistics: Any,
-    df: Any = None,
+    statistics: Estimates,
+    df: int | tuple[int, float] | None = None,
     *,
     kind: Literal["chi2", "f", "pvalue"] = "chi2",
-    terms: Any = None,
-    contrasts: Any = None,
-    reduced: Any = None,
-    analysis: Analysis | None = None,
+    terms: Terms = None,
+    contrasts: Contrasts = None,
+    reduced: Model | None = None,
+    analysis: Analysis | Likelihood | None = None,
 ) -> JointResult:
     """Pool m test statistics or p-values (Li, Meng, Raghunathan and Rubin, 1991).
 
@@ -74,9 +76,8 @@ def d2(
         return _pool_chi2(_own_ratios(larger, smaller), k)
     if analysis is not None:
         statistics = analyse(statistics, analysis, "analysis")
-    if isinstance(statistics, list | tuple) and any(
-        is_fitted(s) or is_idata(s) for s in statistics
-    ):
+    items = statistics if isinstance(statistics, list | tuple) else ()
+    if any(is_fitted(item) or is_idata(item) for item in items):
         if df is not None or kind != "chi2":
             raise ValueError(
                 "with fitted models, leave out df and kind, and name the terms to test"
@@ -87,7 +88,7 @@ def d2(
     return _pool_chi2(*_as_chi2(statistics, df, kind))
 
 
-def _wald_statistics(fits: Any, terms: Any, contrasts: Any) -> tuple[Floats, int]:
+def _wald_statistics(fits: Estimates, terms: Terms, contrasts: Contrasts) -> tuple[Floats, int]:
     imputed = gather(fits, None, terms=terms, contrasts=contrasts, name="covariances")
     solved = np.linalg.solve(imputed.covariances(), imputed.estimates[:, :, None])
     return (solved[:, :, 0] * imputed.estimates).sum(axis=1), imputed.k
@@ -135,14 +136,14 @@ def _welch_df(df_between: float, riv: float) -> float:
 
 
 def d3(
-    full: Any,
-    reduced: Any = None,
+    full: Model,
+    reduced: Model | None = None,
     *,
-    data: Any = None,
+    data: Iterable[Dataset] | None = None,
     df: int | None = None,
-    terms: Any = None,
-    contrasts: Any = None,
-    null: Any = 0,
+    terms: Terms = None,
+    contrasts: Contrasts = None,
+    null: PerTerm = 0,
 ) -> JointResult:
     """The pooled likelihood-ratio test of Meng and Rubin (1992).
 
@@ -177,21 +178,18 @@ def d3(
     >>> round(d3(free, fixed, data=data).pvalue, 3)
     0.023
     """
-    larger, smaller, k = _both_fits(full, reduced, data, df, terms, contrasts, null)
-    m = len(larger.params)
-    ratio, riv = _ratio_and_riv(larger, smaller, k, Fits.mean_params)
-    return f_test("D3", ratio / (k * (1 + riv)), k, joint_df(riv, k, m), riv, m)
+    return _ratio_test("D3", full, reduced, data, df, terms, contrasts, null)
 
 
 def d4(
-    full: Any,
-    reduced: Any = None,
+    full: Model,
+    reduced: Model | None = None,
     *,
-    data: Any = None,
+    data: Iterable[Dataset] | None = None,
     df: int | None = None,
-    terms: Any = None,
-    contrasts: Any = None,
-    null: Any = 0,
+    terms: Terms = None,
+    contrasts: Contrasts = None,
+    null: PerTerm = 0,
 ) -> JointResult:
     """The pooled likelihood-ratio test of Chan and Meng (2022).
 
@@ -216,24 +214,45 @@ def d4(
     >>> round(d4(free, fixed, data=data).pvalue, 3)
     0.023
     """
-    larger, smaller, k = _both_fits(full, reduced, data, df, terms, contrasts, null)
-    m = len(larger.params)
-    ratio, riv = _ratio_and_riv(larger, smaller, k, lambda fits: fits.stacked_params())
-    return f_test("D4", ratio / (k * (1 + riv)), k, _welch_df(k * (m - 1), riv), riv, m)
+    return _ratio_test("D4", full, reduced, data, df, terms, contrasts, null)
 
 
-def _both_fits(
-    full: Any, reduced: Any, data: Any, df: Any, terms: Any, contrasts: Any, null: Any
-) -> tuple[Fits, Fits, int]:
+def _ratio_test(
+    method: str,
+    full: Model,
+    reduced: Model | None,
+    data: object,
+    df: int | None,
+    terms: Terms,
+    contrasts: Contrasts,
+    null: PerTerm,
+) -> JointResult:
+    """The mean ratio at each model's pooled parameters. What it falls short by gives the riv."""
     if (reduced is None) == (terms is None and contrasts is None):
         raise ValueError("state the null hypothesis with one of reduced, terms and contrasts")
     if reduced is None:
         if df is not None:
             raise ValueError("with terms or contrasts, leave out df: it is their number")
-        return restricted_fits(full, data, terms, contrasts, null)
-    if not (np.isscalar(null) and null == 0):
+        larger, smaller, k = restricted_fits(full, data, terms, contrasts, null)
+    elif np.isscalar(null) and null == 0:
+        larger, smaller, k = nested_fits(full, reduced, data, df)
+    else:
         raise ValueError("with reduced, leave out null: that model is the null hypothesis")
-    return nested_fits(full, reduced, data, df)
+    m, own = len(larger.params), float(_own_ratios(larger, smaller).mean())
+    if all((fits.params == fits.params[0]).all() for fits in (larger, smaller)):
+        return f_test(method, own / k, k, np.inf, 0.0, m)
+    high, low = (
+        fits.mean_loglike(fits.mean_params() if method == "D3" else fits.stacked_params())
+        for fits in (larger, smaller)
+    )
+    if not np.isfinite(ratio := 2 * (high - low)):
+        raise ValueError(
+            "the log-likelihood of full or reduced is not finite at the pooled parameters: "
+            "each data set must be possible under the others' fits"
+        )
+    riv = max((m + 1) / (k * (m - 1)) * (own - ratio), 0.0)
+    dfd = joint_df(riv, k, m) if method == "D3" else _welch_df(k * (m - 1), riv)
+    return f_test(method, ratio / (k * (1 + riv)), k, dfd, riv, m)
 
 
 def _own_ratios(larger: Fits, smaller: Fits) -> Floats:
@@ -250,17 +269,3 @@ def _own_ratios(larger: Fits, smaller: Fits) -> Floats:
             "nested, fitted by maximum likelihood, and keep the same constants"
         )
     return np.maximum(ratios, 0)
-
-
-def _ratio_and_riv(larger: Fits, smaller: Fits, k: int, common: Any) -> tuple[float, float]:
-    """The mean ratio at each model's `common` parameters, and what it falls short by as an riv."""
-    m, own = len(larger.params), float(_own_ratios(larger, smaller).mean())
-    if all((fits.params == fits.params[0]).all() for fits in (larger, smaller)):
-        return own, 0.0
-    ratio = 2 * (larger.mean_loglike(common(larger)) - smaller.mean_loglike(common(smaller)))
-    if not np.isfinite(ratio):
-        raise ValueError(
-            "the log-likelihood of full or reduced is not finite at the pooled parameters: "
-            "each data set must be possible under the others' fits"
-        )
-    return ratio, max((m + 1) / (k * (m - 1)) * (own - ratio), 0.0)

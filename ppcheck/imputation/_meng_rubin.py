@@ -2,15 +2,16 @@
 
 import warnings
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ppcheck import _validate
 from ppcheck._validate import Alternative, Floats, RandomSeed
+from ppcheck.imputation._arguments import Analysis, Contrasts, Estimates, PerTerm, Terms, Variances
 from ppcheck.imputation._imputed import Imputed
-from ppcheck.imputation._inputs import Analysis, gather
+from ppcheck.imputation._inputs import gather
 from ppcheck.imputation._monte_carlo import simulate_pvalue
 from ppcheck.imputation._quadrature import average_pvalue, is_unresponsive
 from ppcheck.imputation._wald import average_riv, whitened
@@ -48,13 +49,13 @@ class ConditionalPValue:
         """The posterior variance, Meng's V_p."""
         return float((self.values - self._mean) ** 2 @ self.weights)
 
-    def cdf(self, p: ArrayLike) -> Any:
+    def cdf(self, p: ArrayLike) -> float | Floats:
         """The posterior probability that the conditional p-value is at most `p`."""
         points = _validate.numbers(p, "p")
         inside = np.interp(points, self.values, self._midpoints(), left=0)
         return np.where(points >= self.values[-1], 1.0, inside)[()]
 
-    def ppf(self, q: ArrayLike) -> Any:
+    def ppf(self, q: ArrayLike) -> float | Floats:
         """The quantiles at `q`."""
         shares = _validate.numbers(q, "q")
         if ((shares < 0) | (shares > 1)).any():
@@ -110,12 +111,12 @@ class PredictiveResult:
 
 
 def meng(
-    estimates: Any,
-    variances: Any = None,
-    null: Any = 0,
+    estimates: Estimates,
+    variances: Variances = None,
+    null: PerTerm = 0,
     *,
-    terms: Any = None,
-    contrasts: Any = None,
+    terms: Terms = None,
+    contrasts: Contrasts = None,
     analysis: Analysis | None = None,
     alternative: Alternative = "two-sided",
     between: Between = "auto",
@@ -179,12 +180,12 @@ def meng(
 
 
 def rubin(
-    estimates: Any,
-    variances: Any = None,
-    null: Any = 0,
+    estimates: Estimates,
+    variances: Variances = None,
+    null: PerTerm = 0,
     *,
-    terms: Any = None,
-    contrasts: Any = None,
+    terms: Terms = None,
+    contrasts: Contrasts = None,
     analysis: Analysis | None = None,
     alternative: Alternative = "two-sided",
     between: Between = "auto",
@@ -227,7 +228,7 @@ def _structure(between: str, m: int, k: int) -> str:
 
 def _test(
     imputed: Imputed,
-    null: Any,
+    null: PerTerm,
     under_null: bool,
     alternative: str,
     between: str,
@@ -236,10 +237,8 @@ def _test(
 ) -> PredictiveResult:
     m, k = imputed.m, imputed.k
     between = _structure(between, m, k)
-    if (
-        _validate.choice(alternative, "alternative", _validate.ALTERNATIVES) != "two-sided"
-        and k > 1
-    ):
+    _validate.choice(alternative, "alternative", _validate.ALTERNATIVES)
+    if alternative != "two-sided" and k > 1:
         raise ValueError(f"alternative must be 'two-sided' for a joint test of {k} terms")
     if (draws := _validate.count(draws, "draws", minimum=100)) > _MOST_DRAWS:
         raise ValueError(f"draws must be at most {_MOST_DRAWS:,}, but is {draws:,}")
@@ -247,9 +246,8 @@ def _test(
     scores, deviations = whitened(imputed, null)
     riv = average_riv(deviations)
     if k > 1 and between == "unstructured" and riv > 0:
-        average = simulate_pvalue(
-            scores, deviations, under_null, draws, np.random.default_rng(seed)
-        )
+        rng = np.random.default_rng(seed)
+        average = simulate_pvalue(scores, deviations, under_null, draws, rng)
         _, roots, axes = np.linalg.svd(deviations, full_matrices=False)
         statistic = (axes @ scores) ** 2 @ (1 / (1 + (1 + 1 / m) / (m - 1) * roots**2))
         guarantee = "asymptotic; Monte Carlo"
@@ -260,6 +258,7 @@ def _test(
     if between == "proportional":
         guarantee += "; assumes equal fractions of missing information"
     order = np.argsort(average.values, kind="stable")
+    conditional = ConditionalPValue(average.values[order], average.weights[order], average.pvalue)
     return PredictiveResult(
         statistic=float(statistic),
         pvalue=average.pvalue,
@@ -269,8 +268,6 @@ def _test(
         riv=riv,
         between=between,
         guarantee=guarantee,
-        conditional=ConditionalPValue(
-            average.values[order], average.weights[order], average.pvalue
-        ),
+        conditional=conditional,
         random_seed=seed,
     )

@@ -1,15 +1,17 @@
 """To and from PyMC's results. Only the idatas that it returns are needed, never PyMC itself."""
 
 import warnings
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ppcheck import _validate
+from ppcheck._columns import listed
 from ppcheck._validate import RandomSeed
-from ppcheck.imputation._imputed import listed, require_several
+from ppcheck.imputation._arguments import Idata, Terms
+from ppcheck.imputation._imputed import require_several
 from ppcheck.imputation._inputs import as_list, positions_by_name
 from ppcheck.imputation._posteriors import SAMPLE_DIMS, UNOBSERVED, posterior_of
 
@@ -20,13 +22,13 @@ _TOLERATED_CORRELATION = 0.3
 
 
 def draw_completed(
-    idata: Any,
+    idata: Idata,
     m: int,
     data: pd.DataFrame | None = None,
     *,
-    var_names: str | Sequence[str] | Mapping[str, Any] | None = None,
+    var_names: str | Sequence[str] | Mapping[str, Terms] | None = None,
     random_seed: RandomSeed = None,
-) -> list[Any]:
+) -> list[pd.DataFrame] | list[dict[str, np.ndarray]]:
     """Draw m completed data sets from a PyMC model that imputed its missing values.
 
     Each data set is one joint posterior draw. The draws are spread evenly over the chains, so
@@ -179,7 +181,7 @@ def _warn_if_correlated(unobserved: "xr.DataArray", name: str, spacing: int, m: 
         )
 
 
-def mix_posteriors(idatas: Any) -> Any:
+def mix_posteriors(idatas: Iterable[Idata]) -> Idata:
     """Pool the fits of one model to each completed data set by joining their chains.
 
     The mixture is the posterior given the observed data, with no normal approximation. It needs

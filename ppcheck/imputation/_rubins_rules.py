@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
 from ppcheck import _validate
 from ppcheck._output import Displayed, Plot, View, format_number
 from ppcheck._validate import Alternative, Floats
-from ppcheck.imputation._df import barnard_rubin
-from ppcheck.imputation._inputs import Analysis, gather
+from ppcheck.imputation._arguments import Analysis, Contrasts, Estimates, PerTerm, Terms, Variances
+from ppcheck.imputation._degrees_of_freedom import barnard_rubin
+from ppcheck.imputation._inputs import gather
 from ppcheck.imputation._quadrature import average_pvalue, is_unresponsive
 
 if TYPE_CHECKING:
@@ -66,25 +68,25 @@ class Pooled(Displayed):
 
     terms: tuple[Hashable, ...]
     m: int
-    estimate: Any
-    se: Any
-    statistic: Any
-    df: Any
-    pvalue: Any
-    low: Any
-    high: Any
-    riv: Any
-    fmi: Any
-    within: Any
-    between: Any
-    total: Any
-    null: Any
-    df_complete: Any
+    estimate: float | Floats
+    se: float | Floats
+    statistic: float | Floats
+    df: float | Floats
+    pvalue: float | Floats
+    low: float | Floats
+    high: float | Floats
+    riv: float | Floats
+    fmi: float | Floats
+    within: float | Floats
+    between: float | Floats
+    total: float | Floats
+    null: float | Floats
+    df_complete: float | Floats
     level: float
     alternative: str
     covariance: Floats | None
-    meng: Any = None
-    rubin: Any = None
+    meng: float | Floats | None = None
+    rubin: float | Floats | None = None
     guarantee: str = "asymptotic"
 
     def summary(self) -> pd.DataFrame:
@@ -174,14 +176,14 @@ class Pooled(Displayed):
 
 
 def pool(
-    estimates: Any,
-    variances: Any = None,
-    df_complete: Any = None,
+    estimates: Estimates,
+    variances: Variances = None,
+    df_complete: ArrayLike | None = None,
     *,
-    terms: Any = None,
-    contrasts: Any = None,
+    terms: Terms = None,
+    contrasts: Contrasts = None,
     analysis: Analysis | None = None,
-    null: Any = 0,
+    null: PerTerm = 0,
     level: float = 0.95,
     alternative: Alternative = "two-sided",
     predictive: bool = False,

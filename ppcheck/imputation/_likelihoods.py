@@ -2,9 +2,9 @@
 
 import copy
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from scipy import linalg
 
 from ppcheck import _validate
 from ppcheck._validate import Floats
+from ppcheck.imputation._arguments import Contrasts, Dataset, Fitted, PerTerm, Terms
 from ppcheck.imputation._imputed import weight_rows
 from ppcheck.imputation._inputs import (
     analyse,
@@ -49,8 +50,8 @@ class Likelihood:
     >>> searched = Likelihood(loglike, start=[1.0])
     """
 
-    loglike: Callable[[Floats, Any], ArrayLike]
-    fit: Callable[[Any], ArrayLike] | None = None
+    loglike: Callable[[Floats, Dataset], ArrayLike]
+    fit: Callable[[Dataset], ArrayLike] | None = None
     start: ArrayLike | None = None
 
     def __post_init__(self) -> None:
@@ -59,6 +60,9 @@ class Likelihood:
         for name in ("loglike", "fit") if self.start is None else ("loglike",):
             if not callable(getattr(self, name)):
                 raise TypeError(f"{name} must be a function")
+
+
+Model: TypeAlias = Iterable[Fitted] | Callable[[Dataset], Fitted] | Likelihood
 
 
 class Fits:
@@ -85,7 +89,7 @@ class Fits:
 
 
 class OwnFits(Fits):
-    def __init__(self, likelihood: Likelihood, datasets: list[Any], name: str) -> None:
+    def __init__(self, likelihood: Likelihood, datasets: list[Dataset], name: str) -> None:
         self.name, self._likelihood, self._datasets = name, likelihood, datasets
         if likelihood.fit is not None:
             fitted = analyse(datasets, likelihood.fit, f"{name}.fit")
@@ -113,7 +117,7 @@ class OwnFits(Fits):
             return float(np.asarray(values, float).sum())
 
 
-def _equal(one: Any, other: Any) -> bool:
+def _equal(one: Dataset, other: Dataset) -> bool:
     if isinstance(one, pd.DataFrame | pd.Series):
         return one.equals(other)
     return one is other or (isinstance(one, np.ndarray) and np.array_equal(one, other))
@@ -122,7 +126,7 @@ def _equal(one: Any, other: Any) -> bool:
 class ModelFits(Fits):
     """statsmodels results. A model with a free dispersion has it as its last parameter."""
 
-    def __init__(self, results: list[Any], name: str) -> None:
+    def __init__(self, results: list[Fitted], name: str) -> None:
         self.name, self.results = name, results
         self.models = [result.model for result in results]
         self._kind, *_ = [_kind(result, name) for result in results]
@@ -238,7 +242,7 @@ class ModelFits(Fits):
         return maximize(loglike, np.zeros(directions.shape[1]), self.name, newton_step)
 
 
-def _kind(result: Any, name: str) -> str:
+def _kind(result: Fitted, name: str) -> str:
     model = result.model
     lineage = {cls.__name__ for cls in type(model).__mro__}
     family = type(getattr(model, "family", None)).__name__
@@ -257,7 +261,7 @@ def _kind(result: Any, name: str) -> str:
     )
 
 
-def _require_sound(result: Any, who: str) -> None:
+def _require_sound(result: Fitted, who: str) -> None:
     require_full_rank(result, who)
     if hasattr(result, "constraints") or hasattr(result, "nnz_params"):
         raise ValueError(
@@ -269,7 +273,7 @@ def _require_sound(result: Any, who: str) -> None:
         raise ValueError(f"{who} did not converge, so it is not at its maximum likelihood")
 
 
-def nested_fits(full: Any, reduced: Any, data: Any, df: Any) -> tuple[Fits, Fits, int]:
+def nested_fits(full: object, reduced: object, data: object, df: object) -> tuple[Fits, Fits, int]:
     """Fit both models where they are not yet fitted, and count the parameters tested."""
     datasets = None if data is None else as_list(data, "data")
     larger, smaller = _fits(full, datasets, "full"), _fits(reduced, datasets, "reduced")
@@ -292,7 +296,7 @@ def nested_fits(full: Any, reduced: Any, data: Any, df: Any) -> tuple[Fits, Fits
 
 
 def restricted_fits(
-    full: Any, data: Any, terms: Any, contrasts: Any, null: Any
+    full: object, data: object, terms: Terms, contrasts: Contrasts, null: PerTerm
 ) -> tuple[Fits, Fits, int]:
     """As `nested_fits`, where the reduced model fixes some terms or contrasts of the full."""
     larger = _fits(full, None if data is None else as_list(data, "data"), "full")
@@ -305,7 +309,7 @@ def restricted_fits(
     return larger, larger.restricted(rows, tested.null_values(null), imputed.variances), tested.k
 
 
-def _fits(model: Any, datasets: list[Any] | None, name: str) -> Fits:
+def _fits(model: object, datasets: list[Dataset] | None, name: str) -> Fits:
     if isinstance(model, Likelihood) or callable(model):
         if datasets is None:
             raise ValueError(
