@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import ndimage, optimize
+from scipy import ndimage
 
 from ppcheck import _validate
+from ppcheck._numerics import simplex_search
 from ppcheck._validate import Floats
 from ppcheck.berger_boos._result import BergerBoosResult, Interval
 
@@ -140,16 +141,9 @@ def _climb(
     height = float(problem.values(admitted(np.zeros(size)))[0])
     if not size:
         return height, admitted(np.zeros(0))[0], 0.0
-    found = optimize.minimize(
-        lambda move: -problem.values(admitted(move))[0],
-        np.zeros(size),
-        method="Nelder-Mead",
-        options={
-            "initial_simplex": np.vstack([np.zeros(size), np.eye(size) / 2]),
-            "xatol": 1e-5,
-            "fatol": 1e-9 * height,
-            "maxfev": 150 * size,
-        },
+    options = {"xatol": 1e-5, "fatol": 1e-9 * height, "maxfev": 150 * size, "adaptive": False}
+    found = simplex_search(
+        lambda move: -problem.values(admitted(move))[0], np.zeros(size), 0.5, **options
     )
     return -float(found.fun), admitted(found.x)[0], float(np.ptp(found.final_simplex[1]))
 

@@ -17,6 +17,7 @@ import numpy as np
 from scipy import optimize, special
 from scipy.interpolate import CubicSpline
 
+from ppcheck._numerics import t_isf, t_sf
 from ppcheck._validate import Floats
 
 # The smooth solution takes over after this many steps if the waves are gone, or else at the most.
@@ -24,14 +25,6 @@ _FEWEST_STEPS = 40
 _MOST_STEPS = 500
 _WAVES_GONE = math.log(1e-10)
 _DIFFERENCE = np.array([(-1) ** k * math.comb(8, k) for k in range(9)])
-
-
-def t_sf(t: float, df: float) -> float:
-    return float(special.stdtr(df, -t))
-
-
-def t_isf(p: float, df: float) -> float:
-    return 0.0 - float(special.stdtrit(df, p))
 
 
 class Boundary:

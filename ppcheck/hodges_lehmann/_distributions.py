@@ -1,20 +1,15 @@
-"""Both tails of each statistic, accurate far out and for large parameters.
-
-SciPy's noncentral distributions lose their far tails or return NaN for a large noncentrality,
-and the tests here subtract such tails. So they are computed from sums of positive terms.
-"""
+"""Both tails of each statistic, accurate far out: the tests here subtract such tails."""
 
 import math
 from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
-from scipy import special
 
+from ppcheck._numerics import beta_tails, gamma_tails, noncentral_t_tails
 from ppcheck._validate import Floats
 from ppcheck.hodges_lehmann._equal_size import Tails
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 # Beyond this many standard deviations, a normal tail underflows.
 _REACH = 39
 
@@ -22,26 +17,6 @@ _REACH = 39
 def bounded_exp(x: float) -> float:
     """Return exp(x), or nearly the largest float in place of an overflow."""
     return math.exp(min(x, 709.0))
-
-
-def gamma_tails(shape: float, x: float) -> tuple[float, float]:
-    """Both tails of the gamma distribution with scale 1."""
-    if shape > 1e5 and 0.5 * shape < x < shape - 4 * math.sqrt(shape):
-        # SciPy cuts its series short here (35% too low at shape 1e8). This is Temme's expansion.
-        excess = (x - shape) / shape
-        eta = -math.sqrt(2 * (excess - math.log1p(excess)))
-        correction = math.exp(-shape * eta**2 / 2) / math.sqrt(2 * math.pi * shape)
-        below = float(special.ndtr(eta * math.sqrt(shape))) - correction * (1 / excess - 1 / eta)
-        return max(below, 0.0), 1 - below
-    return float(special.gammainc(shape, x)), float(special.gammaincc(shape, x))
-
-
-def beta_tails(a: float, b: float, log_odds: float) -> tuple[float, float]:
-    """Both tails of the beta distribution, at the point with these log odds."""
-    if log_odds > 0:
-        return beta_tails(b, a, -log_odds)[::-1]
-    x = special.expit(log_odds)
-    return float(special.betainc(a, b, x)), float(special.betaincc(a, b, x))
 
 
 def _interpolated(at_count: Callable[[int], tuple[float, float]], first: int, last: float) -> Tails:
@@ -120,80 +95,3 @@ def log_variance_ratio(dfn: int, dfd: int, log_ratio: float) -> Tails:
 def asinh_t(df: int, root_n: float, effect: float) -> Tails:
     """The inverse hyperbolic sine of a t statistic with noncentrality `root_n * effect`."""
     return lambda x: noncentral_t_tails(math.sinh(max(-600, min(x, 600))), df, root_n * effect)
-
-
-def noncentral_t_tails(t: float, df: float, shift: float) -> tuple[float, float]:
-    """Integrate P(Z + shift <= t S) over log S, on panels that resolve both factors."""
-    edges = _log_chi_edges(df)
-    if t != 0:
-        with np.errstate(over="ignore"):
-            steps = (shift + np.arange(-_REACH, _REACH + 1)) / t
-        steps = np.log(steps[steps > 0])
-        edges = np.union1d(edges, steps[(edges[0] < steps) & (steps < edges[-1])])
-    side = 1 if t < shift else -1
-
-    def log_integrand(y: Floats) -> Floats:
-        return _log_chi_kernel(y, df) + special.log_ndtr(side * (t * np.exp(y) - shift))
-
-    heights = log_integrand(edges)
-    matters = np.flatnonzero(heights >= heights.max() - 45)
-    edges = edges[max(matters[0] - 1, 0) : matters[-1] + 2]
-    tail = min(1.0, _integral(log_integrand, edges) / _log_chi_total(df))
-    return (tail, 1 - tail) if side == 1 else (1 - tail, tail)
-
-
-def _log_chi_kernel(y: Floats, df: float) -> Floats:
-    return df * (y - np.expm1(2 * y) / 2)
-
-
-@lru_cache(maxsize=16)
-def _log_chi_edges(df: float) -> Floats:
-    depth = _REACH**2 / 2 / df
-    return np.arange(-depth - math.sqrt(depth), min(math.sqrt(depth), 4), 0.7 / math.sqrt(df))
-
-
-@lru_cache(maxsize=16)
-def _log_chi_total(df: float) -> float:
-    return _integral(lambda y: _log_chi_kernel(y, df), _log_chi_edges(df))
-
-
-def _integral(log_integrand: Callable[[Floats], Floats], edges: Floats) -> float:
-    half = np.diff(edges) / 2
-    nodes = (edges[:-1] + half)[:, None] + half[:, None] * _NODES
-    return float(half @ np.exp(log_integrand(nodes)) @ _WEIGHTS)
-
-
-def noncentral_f_sf(f: float, dfn: float, dfd: float, noncentrality: float) -> float:
-    """The upper tail of F, as a Poisson mixture. With infinite `dfd`, dfn * F is chi-square."""
-    terms, weights = _poisson_mixture(noncentrality / 2)
-    if math.isinf(dfd):
-        tails = special.gammaincc(dfn / 2 + terms, dfn * f / 2)
-    elif f < dfd / dfn:
-        tails = special.betaincc(dfn / 2 + terms, dfd / 2, f / (f + dfd / dfn))
-    else:
-        tails = special.betainc(dfd / 2, dfn / 2 + terms, dfd / dfn / (f + dfd / dfn))
-    return min(1.0, float(weights @ tails))
-
-
-def _poisson_mixture(mean: float) -> tuple[Floats, Floats]:
-    """Poisson values and weights. A sum of smooth terms needs only two for each sd."""
-    if mean == 0:
-        return np.zeros(1), np.ones(1)
-    sd = math.sqrt(mean)
-    if mean < 1e4:
-        stride = max(1, int(sd / 2))
-        terms = np.arange(max(0, int(mean - 9 * sd)), mean + _REACH * sd + 300, stride, dtype=float)
-        log_weights = special.xlogy(terms, mean) - special.gammaln(terms + 1)
-    else:
-        # Stirling's form, as the terms of the direct one cancel.
-        z = np.arange(-9, _REACH + 3, 0.5)
-        excess = z / sd
-        terms = mean + sd * z
-        deviance = (
-            z**2 / 2 * (1 - excess / 3)
-            if mean > 1e14
-            else mean * ((1 + excess) * np.log1p(excess) - excess)
-        )
-        log_weights = -deviance - np.log(terms) / 2 - 1 / (12 * terms)
-    weights = np.exp(log_weights - log_weights.max())
-    return terms, weights / weights.sum()

@@ -5,9 +5,9 @@ from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import optimize
 
 from ppcheck import _validate as validate
+from ppcheck._numerics import simplex_search
 from ppcheck._validate import Floats
 
 # Numerical derivatives move the probabilities by about this fraction.
@@ -86,9 +86,7 @@ class Parametric:
         def misfit(theta: Floats) -> float:
             return float(np.nan_to_num(-p @ np.log(self(theta)), nan=np.inf))
 
-        simplex = 0.2 * np.eye(given.size + 1, given.size)
-        options = {"initial_simplex": simplex, "adaptive": given.size > 2}
-        fit = optimize.minimize(misfit, simplex[-1], method="Nelder-Mead", options=options)
+        fit = simplex_search(misfit, np.zeros(given.size), 0.2)
         self._origin = self._origin + self._units * fit.x
         self._rescale()
 

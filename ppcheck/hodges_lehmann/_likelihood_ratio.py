@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import special
 
+from ppcheck._numerics import noncentral_f_tails
 from ppcheck._validate import Floats
-from ppcheck.hodges_lehmann._distributions import noncentral_f_sf
 from ppcheck.hodges_lehmann._projection import Projection, curvatures, padded_frequencies
 
 # Each is a multiple of a typical excess in the statistic, and covers the worst that simulation has
@@ -70,7 +70,7 @@ def _sphere_pvalue(corrected: float, root: float, shares: Floats, half_width: fl
         return min(1.0, tail(0) + tail(half_width * root))
     df = 1 + total**2 / squares
     radius = root * max(total / squares - 1, 0.0)
-    sphere = noncentral_f_sf(max(radius + corrected, 0.0) ** 2 / df, df, math.inf, radius**2)
+    sphere = noncentral_f_tails(max(radius + corrected, 0) ** 2 / df, df, math.inf, radius**2)[1]
     # A null set thinner than that sphere can also be left by its far side.
     return min(1.0, sphere + max(tail(half_width * root) - tail(radius), 0.0))
 

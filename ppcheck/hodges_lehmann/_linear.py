@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from scipy import linalg
 
 from ppcheck import _validate as validate
+from ppcheck._numerics import noncentral_f_tails
 from ppcheck._validate import Floats
 from ppcheck.hodges_lehmann._bounds import first_accepted
-from ppcheck.hodges_lehmann._distributions import noncentral_f_sf
 from ppcheck.hodges_lehmann._result import Result
 from ppcheck.hodges_lehmann._samples import summarise
 
@@ -44,7 +44,7 @@ def linear_hypothesis(f: float, dfn: float, dfd: float, noncentrality: float = 0
     for name, value in (("f", f), ("noncentrality", noncentrality)):
         if value < 0:
             raise ValueError(f"{name} must not be negative, but is {value:g}")
-    pvalue_at = partial(noncentral_f_sf, f, dfn, dfd)
+    pvalue_at = partial(_pvalue, f, dfn, dfd)
     return Result(
         statistic=f,
         pvalue=1.0 if math.isinf(noncentrality) else pvalue_at(noncentrality),
@@ -160,6 +160,10 @@ def linear_hypothesis_from_design(
         raise ValueError("values contradict each other, given the redundant rows of contrasts")
     departure = linalg.norm(tested @ effects - mixing.T @ targets / strength)
     return _from_norms(departure / error, strength.size, dfd, noncentrality)
+
+
+def _pvalue(f: float, dfn: float, dfd: float, noncentrality: float) -> float:
+    return noncentral_f_tails(f, dfn, dfd, noncentrality)[1]
 
 
 def _checked_design(

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ppcheck import _validate as validate
+from ppcheck._numerics import noncentral_t_tails, t_isf, t_sf
 from ppcheck._validate import Floats
-from ppcheck.hodges_lehmann._boundary import Boundary, least_tolerance, modified_pvalue, t_isf, t_sf
+from ppcheck.hodges_lehmann._boundary import Boundary, least_tolerance, modified_pvalue
 from ppcheck.hodges_lehmann._bounds import REAL, Bounds, Hypothesis, hypothesis
-from ppcheck.hodges_lehmann._distributions import noncentral_t_tails
 from ppcheck.hodges_lehmann._result import Result
 from ppcheck.hodges_lehmann._samples import Summary, pooled_difference, require_spread, summaries
 

@@ -9,6 +9,7 @@ import math
 import numpy as np
 from scipy import optimize
 
+from ppcheck._numerics import simplex_search
 from ppcheck._validate import Floats
 from ppcheck.hodges_lehmann._distances import Custom
 from ppcheck.hodges_lehmann._projection import padded_frequencies
@@ -82,9 +83,7 @@ def _nearest(distance: Custom, p: Floats) -> Floats:
     for _ in range(20):
         fit = optimize.minimize(relative, theta, method="SLSQP", options={"ftol": 1e-10})
         theta = fit.x if fit.fun < 1 else theta
-        simplex = theta + 0.02 * np.eye(theta.size + 1, theta.size)
-        options = {"initial_simplex": simplex, "adaptive": theta.size > 2, "fatol": 1e-8}
-        fit = optimize.minimize(relative, theta, method="Nelder-Mead", options=options)
+        fit = simplex_search(relative, theta, 0.02, fatol=1e-8)
         theta, least = fit.x, least * fit.fun
         if fit.fun > 1 - 1e-5 or least == 0:
             break

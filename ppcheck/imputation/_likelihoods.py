@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import linalg
 
 from ppcheck import _validate
+from ppcheck._numerics import maximize
 from ppcheck._validate import Floats
 from ppcheck.imputation._arguments import Contrasts, Dataset, Fitted, PerTerm, Terms
 from ppcheck.imputation._imputed import weight_rows
@@ -24,7 +25,6 @@ from ppcheck.imputation._inputs import (
     require_full_rank,
     term_names,
 )
-from ppcheck.imputation._maximize import maximize
 
 
 @dataclass(frozen=True)

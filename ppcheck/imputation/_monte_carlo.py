@@ -10,8 +10,9 @@ normal, and C given e is inverse Wishart(m, S + e e'): the draws are independent
 import numpy as np
 from scipy import special
 
+from ppcheck._numerics import log_chi2_density, log_chi2_grid
 from ppcheck._validate import Floats
-from ppcheck.imputation._quadrature import Average, log_chi2_density, log_chi2_grid, normalised
+from ppcheck.imputation._quadrature import Average, normalised
 
 _BATCH_ELEMENTS = 2**19
 _STEPS_PER_SD = 10

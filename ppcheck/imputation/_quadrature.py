@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from ppcheck._numerics import log_chi2_density, log_chi2_grid
 from ppcheck._validate import Floats
 
 _STEPS_PER_SD = 6
@@ -35,24 +36,6 @@ def is_unresponsive(meng: Any, rubin: Any) -> Any:
 def normalised(log_weights: Floats) -> Floats:
     weights = np.exp(log_weights - log_weights.max())
     return weights / weights.sum()
-
-
-def log_chi2_grid(df: float, k: int, log_reach: float, steps_per_sd: float) -> Floats:
-    """Nodes in log w for chi-square(df) times a normal likelihood whose variance is 1 + c / w.
-
-    `log_reach` is log(c / Q) for the squared distance Q. Well below it neither the likelihood
-    nor the p-value has much left to gain, so the integrand decays at least as fast as w^(df / 4).
-    """
-    top = df + k
-    low = np.log(df / 8) + min(log_reach, 0.0) - 4 * _NEGLIGIBLE / df
-    high = np.log(top + 12 * np.sqrt(2 * top) + 100)
-    return np.arange(low, high, min(1.0, np.sqrt(2 / (top + k))) / steps_per_sd)
-
-
-def log_chi2_density(log_w: Floats, df: float) -> Floats:
-    """Of log w, up to a constant, written so that a large df does not cancel."""
-    centred = log_w - np.log(df)
-    return df / 2 * (centred - np.expm1(centred))
 
 
 def average_pvalue(

@@ -3,19 +3,16 @@
 A statistic is (shift + standard normal noise) / S, where S is 1 for a known covariance.
 """
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
+from ppcheck._numerics import scale_rule
 from ppcheck._validate import Floats
 
-_NEGLIGIBLE = 1e-17
 _FAR = 40.0
 _BATCH_VALUES = 200_000
-# A t distribution with more degrees of freedom is normal to about twelve digits.
-_NORMAL_DF = 1e13
 
 
 def upper_tail(x: float, df: float) -> float:
@@ -30,7 +27,7 @@ def upper_quantile(area: Floats | float, df: float) -> Floats:
 
 def in_cells(shifts: Floats, cells: Floats, df: float, correlation: float = 0.0) -> Floats:
     """The probability for each row of shifts, by quadrature. Only two may be correlated."""
-    scales, weights = _scale_rule(df, np.abs(shifts).max(initial=0))
+    scales, weights = scale_rule(df, np.abs(shifts).max(initial=0))
     bounds = cells[..., None] * scales
     boxes = partial(_pair_boxes, correlation=correlation) if correlation else _independent_boxes
     rows = max(1, _BATCH_VALUES // (bounds.size * shifts.shape[1]))
@@ -47,33 +44,6 @@ def contains(cells: Floats, smallest: Floats | float, largest: Floats | float) -
     """Whether one of the cells, which run from high to low, holds both extremes."""
     index = np.maximum(np.searchsorted(-cells[:, 1], -largest, side="right") - 1, 0)
     return (cells[index, 0] <= smallest) & (largest <= cells[index, 1])
-
-
-def maximum(function: Callable[[Floats], Floats], grid: Floats) -> tuple[float, float]:
-    """Where a smooth function is largest, and its value there, given a grid that resolves it."""
-    values = function(grid)
-    best = int(np.argmax(values))
-    found = optimize.minimize_scalar(
-        lambda x: -function(np.array([x]))[0],
-        bounds=(grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]),
-        method="bounded",
-        options={"xatol": 1e-5},
-    )
-    if -found.fun > values[best]:
-        return float(found.x), float(-found.fun)
-    return float(grid[best]), float(values[best])
-
-
-def _scale_rule(df: float, shift: float) -> tuple[Floats, Floats]:
-    """The trapezoid rule in log S, fine enough for S itself and for Phi(shift - c S)."""
-    if df > _NORMAL_DF:
-        return np.ones(1), np.ones(1)
-    ends = [inverse(df / 2, _NEGLIGIBLE) for inverse in (special.gammaincinv, special.gammainccinv)]
-    low, high = np.log(np.array(ends) / (df / 2)) / 2
-    step = 0.7 / np.sqrt(2 * df + min(shift, 1e3) ** 2 + 25)
-    log_scale = np.arange(low, high + step, step)
-    weights = np.exp(df * (log_scale - np.expm1(2 * log_scale) / 2))
-    return np.exp(log_scale), weights / weights.sum()
 
 
 def _independent_boxes(low: Floats, high: Floats) -> Floats:

@@ -8,8 +8,9 @@ from functools import lru_cache
 import numpy as np
 
 from ppcheck import _validate
+from ppcheck._numerics import grid_maximum
 from ppcheck._validate import Alternative, Floats
-from ppcheck.inequalities._probability import in_cells, maximum, upper_quantile
+from ppcheck.inequalities._probability import in_cells, upper_quantile
 
 TITLES = {
     "lrt": "Likelihood-ratio test",
@@ -175,7 +176,7 @@ def _extent(alpha: float) -> Extent:
 
     def worst(count: int) -> Extent:
         # By Schur concavity the largest power at negative means is on the diagonal (section 4).
-        mean, power = maximum(
+        mean, power = grid_maximum(
             lambda means: in_cells(np.c_[means, means], cells[:count], np.inf),
             np.linspace(cells[count - 1, 0] - 0.1, 0, 80),
         )

@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike
 from scipy import optimize
 from scipy.sparse.csgraph import minimum_spanning_tree
 
+from ppcheck._numerics import grid_maximum
 from ppcheck._validate import Alternative, Floats
 from ppcheck.inequalities._contrasts import read_contrasts
-from ppcheck.inequalities._probability import in_cells, maximum, upper_quantile, upper_tail
+from ppcheck.inequalities._probability import in_cells, upper_quantile, upper_tail
 from ppcheck.inequalities._problem import Problem, build_problem, read_covariance
 from ppcheck.inequalities._rule import Rule, read_rule, tail_cells
 
@@ -200,7 +201,7 @@ def _searched_size(rule: Rule, correlation: float, count: int) -> Size:
     if second:
         # Near a correlation of -1 the power has a narrow peak in the lowest and widest cell.
         grid = np.union1d(np.r_[-grid, grid], np.linspace(cells[-1, 0], cells[-1, 1], 5))
-    where, largest = maximum(power, grid)
+    where, largest = grid_maximum(power, grid)
     return Size(largest, False, False, where) if largest > rule.alpha + _SLACK else nominal
 
 
@@ -218,7 +219,9 @@ def _two_sided_peak(critical: float, df: float, correlation: float) -> tuple[flo
     """The other contrast's true z at which a pair rejects most often, and how often."""
     # The size falls as the critical value rises, so stopping short of it errs on the safe side.
     cells = tail_cells(min(critical, float(upper_quantile(_SMALLEST_SEARCHED_TAIL, df))), True)
-    return maximum(lambda shift: in_cells(np.c_[0 * shift, shift], cells, df, correlation), _SHIFTS)
+    return grid_maximum(
+        lambda shift: in_cells(np.c_[0 * shift, shift], cells, df, correlation), _SHIFTS
+    )
 
 
 @lru_cache(maxsize=256)

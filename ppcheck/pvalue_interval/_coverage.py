@@ -6,12 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ppcheck._numerics import Family, increasing_root, scale_quantile
 from ppcheck._validate import Alternative, Floats
 from ppcheck.pvalue_interval._design import read_design
-from ppcheck.pvalue_interval._families import Family
 from ppcheck.pvalue_interval._limits import read_limits
-from ppcheck.pvalue_interval._solve import increasing_root
-from ppcheck.pvalue_interval._special import scale_quantile
 
 _LARGEST_SHIFT = 1e4
 _NEGLIGIBLE = 1e-17

@@ -8,12 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ppcheck import _validate
+from ppcheck._numerics import FISHER, INFINITE_DF, NORMAL, STUDENT, Family, batched
 from ppcheck._validate import Floats
-from ppcheck.pvalue_interval._families import FISHER, NORMAL, STUDENT, Family
-from ppcheck.pvalue_interval._solve import batched
 
-# With this many degrees of freedom a t is a z to rounding error, even at p = 1e-300.
-_INFINITE_DF = 1e20
 _LARGEST_DFN = 1e6
 _TESTS = ("z", "t", "f")
 
@@ -78,7 +75,7 @@ def read_design(test: str | None, df: Any, alternative: str | None) -> Design:
     dfd = _degrees(np.inf if df is None else df, "df")
     family = FISHER if alternative == "two-sided" else NORMAL if np.isinf(dfd).all() else STUDENT
     shown = None if df is None else _plain(dfd)
-    return Design(test, shown, alternative, family, np.ones(()), np.minimum(dfd, _INFINITE_DF))
+    return Design(test, shown, alternative, family, np.ones(()), np.minimum(dfd, INFINITE_DF))
 
 
 def probabilities(value: ArrayLike, name: str) -> Floats:
@@ -103,7 +100,7 @@ def _f_design(df: Any, alternative: str) -> Design:
     if (dfn > _LARGEST_DFN).any():
         raise ValueError(f"dfn in df must be at most {_LARGEST_DFN:g}, but is {dfn.max():g}")
     shown = (_plain(dfn), _plain(dfd))
-    return Design("f", shown, alternative, FISHER, dfn, np.minimum(dfd, _INFINITE_DF))
+    return Design("f", shown, alternative, FISHER, dfn, np.minimum(dfd, INFINITE_DF))
 
 
 def _degrees(value: Any, name: str) -> Floats:

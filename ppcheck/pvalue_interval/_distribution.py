@@ -8,11 +8,10 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ppcheck import _validate
+from ppcheck._numerics import NORMAL, increasing_root
 from ppcheck._validate import Alternative, Floats, RandomSeed
 from ppcheck.pvalue_interval._design import Design, probabilities, read_design
 from ppcheck.pvalue_interval._expected import expected_at, shift_for
-from ppcheck.pvalue_interval._families import NORMAL
-from ppcheck.pvalue_interval._solve import increasing_root
 
 # The probits of the smallest normal float and of the largest float below 1.
 _LOWEST_PROBIT, _HIGHEST_PROBIT = -37.5, 8.2

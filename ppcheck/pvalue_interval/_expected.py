@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from ppcheck._numerics import NORMAL, Family, increasing_root
 from ppcheck._validate import Alternative, Floats
 from ppcheck.pvalue_interval._design import Design, probabilities, read_design
-from ppcheck.pvalue_interval._families import NORMAL, Family
-from ppcheck.pvalue_interval._solve import increasing_root
 
 _LARGEST_ARCSINH = 710.0
 

@@ -6,11 +6,9 @@ import numpy as np
 from scipy import special
 
 from ppcheck import _validate
+from ppcheck._numerics import NORMAL, Family, increasing_root, scale_quantile
 from ppcheck._validate import Floats
 from ppcheck.pvalue_interval._design import Design
-from ppcheck.pvalue_interval._families import NORMAL, Family
-from ppcheck.pvalue_interval._solve import increasing_root
-from ppcheck.pvalue_interval._special import scale_quantile
 
 _METHODS = ("exact", "published", "asymptotic")
 _INTERVALS = ("upper", "central")

@@ -4,27 +4,35 @@ Every method takes flat arrays of one length. An F statistic is handled as r = s
 noncentrality as shift = sqrt(nc): on that scale neither overflows, and F(1, df) is |t|.
 """
 
+import math
 from abc import ABC, abstractmethod
+from functools import partial
 
 import numpy as np
 from scipy import special
 
+from ppcheck._numerics._log_chi import log_tilted_chi
+from ppcheck._numerics._quadrature import REACH, lattice, peak_rule
+from ppcheck._numerics._solve import batched, increasing_root
+from ppcheck._numerics._special import log_beta, log_beta_cdf, stirling_error
 from ppcheck._validate import Floats
-from ppcheck.pvalue_interval._rules import REACH, lattice, log_tilted_chi, peak_rule
-from ppcheck.pvalue_interval._solve import increasing_root
-from ppcheck.pvalue_interval._special import log_beta, log_beta_cdf, stirling_error
 
+# With this many degrees of freedom a t is a z to rounding error, even at p = 1e-300.
+INFINITE_DF = 1e20
 # Past this shift the numerator's own noise is lost in rounding: the statistic is shift / S.
 _HUGE_SHIFT = 1e12
-# SciPy's noncentral distributions are quick, and good to an absolute error, up to here.
+# SciPy's noncentral distributions are quick, and good to an absolute error, up to here. They give
+# F no upper tail, and t no digits (or NaN) far out on the side away from its shift.
 _LIBRARY_SHIFT, _LIBRARY_DF = 100.0, 1e5
+# So their tails keep ten digits down to these: in general, and for t on the side of its shift.
+_LIBRARY_TAIL, _LIBRARY_T_TAIL = 1e-4, 1e-100
 _LOG_LARGEST = 709.0
 # A density can be large relative to the null's where it underflows itself.
 _DENSITY_REACH = 1.5 * REACH
 
 
 class Family(ABC):
-    """What the intervals need to know about a test statistic."""
+    """The distribution of a test statistic."""
 
     signed: bool
 
@@ -192,6 +200,35 @@ class Student(Family):
 
 
 NORMAL, STUDENT, FISHER = Normal(), Student(), Fisher()
+
+
+def noncentral_t_tails(t: float, df: float, shift: float) -> tuple[float, float]:
+    """P(T <= t) and P(T > t), each accurate when it is small."""
+    upper, tail = t > shift, math.nan
+    if abs(shift) < _LIBRARY_SHIFT and df <= _LIBRARY_DF:
+        tail = special.nctdtr(df, -shift, -t) if upper else special.nctdtr(df, shift, t)
+    if not tail > (_LIBRARY_T_TAIL if t * shift > 0 else _LIBRARY_TAIL):
+        tail = _one_tail(STUDENT, t, shift, 1, df, upper)
+    return (1 - float(tail), float(tail)) if upper else (float(tail), 1 - float(tail))
+
+
+def noncentral_f_tails(f: float, dfn: float, dfd: float, nc: float) -> tuple[float, float]:
+    """The same for F. With infinite `dfd`, dfn * F is chi-square."""
+    below = math.nan
+    if nc < _LIBRARY_SHIFT**2 and math.isinf(dfd):
+        below = float(special.chndtr(dfn * f, dfn, nc))
+    elif nc < _LIBRARY_SHIFT**2 and max(dfn, dfd) <= _LIBRARY_DF:
+        below = float(special.ncfdtr(dfn, dfd, nc, f))
+    if _LIBRARY_TAIL < below < 1 - _LIBRARY_TAIL:
+        return below, 1 - below
+    upper = f > 1 + nc / dfn if math.isnan(below) else below > 0.5
+    tail = _one_tail(FISHER, math.sqrt(dfn) * math.sqrt(f), math.sqrt(nc), dfn, dfd, upper)
+    return (1 - tail, tail) if upper else (tail, 1 - tail)
+
+
+def _one_tail(family: Family, r: float, shift: float, dfn: float, dfd: float, upper: bool) -> float:
+    log_tail = partial(family.log_tail, upper=upper)
+    return math.exp(batched(log_tail, r, shift, dfn, min(dfd, INFINITE_DF)))
 
 
 def _shrink(shift: Floats) -> Floats:

@@ -1,11 +1,10 @@
-"""Root finding and broadcasting for the elementwise functions of this package."""
+"""Root finding and broadcasting for elementwise functions."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import elementwise
 
 from ppcheck._validate import Floats
 
@@ -21,6 +20,8 @@ def increasing_root(
     args: tuple[Floats, ...],
 ) -> Floats:
     """Where an increasing function crosses zero, or the nearer end if it does not."""
+    from scipy.optimize import elementwise  # slow to import, and pooling never needs it
+
     found = elementwise.find_root(
         lambda x, *rest: np.clip(function(x, *rest), -_FINITE, _FINITE),
         (low, high),

@@ -1,13 +1,45 @@
-"""Maximise a log-likelihood whose parameters may have any scale, and unstated bounds."""
+"""Searches for a maximum. SciPy's optimisers are slow to import, so each loads them on use."""
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ppcheck._validate import Floats
 
+if TYPE_CHECKING:
+    from scipy.optimize import OptimizeResult
+
 _GAIN = 1e-10
 _ROUNDS = 50
+
+
+def grid_maximum(function: Callable[[Floats], Floats], grid: Floats) -> tuple[float, float]:
+    """Where a smooth function is largest, and its value there, given a grid that resolves it."""
+    from scipy import optimize
+
+    values = function(grid)
+    best = int(np.argmax(values))
+    found = optimize.minimize_scalar(
+        lambda x: -function(np.array([x]))[0],
+        bounds=(grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]),
+        method="bounded",
+        options={"xatol": 1e-5},
+    )
+    if -found.fun > values[best]:
+        return float(found.x), float(-found.fun)
+    return float(grid[best]), float(values[best])
+
+
+def simplex_search(
+    loss: Callable[[Floats], float], start: Floats, step: float, **options: float
+) -> "OptimizeResult":
+    """Minimise by Nelder-Mead, from a simplex whose edges are `step` long."""
+    from scipy import optimize
+
+    simplex = start + step * np.eye(start.size + 1, start.size, k=-1)
+    settings = {"initial_simplex": simplex, "adaptive": start.size > 2, **options}
+    return optimize.minimize(loss, start, method="Nelder-Mead", options=settings)
 
 
 def maximize(
@@ -16,7 +48,10 @@ def maximize(
     name: str,
     newton_step: Callable[[Floats], Floats] | None = None,
 ) -> Floats:
-    """Climb in rounds until one gains nothing. `newton_step` is tried first, where it is known."""
+    """Maximise a log-likelihood whose parameters may have any scale, and unstated bounds.
+
+    It climbs in rounds until one gains nothing. `newton_step` is tried first, where it is known.
+    """
 
     def safe(params: Floats) -> float:
         value = loglike(params)
@@ -56,14 +91,7 @@ def _quasi_newton(loglike: Callable[[Floats], float], start: Floats, height: flo
         if not (np.abs(found.jac).max() < 1e-4 and found.fun <= 0):
             # A bound, or a kink, has stopped the line search.
             origin = found.x if found.fun <= 0 else np.zeros(len(start))
-            simplex = origin + np.vstack([np.zeros(len(start)), np.eye(len(start))])
-            options = {
-                "initial_simplex": simplex,
-                "xatol": 1e-6,
-                "fatol": _GAIN,
-                "adaptive": len(start) > 2,
-            }
-            found = optimize.minimize(loss, origin, method="Nelder-Mead", options=options)
+            return start + scales * simplex_search(loss, origin, 1.0, xatol=1e-6, fatol=_GAIN).x
     return start + scales * found.x
 
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from ppcheck._numerics._special import LOG_2PI, log1p_deficit, stirling_error
 from ppcheck._validate import Floats
-from ppcheck.pvalue_interval._special import LOG_2PI, log1p_deficit, stirling_error
 
 # The first terms are added one by one. A smooth window hands the rest over to an integral.
 _HEAD, _HANDOVER, _HANDOVER_WIDTH = 38, 20.0, 2.0
@@ -88,20 +88,3 @@ def lattice(
 def peak_rule(width: Floats) -> tuple[Floats, Floats]:
     """Offsets from a single peak of about this width, and their log weights."""
     return width * np.sinh(_SINH_GRID), np.log(width * _SINH_STEP * np.cosh(_SINH_GRID))
-
-
-def log_tilted_chi(tilt: Floats, df: Floats) -> tuple[Floats, Floats]:
-    """Nodes R and log weights for the mean of h(R) exp(tilt R - max(tilt, 0)**2 / 2).
-
-    R is chi-distributed with `df` degrees of freedom, and h is slowly varying.
-    """
-    root = np.sqrt(df)
-    log_peak = np.arcsinh(tilt / (2 * root))
-    offset, log_weight = peak_rule(1 / (root * np.hypot(1, np.exp(log_peak))))
-    peak, growth = root * np.exp(log_peak), np.expm1(offset)
-    # At the peak R**2 - tilt R = df, which removes every difference of large terms.
-    height = df * (log_peak - np.sign(tilt) * np.expm1(-2 * np.abs(log_peak)) / 2)
-    deficit = np.where(offset < -1, growth - offset, log1p_deficit(growth))
-    fall = df * deficit + (peak * growth) ** 2 / 2
-    constant = np.log(df / np.pi) / 2 - stirling_error(df / 2)
-    return peak * np.exp(offset), log_weight + constant + height - fall

@@ -1,4 +1,6 @@
-"""Logarithms of special functions, where SciPy's own underflow or cancel."""
+"""Tails and logarithms of special functions, mended where SciPy's own underflow or cancel."""
+
+import math
 
 import numpy as np
 from scipy import special
@@ -66,7 +68,29 @@ def _log_far_tail(a: Floats, b: Floats, log_odds: Floats) -> Floats:
     return leading - np.log(a * fraction) - log_beta(a, b)
 
 
-def scale_quantile(tail: Floats | float, df: Floats, *, upper: bool) -> Floats:
-    """A quantile of S = sqrt(chi-square / df), from the area in its upper or lower tail."""
-    inverse = special.gammainccinv if upper else special.gammaincinv
-    return np.sqrt(inverse(df / 2, tail) / (df / 2))
+def gamma_tails(shape: float, x: float) -> tuple[float, float]:
+    """Both tails of the gamma distribution with scale 1."""
+    if shape > 1e5 and 0.5 * shape < x < shape - 4 * math.sqrt(shape):
+        # SciPy cuts its series short here (35% too low at shape 1e8). This is Temme's expansion.
+        excess = (x - shape) / shape
+        eta = -math.sqrt(2 * (excess - math.log1p(excess)))
+        correction = math.exp(-shape * eta**2 / 2) / math.sqrt(2 * math.pi * shape)
+        below = float(special.ndtr(eta * math.sqrt(shape))) - correction * (1 / excess - 1 / eta)
+        return max(below, 0.0), 1 - below
+    return float(special.gammainc(shape, x)), float(special.gammaincc(shape, x))
+
+
+def beta_tails(a: float, b: float, log_odds: float) -> tuple[float, float]:
+    """Both tails of the beta distribution, at the point with these log odds."""
+    if log_odds > 0:
+        return beta_tails(b, a, -log_odds)[::-1]
+    x = special.expit(log_odds)
+    return float(special.betainc(a, b, x)), float(special.betaincc(a, b, x))
+
+
+def t_sf(t: float, df: float) -> float:
+    return float(special.stdtr(df, -t))
+
+
+def t_isf(p: float, df: float) -> float:
+    return 0.0 - float(special.stdtrit(df, p))
