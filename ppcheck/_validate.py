@@ -2,12 +2,14 @@
 
 from collections.abc import Collection
 from numbers import Integral
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
+# A float for a single input, and an array for an array of them.
+Values: TypeAlias = float | Floats
 Alternative: TypeAlias = Literal["two-sided", "less", "greater"]
 RandomSeed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 
@@ -32,7 +34,7 @@ def numbers(value: ArrayLike, name: str, *, infinite: bool = False) -> Floats:
     return array
 
 
-def number(value: Any, name: str, *, infinite: bool = False) -> float:
+def number(value: ArrayLike, name: str, *, infinite: bool = False) -> float:
     """Return one real number."""
     array = numbers(value, name, infinite=infinite)
     if array.ndim:
@@ -40,7 +42,7 @@ def number(value: Any, name: str, *, infinite: bool = False) -> float:
     return float(array)
 
 
-def positive(value: Any, name: str, *, infinite: bool = False) -> float:
+def positive(value: ArrayLike, name: str, *, infinite: bool = False) -> float:
     """Return one number above zero."""
     result = number(value, name, infinite=infinite)
     if result <= 0:
@@ -48,7 +50,7 @@ def positive(value: Any, name: str, *, infinite: bool = False) -> float:
     return result
 
 
-def fraction(value: Any, name: str, *, zero: bool = False, below: float = 1.0) -> float:
+def fraction(value: ArrayLike, name: str, *, zero: bool = False, below: float = 1.0) -> float:
     """Return one number in (0, below), or in [0, below) with `zero`."""
     result = number(value, name)
     if not (0 < result < below or (zero and result == 0)):
@@ -69,7 +71,7 @@ def counts(value: ArrayLike, name: str, *, minimum: int = 0) -> NDArray[np.int64
     return array.astype(np.int64)
 
 
-def count(value: Any, name: str, *, minimum: int = 0) -> int:
+def count(value: ArrayLike, name: str, *, minimum: int = 0) -> int:
     """Return one whole number."""
     return int(counts(number(value, name), name, minimum=minimum))
 
@@ -86,7 +88,7 @@ def sample(value: ArrayLike, name: str, *, minimum: int = 2, constant: bool = Fa
     return array
 
 
-def choice(value: Any, name: str, options: Collection[str]) -> str:
+def choice(value: object, name: str, options: Collection[str]) -> str:
     """Return one of the named options."""
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")

@@ -5,7 +5,6 @@ from ppcheck._numerics._log_chi import log_chi2_density, log_chi2_grid, scale_qu
 from ppcheck._numerics._maximize import grid_maximum, maximize, simplex_search
 from ppcheck._numerics._noncentral import (
     FISHER,
-    INFINITE_DF,
     NORMAL,
     STUDENT,
     Family,
@@ -17,7 +16,6 @@ from ppcheck._numerics._special import beta_tails, gamma_tails, t_isf, t_sf
 
 __all__ = [
     "FISHER",
-    "INFINITE_DF",
     "NORMAL",
     "STUDENT",
     "Family",

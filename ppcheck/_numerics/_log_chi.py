@@ -3,6 +3,8 @@
 The integrands are smooth and decay on both sides there, so the rule converges geometrically.
 """
 
+import math
+
 import numpy as np
 from scipy import special
 
@@ -31,7 +33,7 @@ def scale_rule(df: float, shift: float) -> tuple[Floats, Floats]:
     """The trapezoid rule in log S, fine enough for S itself and for Phi(shift - c S)."""
     if df > _NORMAL_DF:
         return np.ones(1), np.ones(1)
-    low, high = (np.log(scale_quantile(_NEGLIGIBLE, df, upper=end)) for end in (False, True))
+    low, high = (math.log(scale_quantile(_NEGLIGIBLE, df, upper=end)) for end in (False, True))
     step = 0.7 / np.sqrt(2 * df + min(shift, 1e3) ** 2 + 25)
     log_scale = np.arange(low, high + step, step)
     weights = np.exp(log_chi2_density(2 * log_scale + np.log(df), df))

@@ -14,11 +14,9 @@ from scipy import special
 from ppcheck._numerics._log_chi import log_tilted_chi
 from ppcheck._numerics._quadrature import REACH, lattice, peak_rule
 from ppcheck._numerics._solve import batched, increasing_root
-from ppcheck._numerics._special import log_beta, log_beta_cdf, stirling_error
+from ppcheck._numerics._special import log_beta, log_beta_cdf, log_sum_exp, stirling_error
 from ppcheck._validate import Floats
 
-# With this many degrees of freedom a t is a z to rounding error, even at p = 1e-300.
-INFINITE_DF = 1e20
 # Past this shift the numerator's own noise is lost in rounding: the statistic is shift / S.
 _HUGE_SHIFT = 1e12
 # SciPy's noncentral distributions are quick, and good to an absolute error, up to here. They give
@@ -181,7 +179,7 @@ class Student(Family):
         tilt = shift * np.sign(r) * np.exp(special.log_expit(log_odds) / 2)
         _, log_weight = log_tilted_chi(tilt[:, None], dfd[:, None] + 1)
         rest = np.where(tilt > 0, shift * np.exp(special.log_expit(-log_odds) / 2), shift)
-        return special.logsumexp(log_weight, axis=-1) - rest**2 / 2
+        return log_sum_exp(log_weight) - rest**2 / 2
 
     def log_expected(self, shift: Floats, dfn: Floats, dfd: Floats) -> Floats:
         # G = E Phi(-shift sqrt(U)) for U ~ Beta(df / 2, df / 2), integrated over logit(U).
@@ -193,7 +191,7 @@ class Student(Family):
         log_cosh = np.log1p(2 * np.sinh(logit / 4) ** 2)
         constant = np.log(df / (8 * np.pi)) / 2 + stirling_error(df) - 2 * stirling_error(df / 2)
         terms = special.log_ndtr(-shift * np.sqrt(special.expit(logit))) - df * log_cosh + constant
-        return special.logsumexp(terms + log_weight, axis=-1) + dfd * np.log(shrink)
+        return log_sum_exp(terms + log_weight) + dfd * np.log(shrink)
 
     def _library_cdf(self, r: Floats, shift: Floats, dfn: Floats, dfd: Floats) -> Floats:
         return special.nctdtr(dfd, shift, r)
@@ -228,7 +226,7 @@ def noncentral_f_tails(f: float, dfn: float, dfd: float, nc: float) -> tuple[flo
 
 def _one_tail(family: Family, r: float, shift: float, dfn: float, dfd: float, upper: bool) -> float:
     log_tail = partial(family.log_tail, upper=upper)
-    return math.exp(batched(log_tail, r, shift, dfn, min(dfd, INFINITE_DF)))
+    return math.exp(batched(log_tail, r, shift, dfn, dfd))
 
 
 def _shrink(shift: Floats) -> Floats:
@@ -253,7 +251,11 @@ def _log_mixture_tail(
     log_odds = (_log_odds(r, dfd) + 2 * np.log(shrink))[:, None]
     nodes = lattice((shift * shrink / np.sqrt(2))[:, None], halves=halves)
     a, b = dfn[:, None] / 2 + nodes.index, dfd[:, None] / 2
-    tails = log_beta_cdf(b, a, -log_odds) if upper else log_beta_cdf(a, b, log_odds)
+    if np.isinf(dfd).all():
+        gamma = special.gammaincc if upper else special.gammainc
+        tails = np.log(gamma(a, (r * shrink)[:, None] ** 2 / 2))
+    else:
+        tails = log_beta_cdf(b, a, -log_odds) if upper else log_beta_cdf(a, b, log_odds)
     return np.minimum(nodes.log_sum(nodes.log_poisson() + tails), 0)
 
 
@@ -265,4 +267,4 @@ def _log_opposite_tail(r: Floats, shift: Floats, df: Floats) -> Floats:
     chi, log_weight = log_tilted_chi(-shift * sine, df)
     slow = np.log(special.erfcx((shift + sine * chi) / np.sqrt(2)) / 2)
     terms = log_weight + slow + df / 2 * special.log_expit(-log_odds) - shift**2 / 2
-    return special.logsumexp(terms, axis=-1)
+    return log_sum_exp(terms)

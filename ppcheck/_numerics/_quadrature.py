@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ppcheck._numerics._special import LOG_2PI, log1p_deficit, stirling_error
+from ppcheck._numerics._special import LOG_2PI, log1p_deficit, log_sum_exp, stirling_error
 from ppcheck._validate import Floats
 
 # The first terms are added one by one. A smooth window hands the rest over to an integral.
@@ -38,7 +38,7 @@ class Lattice:
     offset: Floats  # sqrt(index) - root_mean, kept apart because that difference would cancel
 
     def log_sum(self, log_terms: Floats) -> Floats:
-        return special.logsumexp(self.log_weight + log_terms, axis=-1)
+        return log_sum_exp(self.log_weight + log_terms)
 
     def log_poisson(self) -> Floats:
         """The Poisson weights at the nodes, by Stirling's formula where they would cancel."""

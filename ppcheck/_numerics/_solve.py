@@ -1,12 +1,11 @@
 """Root finding and broadcasting for elementwise functions."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ppcheck._validate import Floats
+from ppcheck._validate import Floats, Values
 
 # Each element may take a thousand quadrature nodes.
 _BATCH = 1024
@@ -34,7 +33,7 @@ def increasing_root(
     return np.where(outside, np.where(found.f_bracket[0] > 0, low, high), found.x)
 
 
-def batched(function: Callable[..., Floats], *arrays: ArrayLike) -> Any:
+def batched(function: Callable[..., Floats], *arrays: ArrayLike) -> Values:
     """Broadcast, and apply a function of flat arrays a batch at a time. A scalar gives a float."""
     shaped = np.broadcast_arrays(*(np.asarray(array, dtype=float) for array in arrays))
     flat = [array.ravel() for array in shaped]

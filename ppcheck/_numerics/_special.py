@@ -35,6 +35,13 @@ def log_beta(a: Floats, b: Floats) -> Floats:
     )
 
 
+def log_sum_exp(terms: Floats) -> Floats:
+    """Along the last axis. SciPy's checks take longer than a whole tail does."""
+    top = terms.max(axis=-1, keepdims=True)
+    top[~np.isfinite(top)] = 0
+    return top[..., 0] + np.log(np.exp(terms - top).sum(axis=-1))
+
+
 def log1p_deficit(u: Floats) -> Floats:
     """u - log(1 + u), with no cancellation near zero."""
     near = np.clip(u, -0.02, 0.02)

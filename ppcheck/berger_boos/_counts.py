@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ppcheck import _validate
-from ppcheck._validate import Floats
+from ppcheck._validate import Floats, Values
 from ppcheck.berger_boos._certified import smallest_rtol
 from ppcheck.berger_boos._result import Interval, unwrap
 
@@ -64,7 +64,7 @@ def check_rtol(rtol: float, trials: NDArray[np.int64]) -> float:
 
 def for_each_table(
     tables: NDArray[np.int64], compute: Callable[..., Sequence[float]], outputs: int
-) -> list[Any]:
+) -> list[Values]:
     """Call `compute` once for each distinct table; return its outputs in the tables' shape."""
     rows = list(map(tuple, tables.reshape(-1, tables.shape[-1]).tolist()))
     answers = {row: compute(*row) for row in dict.fromkeys(rows)}
@@ -75,7 +75,7 @@ def for_each_table(
 def result_fields(tables: NDArray[np.int64], test: Callable[..., Outcome]) -> dict[str, Any]:
     """Test every table, and name the numbers as a result does."""
     values = for_each_table(tables, test, len(Outcome._fields))
-    fields = dict(zip(Outcome._fields, values, strict=True))
+    fields: dict[str, Any] = dict(zip(Outcome._fields, values, strict=True))
     fields["confidence_set"] = Interval(fields.pop("low"), fields.pop("high"))
     return fields
 

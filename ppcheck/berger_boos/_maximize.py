@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -20,13 +20,16 @@ _ROUNDING = 1e-9
 _CERTIFIED_RTOL = 1e-6
 _CERTIFIED_BUDGET = 200_000
 
+# The user's function takes a number or an array, as the set and `vectorized` decide.
+OfTheta: TypeAlias = Callable[[Any], ArrayLike]
+
 
 @dataclass(frozen=True)
 class _Problem:
     """The user's functions, called on rows of points and checked."""
 
-    function: Callable[[Any], Any]
-    contains: Callable[[Any], Any] | None
+    function: OfTheta
+    contains: OfTheta | None
     bounds: Floats
     scalar: bool
     vectorized: bool
@@ -61,7 +64,7 @@ class _Problem:
         low, high = self.bounds.T
         return np.clip(low * (1 - unit) + high * unit, low, high)
 
-    def _call(self, function: Callable[[Any], Any], points: Floats, name: str) -> Floats:
+    def _call(self, function: OfTheta, points: Floats, name: str) -> Floats:
         arguments = (points[:, 0] if self.scalar else points).copy()
         given = function(arguments) if self.vectorized else [function(row) for row in arguments]
         try:
@@ -196,11 +199,11 @@ def _box(confidence_set: ArrayLike) -> tuple[Floats, bool]:
 
 
 def maximize(
-    pvalue_at: Callable[[Any], Any],
+    pvalue_at: OfTheta,
     confidence_set: ArrayLike,
     beta: float = 0.001,
     *,
-    contains: Callable[[Any], Any] | None = None,
+    contains: OfTheta | None = None,
     vectorized: bool = False,
     points: int | None = None,
     lipschitz: float | None = None,

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ppcheck import _validate
 from ppcheck._output import Displayed, Plot, View, format_number
-from ppcheck._validate import Floats
+from ppcheck._validate import Floats, Values
 
 _ROWS_SHOWN = 20
 _MEANINGS = {
@@ -22,8 +22,8 @@ _MEANINGS = {
 class Interval(NamedTuple):
     """A closed interval."""
 
-    low: Any
-    high: Any
+    low: Values
+    high: Values
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -62,13 +62,13 @@ class BergerBoosResult(Displayed):
     (0.0368, 0.0378, 'exact')
     """
 
-    statistic: Any
-    maximum: Any
-    maximizer: Any
-    error: Any
+    statistic: Values | None
+    maximum: Values
+    maximizer: Values
+    error: Values
     guarantee: str
-    confidence_set: Any
-    estimate: Any
+    confidence_set: Interval | tuple[Interval, ...]
+    estimate: Values | None
     beta: float
     alternative: str | None
     method: str
@@ -76,11 +76,15 @@ class BergerBoosResult(Displayed):
     _curve: Callable[[Floats], Floats] = field(repr=False)
 
     @property
-    def pvalue(self) -> Any:
+    def pvalue(self) -> Values:
         """The Berger-Boos p-value, ``min(1, beta + maximum)``."""
         return unwrap(np.minimum(1.0, self.beta + self.maximum))
 
-    def pvalue_at(self, theta: ArrayLike) -> Any:
+    @overload
+    def pvalue_at(self, theta: Floats) -> Floats: ...
+    @overload
+    def pvalue_at(self, theta: ArrayLike) -> Values: ...
+    def pvalue_at(self, theta: ArrayLike) -> Values:
         """Return the p-value that would hold if the nuisance parameter were known.
 
         Parameters
@@ -110,10 +114,14 @@ class BergerBoosResult(Displayed):
     def _view(self) -> View:
         count = np.size(self.maximum)
         box = not isinstance(self.confidence_set, Interval)
-        sides = self.confidence_set if box else [self.confidence_set]
+        sides = (
+            [self.confidence_set]
+            if isinstance(self.confidence_set, Interval)
+            else self.confidence_set
+        )
 
         def row(index: int) -> list[str]:
-            def cell(values: Any, digits: int = 4) -> str:
+            def cell(values: Values, digits: int = 4) -> str:
                 return format_number(np.ravel(values)[index], digits)
 
             return [
@@ -121,7 +129,9 @@ class BergerBoosResult(Displayed):
                 cell(self.pvalue),
                 cell(self.error, 2),
                 " x ".join(f"[{cell(low)}, {cell(high)}]" for low, high in sides),
-                ", ".join(map(format_number, self.maximizer)) if box else cell(self.maximizer),
+                ", ".join(map(format_number, np.ravel(self.maximizer)))
+                if box
+                else cell(self.maximizer),
             ]
 
         columns = ["statistic", "pvalue", "error", "confidence set", "maximizer"]
@@ -141,7 +151,7 @@ class BergerBoosResult(Displayed):
         )
 
 
-def unwrap(values: ArrayLike) -> Any:
+def unwrap(values: ArrayLike) -> Values:
     """Return a Python float for a single number, and an array otherwise."""
     array = np.asarray(values, dtype=float)
     return array if array.ndim else float(array)

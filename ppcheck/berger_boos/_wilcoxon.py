@@ -6,17 +6,16 @@ import numpy as np
 from scipy import fft, optimize
 
 from ppcheck._validate import Floats
-from ppcheck.berger_boos._result import Interval
 
 
-def shift_interval(x: Floats, y: Floats, beta: float) -> Interval:
+def shift_interval(x: Floats, y: Floats, beta: float) -> tuple[float, float]:
     """A closed interval for the shift of y from x. Ties can only raise its coverage."""
     rank = critical_count(x.size, y.size, beta / 2)
     if rank < 0:
-        return Interval(-math.inf, math.inf)
+        return -math.inf, math.inf
     differences = np.subtract.outer(y, x).ravel()
     differences.partition([rank, -1 - rank])
-    return Interval(float(differences[rank]), float(differences[-1 - rank]))
+    return float(differences[rank]), float(differences[-1 - rank])
 
 
 def critical_count(m: int, n: int, tail: float) -> int:

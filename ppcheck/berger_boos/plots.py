@@ -51,15 +51,19 @@ class Profile:
 
 
 def _is_simple(test: "BergerBoosResult") -> bool:
-    return np.ndim(test.maximum) == 0 and np.shape(test.confidence_set) == (2,)
+    return np.ndim(test.maximum) == 0 and np.array(test.confidence_set).shape == (2,)
+
+
+def _estimate(test: "BergerBoosResult") -> float | None:
+    return None if test.estimate is None else float(test.estimate)
 
 
 def _default_range(test: "BergerBoosResult") -> tuple[float, float] | None:
-    low, high = test.confidence_set
+    (low, high), estimate = np.array(test.confidence_set, float), _estimate(test)
     if np.isfinite([low, high]).all():
         return low, high
-    if low >= 0 and test.estimate and np.isfinite(test.estimate):
-        return low or test.estimate / 30, test.estimate * 30
+    if low >= 0 and estimate and np.isfinite(estimate):
+        return low or estimate / 30, estimate * 30
     return None
 
 
@@ -83,11 +87,11 @@ def profile_of(test: "BergerBoosResult", theta: ArrayLike | None) -> Profile:
         test.method,
         test.nuisance,
         grid,
-        test.pvalue_at(grid),
+        test.pvalue_at(np.asarray(grid)),
         np.array(test.confidence_set),
         test.beta,
         marks,
-        test.estimate,
+        _estimate(test),
         log_scale,
     )
 

@@ -118,7 +118,13 @@ class Custom(Distance):
     2 / order, it is a quadratic form there. Total variation, for one, is not.
     """
 
-    def __init__(self, family: Family, function: Callable, shape: tuple[int, ...], p: Floats):
+    def __init__(
+        self,
+        family: Family,
+        function: Callable[[Floats, Floats], float],
+        shape: tuple[int, ...],
+        p: Floats,
+    ):
         super().__init__(family)
         self._function, self._shape = function, shape
         ideal = family(family.start(p))

@@ -69,7 +69,11 @@ class Parametric:
     """The user's function, with its parameters centred at a first fit to p and rescaled."""
 
     def __init__(
-        self, function: Callable, start: ArrayLike, shape: tuple[int, ...], p: Floats
+        self,
+        function: Callable[..., ArrayLike],
+        start: ArrayLike,
+        shape: tuple[int, ...],
+        p: Floats,
     ) -> None:
         self._function, self._shape = function, shape
         given = validate.numbers(start, "start")

@@ -38,10 +38,10 @@ _DISTANCES = {"pearson": "Pearson distance", "euclidean": "squared Euclidean dis
 
 def goodness_of_fit(
     counts: ArrayLike,
-    expected: ArrayLike | Callable | None = None,
+    expected: ArrayLike | Callable[..., ArrayLike] | None = None,
     tolerance: float = 0.0,
     *,
-    distance: ArrayLike | Callable = "pearson",
+    distance: ArrayLike | Callable[[Floats, Floats], float] = "pearson",
     method: Literal["likelihood_ratio", "minimum_chi_square", "linearised"] = "likelihood_ratio",
     start: ArrayLike | None = None,
     random_seed: RandomSeed = 0,
@@ -216,7 +216,7 @@ def _checked_counts(counts: ArrayLike) -> Floats:
 
 
 def _family(
-    expected: ArrayLike | Callable | None, start: ArrayLike | None, table: Floats
+    expected: ArrayLike | Callable[..., ArrayLike] | None, start: ArrayLike | None, table: Floats
 ) -> Family:
     if callable(expected):
         if start is None:
@@ -244,7 +244,7 @@ def _family(
 
 
 def _distance(
-    distance: ArrayLike | Callable, family: Family, table: Floats
+    distance: ArrayLike | Callable[[Floats, Floats], float], family: Family, table: Floats
 ) -> tuple[Distance, str]:
     if callable(distance):
         return Custom(family, distance, table.shape, padded_frequencies(table.ravel())), "distance"

@@ -18,7 +18,7 @@ from ppcheck.hodges_lehmann._bounds import (
     first_accepted,
     hypothesis,
 )
-from ppcheck.hodges_lehmann._equal_size import Statistic, equal_size_pvalue
+from ppcheck.hodges_lehmann._equal_size import Statistic, Tails, equal_size_pvalue
 from ppcheck.hodges_lehmann._result import Result
 from ppcheck.hodges_lehmann._samples import pooled_difference, summaries, summarise
 
@@ -296,7 +296,7 @@ def _ratio(top: float, bottom: float) -> float:
     return top / bottom
 
 
-def _count(observed: int, distribution: Callable, sd: float) -> Statistic:
+def _count(observed: int, distribution: Callable[[float], Tails], sd: float) -> Statistic:
     spread = math.hypot(1, sd)
     return Statistic(observed, distribution, spread, 1 / spread, discrete=True)
 

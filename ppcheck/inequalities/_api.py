@@ -2,8 +2,9 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ppcheck import _validate
@@ -14,9 +15,14 @@ from ppcheck.inequalities._problem import build_problem, read_covariance
 from ppcheck.inequalities._result import Inequalities
 from ppcheck.inequalities._rule import Rule, read_rule
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ppcheck.storage import IData
+
 
 def linear_inequalities(
-    estimates: Any,
+    estimates: "ArrayLike | IData",
     covariance: ArrayLike | str | None = None,
     contrasts: ArrayLike | str | None = None,
     method: str = "lrt",
@@ -25,7 +31,7 @@ def linear_inequalities(
     df: float | None = None,
     alternative: Alternative | None = None,
     var_name: str | None = None,
-    coords: Mapping[str, Any] | None = None,
+    coords: Mapping[str, ArrayLike | slice] | None = None,
     extend_inferencedata: bool = False,
 ) -> Inequalities:
     """Test whether the data establish that b @ means > 0 for every row b of `contrasts`.
@@ -144,7 +150,9 @@ def qualitative_interaction(
     return _warned(_from_arrays(estimates, covariance, INTERACTION, rule))
 
 
-def _from_arrays(estimates: Any, covariance: Any, contrasts: Any, rule: Rule) -> Inequalities:
+def _from_arrays(
+    estimates: ArrayLike, covariance: ArrayLike | None, contrasts: ArrayLike | None, rule: Rule
+) -> Inequalities:
     values = _validate.sample(estimates, "estimates", minimum=1, constant=True)
     matrix = read_covariance(covariance, len(values))
     rows = read_contrasts(contrasts, len(values))
@@ -153,11 +161,13 @@ def _from_arrays(estimates: Any, covariance: Any, contrasts: Any, rule: Rule) ->
     )
 
 
-def _names(estimates: Any, covariance: Any, contrasts: Any) -> list[str]:
+def _names(
+    estimates: ArrayLike, covariance: ArrayLike | None, contrasts: ArrayLike | None
+) -> list[str]:
     """Take names from a pandas Series, and refuse a DataFrame that orders them differently."""
     if not hasattr(estimates, "iloc"):
-        return [f"x[{i}]" for i in range(len(estimates))]
-    index = list(estimates.index)
+        return [f"x[{i}]" for i in range(np.size(estimates))]
+    index = list(cast("pd.Series", estimates).index)
     for argument, table in (("covariance", covariance), ("contrasts", contrasts)):
         columns = list(getattr(table, "columns", index))
         if columns != index and set(columns) == set(index):

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import product
-from typing import Any
 
 import arviz as az
 import numpy as np
@@ -31,7 +30,7 @@ def from_posterior(
     var_name: str,
     contrasts: str | ArrayLike | None,
     rule: Rule,
-    coords: Mapping[str, Any] | None,
+    coords: Mapping[str, ArrayLike | slice] | None,
     extend: bool,
 ) -> Inequalities:
     """Test a variable's posterior mean against its posterior covariance, and count the draws."""
@@ -76,7 +75,9 @@ def from_posterior(
     return result
 
 
-def _select(idata: storage.IData, var_name: str, coords: Mapping[str, Any] | None) -> xr.DataArray:
+def _select(
+    idata: storage.IData, var_name: str, coords: Mapping[str, ArrayLike | slice] | None
+) -> xr.DataArray:
     posterior = storage.get_group(idata, "posterior")
     if posterior is None:
         raise ValueError("idata has no posterior group: pass the result of pm.sample()")

@@ -1,13 +1,12 @@
 """Power functions."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ppcheck import _validate
-from ppcheck._validate import Alternative, Floats, RandomSeed
+from ppcheck._validate import Alternative, Floats, RandomSeed, Values
 from ppcheck.inequalities._contrasts import read_contrasts
 from ppcheck.inequalities._probability import contains, in_cells
 from ppcheck.inequalities._problem import Problem, build_problem, read_covariance
@@ -39,8 +38,8 @@ class Power:
     (0.0025, 'exact')
     """
 
-    power: Any
-    error: Any
+    power: Values
+    error: Values
     guarantee: str
 
 

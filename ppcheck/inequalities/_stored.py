@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ppcheck import storage
 from ppcheck._validate import Floats
@@ -34,7 +34,7 @@ def store(
     result: "Inequalities",
     values: Floats,
     holds: NDArray[np.bool_],
-    sample_coords: Mapping[str, Any],
+    sample_coords: Mapping[str, ArrayLike],
 ) -> None:
     """Add the result and its per-draw values to idata, in place of any earlier one."""
     # Zarr 3 has no stable format for fixed-width strings.

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 
 from ppcheck._validate import Floats
+from ppcheck.berger_boos import BergerBoosResult
 from ppcheck.nulls._metropolis import effective_draws
 
 Draws: TypeAlias = Mapping[str, Floats]
@@ -138,6 +139,12 @@ def interpolated(pvalue_at: PvalueAt, theta: Floats) -> Floats:
     nodes = np.linspace(low, high, 101)
     logs = np.log(np.maximum(pvalue_at(nodes), np.finfo(float).tiny))
     return np.minimum(np.exp(CubicSpline(nodes, logs)(theta)), 1.0)
+
+
+def estimate_and_set(test: BergerBoosResult) -> tuple[float, Bounds]:
+    """Those of a test with one nuisance parameter and one data set."""
+    low, high = np.array(test.confidence_set, float)
+    return float(np.array(test.estimate)), (float(low), float(high))
 
 
 def curve_along(

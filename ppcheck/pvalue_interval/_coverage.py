@@ -1,14 +1,13 @@
 """The true coverage of each interval."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ppcheck._numerics import Family, increasing_root, scale_quantile
-from ppcheck._validate import Alternative, Floats
-from ppcheck.pvalue_interval._design import read_design
+from ppcheck._validate import Alternative, Floats, Values
+from ppcheck.pvalue_interval._design import Degrees, read_design
 from ppcheck.pvalue_interval._limits import read_limits
 
 _LARGEST_SHIFT = 1e4
@@ -18,13 +17,13 @@ _NEGLIGIBLE = 1e-17
 def coverage(
     noncentrality: ArrayLike,
     test: str | None = None,
-    df: Any = None,
+    df: Degrees | None = None,
     level: float = 0.9,
     method: str = "exact",
     *,
     alternative: Alternative | None = None,
     interval: str = "upper",
-) -> Any:
+) -> Values:
     """Return the probability that an interval contains the true expected p-value.
 
     It is the exact probability of the statistics whose limits enclose the noncentrality: nothing

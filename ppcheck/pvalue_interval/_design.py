@@ -2,17 +2,23 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ppcheck import _validate
-from ppcheck._numerics import FISHER, INFINITE_DF, NORMAL, STUDENT, Family, batched
-from ppcheck._validate import Floats
+from ppcheck._numerics import FISHER, NORMAL, STUDENT, Family, batched
+from ppcheck._validate import Floats, Values
 
+# With this many degrees of freedom a t is a z to rounding error, even at p = 1e-300.
+_INFINITE_DF = 1e20
 _LARGEST_DFN = 1e6
 _TESTS = ("z", "t", "f")
+
+# One set of degrees of freedom for t, and a pair for F: as given, and once checked.
+Degrees: TypeAlias = ArrayLike | tuple[ArrayLike, ArrayLike]
+ResolvedDegrees: TypeAlias = Values | tuple[Values, Values] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,13 +26,13 @@ class Design:
     """A validated test, with the conversions between the user's scale and the family's."""
 
     test: str
-    df: Any
+    df: ResolvedDegrees
     alternative: str
     family: Family
     dfn: Floats
     dfd: Floats
 
-    def apply(self, function: Callable[..., Floats], *arrays: ArrayLike) -> Any:
+    def apply(self, function: Callable[..., Floats], *arrays: ArrayLike) -> Values:
         """Call function(*arrays, dfn, dfd) on flat, broadcast arrays."""
         shapes = [np.shape(array) for array in (*arrays, self.dfn, self.dfd)]
         try:
@@ -51,14 +57,14 @@ class Design:
             return np.abs(value)
         return -value if self.alternative == "less" else value
 
-    def noncentrality(self, shift: Any) -> Any:
+    def noncentrality(self, shift: Values) -> Values:
         """The inverse of `shift`."""
         if self.test == "f":
             return batched(np.square, shift)
         return 0.0 - shift if self.alternative == "less" else shift
 
 
-def read_design(test: str | None, df: Any, alternative: str | None) -> Design:
+def read_design(test: str | None, df: Degrees | None, alternative: str | None) -> Design:
     """Check the three arguments, and infer `test` from the form of `df` if need be."""
     if test is None:
         test = "z" if df is None else "f" if isinstance(df, tuple) else "t"
@@ -75,7 +81,7 @@ def read_design(test: str | None, df: Any, alternative: str | None) -> Design:
     dfd = _degrees(np.inf if df is None else df, "df")
     family = FISHER if alternative == "two-sided" else NORMAL if np.isinf(dfd).all() else STUDENT
     shown = None if df is None else _plain(dfd)
-    return Design(test, shown, alternative, family, np.ones(()), np.minimum(dfd, INFINITE_DF))
+    return Design(test, shown, alternative, family, np.ones(()), np.minimum(dfd, _INFINITE_DF))
 
 
 def probabilities(value: ArrayLike, name: str) -> Floats:
@@ -86,29 +92,29 @@ def probabilities(value: ArrayLike, name: str) -> Floats:
     return array
 
 
-def _f_design(df: Any, alternative: str) -> Design:
+def _f_design(df: Degrees | None, alternative: str) -> Design:
     if alternative != "greater":
         raise ValueError(
             f"alternative={alternative!r} does not apply to an F test, which rejects for large F "
             "only: leave it out"
         )
     try:
-        first, second = df
+        first, second = df  # type: ignore[misc, str-unpack]
     except (TypeError, ValueError):
         raise ValueError(f"an F test needs df=(dfn, dfd), not {df!r}") from None
     dfn, dfd = _degrees(first, "dfn in df"), _degrees(second, "dfd in df")
     if (dfn > _LARGEST_DFN).any():
         raise ValueError(f"dfn in df must be at most {_LARGEST_DFN:g}, but is {dfn.max():g}")
     shown = (_plain(dfn), _plain(dfd))
-    return Design("f", shown, alternative, FISHER, dfn, np.minimum(dfd, INFINITE_DF))
+    return Design("f", shown, alternative, FISHER, dfn, np.minimum(dfd, _INFINITE_DF))
 
 
-def _degrees(value: Any, name: str) -> Floats:
-    array = _validate.numbers(value, name, infinite=True)
+def _degrees(value: Degrees, name: str) -> Floats:
+    array = _validate.numbers(cast(ArrayLike, value), name, infinite=True)
     if (array < 1).any():
         raise ValueError(f"{name} must be at least 1, but is {array.min():g}")
     return array
 
 
-def _plain(array: Floats) -> Any:
+def _plain(array: Floats) -> Values:
     return array if array.ndim else float(array)

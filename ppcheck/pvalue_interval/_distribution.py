@@ -1,7 +1,6 @@
 """The sampling distribution of a p-value."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,8 +8,8 @@ from scipy import special
 
 from ppcheck import _validate
 from ppcheck._numerics import NORMAL, increasing_root
-from ppcheck._validate import Alternative, Floats, RandomSeed
-from ppcheck.pvalue_interval._design import Design, probabilities, read_design
+from ppcheck._validate import Alternative, Floats, RandomSeed, Values
+from ppcheck.pvalue_interval._design import Degrees, Design, probabilities, read_design
 from ppcheck.pvalue_interval._expected import expected_at, shift_for
 
 # The probits of the smallest normal float and of the largest float below 1.
@@ -29,7 +28,7 @@ class PValueDistribution:
     (0.8, 0.0051)
     """
 
-    def __init__(self, design: Design, shift: Any) -> None:
+    def __init__(self, design: Design, shift: Values) -> None:
         self._design, self._family, self._shift = design, design.family, shift
 
     def __repr__(self) -> str:
@@ -40,41 +39,41 @@ class PValueDistribution:
         )
 
     @property
-    def noncentrality(self) -> Any:
+    def noncentrality(self) -> Values:
         """SciPy's ``nc``; its absolute value for a two-sided test."""
         return self._design.noncentrality(self._design.apply(lambda s, *_: s, self._shift))
 
-    def logpdf(self, p: ArrayLike) -> Any:
+    def logpdf(self, p: ArrayLike) -> Values:
         """Return the log density."""
         return self._evaluate(self._log_density, p)
 
-    def pdf(self, p: ArrayLike) -> Any:
+    def pdf(self, p: ArrayLike) -> Values:
         """Return the density, which is the likelihood ratio of the alternative to the null."""
         return self._evaluate(lambda *flat: np.exp(self._log_density(*flat)), p)
 
-    def cdf(self, p: ArrayLike) -> Any:
+    def cdf(self, p: ArrayLike) -> Values:
         """Return P(p-value <= p), which is the power of the test at level p."""
         return self._evaluate(lambda *flat: np.exp(self._log_tail(*flat, below=True)), p)
 
-    def sf(self, p: ArrayLike) -> Any:
+    def sf(self, p: ArrayLike) -> Values:
         """Return P(p-value > p)."""
         return self._evaluate(lambda *flat: np.exp(self._log_tail(*flat, below=False)), p)
 
-    def ppf(self, q: ArrayLike) -> Any:
+    def ppf(self, q: ArrayLike) -> Values:
         """Return quantiles. Those below 1e-307 are returned as 0."""
         return self._design.apply(self._quantile, probabilities(q, "q"), self._shift)
 
-    def median(self) -> Any:
+    def median(self) -> Values:
         """Return the median."""
         return self.ppf(0.5)
 
-    def mean(self) -> Any:
+    def mean(self) -> Values:
         """Return the expected p-value, G."""
         return expected_at(self._design, self._shift)
 
     def rvs(
         self, size: int | tuple[int, ...] | None = None, *, random_seed: RandomSeed = None
-    ) -> Any:
+    ) -> Values:
         """Draw p-values, by simulating the test statistic."""
         rng = np.random.default_rng(_validate.seed(random_seed))
         shape = np.shape(self.noncentrality)
@@ -90,7 +89,7 @@ class PValueDistribution:
 
         return self._design.apply(draw, np.zeros(shape), self._shift)
 
-    def _evaluate(self, function: Callable[..., Floats], p: ArrayLike) -> Any:
+    def _evaluate(self, function: Callable[..., Floats], p: ArrayLike) -> Values:
         return self._design.apply(function, probabilities(p, "p"), self._shift)
 
     def _log_density(self, p: Floats, shift: Floats, dfn: Floats, dfd: Floats) -> Floats:
@@ -125,7 +124,7 @@ class PValueDistribution:
 def distribution(
     noncentrality: ArrayLike | None = None,
     test: str | None = None,
-    df: Any = None,
+    df: Degrees | None = None,
     *,
     alternative: Alternative | None = None,
     expected: ArrayLike | None = None,
@@ -156,6 +155,7 @@ def distribution(
     array([4.0000e-05, 1.2889e-01])
     """
     design = read_design(test, df, alternative)
+    shift: Values
     if noncentrality is not None and expected is None:
         shift, name = design.shift(noncentrality), "noncentrality"
     elif expected is not None and noncentrality is None:

@@ -1,15 +1,14 @@
 """The expected p-value G, and its inverse."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
 from ppcheck._numerics import NORMAL, Family, increasing_root
-from ppcheck._validate import Alternative, Floats
-from ppcheck.pvalue_interval._design import Design, probabilities, read_design
+from ppcheck._validate import Alternative, Floats, Values
+from ppcheck.pvalue_interval._design import Degrees, Design, probabilities, read_design
 
 _LARGEST_ARCSINH = 710.0
 
@@ -17,10 +16,10 @@ _LARGEST_ARCSINH = 710.0
 def expected_pvalue(
     noncentrality: ArrayLike,
     test: str | None = None,
-    df: Any = None,
+    df: Degrees | None = None,
     *,
     alternative: Alternative | None = None,
-) -> Any:
+) -> Values:
     """Return G, the mean of the p-value over repeats of an experiment.
 
     G = P(T0 > T) for independent statistics T0 under the null and T under the alternative, and
@@ -51,10 +50,10 @@ def expected_pvalue(
 def noncentrality(
     expected: ArrayLike,
     test: str | None = None,
-    df: Any = None,
+    df: Degrees | None = None,
     *,
     alternative: Alternative | None = None,
-) -> Any:
+) -> Values:
     """Return the noncentrality at which the p-value has this mean: the inverse of G.
 
     Parameters
@@ -79,12 +78,12 @@ def noncentrality(
     return design.noncentrality(shift_for(design, expected))
 
 
-def expected_at(design: Design, shift: ArrayLike) -> Any:
+def expected_at(design: Design, shift: ArrayLike) -> Values:
     """G at the family's shift."""
     return design.apply(partial(_expected, design.family), shift)
 
 
-def shift_for(design: Design, expected: ArrayLike) -> Any:
+def shift_for(design: Design, expected: ArrayLike) -> Values:
     """The family's shift at which G is `expected`."""
     target = probabilities(expected, "expected")
     if not design.family.signed and (target > 0.5).any():

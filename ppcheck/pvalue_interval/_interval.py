@@ -3,13 +3,20 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Protocol, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ppcheck import _validate
-from ppcheck._validate import Alternative, Floats
-from ppcheck.pvalue_interval._design import Design, probabilities, read_design
+from ppcheck._validate import Alternative, Floats, Values
+from ppcheck.pvalue_interval._design import (
+    Degrees,
+    Design,
+    ResolvedDegrees,
+    probabilities,
+    read_design,
+)
 from ppcheck.pvalue_interval._expected import expected_at
 from ppcheck.pvalue_interval._limits import read_limits
 
@@ -18,6 +25,14 @@ PUBLISHED_WARNING = (
     "(61% for a nominal 90%, one-sided t with df=10 and noncentrality 3): use method='exact', or "
     "see pvalue_interval.coverage"
 )
+
+
+class TTest(Protocol):
+    """The result of a SciPy t-test."""
+
+    statistic: Values
+    pvalue: Values
+    df: Values
 
 
 @dataclass(frozen=True)
@@ -44,32 +59,32 @@ class PValueInterval:
     (0.0, 0.203)
     """
 
-    low: Any
-    high: Any
-    pvalue: Any
+    low: Values
+    high: Values
+    pvalue: Values
     level: float
     test: str
-    df: Any
+    df: ResolvedDegrees
     alternative: str
     method: str
     guarantee: str
     interval: str = field(repr=False)
-    statistic: Any = field(repr=False)
-    noncentrality: tuple[Any, Any] = field(repr=False)
+    statistic: Values = field(repr=False)
+    noncentrality: tuple[Values, Values] = field(repr=False)
 
     @property
-    def average_power(self) -> tuple[Any, Any]:
+    def average_power(self) -> tuple[Values, Values]:
         """The same interval for the test's power, averaged over all levels from 0 to 1."""
         return 1 - self.high, 1 - self.low
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[Values]:
         return iter((self.low, self.high))
 
 
 def pvalue_interval(
-    p: Any,
+    p: ArrayLike | TTest,
     test: str | None = None,
-    df: Any = None,
+    df: Degrees | None = None,
     level: float = 0.9,
     method: str = "exact",
     *,
@@ -117,7 +132,7 @@ def pvalue_interval(
     """
     is_welch = False
     if hasattr(p, "pvalue"):
-        design, pvalue, r = _read_ttest(p, test, df, alternative)
+        design, pvalue, r = _read_ttest(cast(TTest, p), test, df, alternative)
         is_welch = bool((design.dfd % 1).any())
     else:
         design, pvalue = read_design(test, df, alternative), probabilities(p, "p")
@@ -145,14 +160,14 @@ def pvalue_interval(
         method=method,
         guarantee=guarantee,
         interval=interval,
-        statistic=statistic / design.df[0] if design.test == "f" else statistic,
+        statistic=statistic / design.df[0] if isinstance(design.df, tuple) else statistic,
         noncentrality=(ends[1], ends[0]) if design.alternative == "less" else ends,
     )
 
 
 def _read_ttest(
-    result: Any, test: str | None, df: Any, alternative: str | None
-) -> tuple[Design, Floats, Any]:
+    result: TTest, test: str | None, df: Degrees | None, alternative: str | None
+) -> tuple[Design, Floats, Values]:
     if not (hasattr(result, "df") and hasattr(result, "statistic")):
         raise TypeError(
             f"p must be p-values or a SciPy t-test result, not a {type(result).__name__}: "
@@ -164,8 +179,8 @@ def _read_ttest(
     statistic = _validate.numbers(result.statistic, "p.statistic", infinite=True)
     # SciPy keeps the alternative private, so see which one gives this p-value. Where a one-sided
     # and the two-sided p-value are alike (both underflow), its private field breaks the tie.
-    kept: Any = next(iter(np.ravel(getattr(result, "_alternative", ()))), np.nan)
-    hint = {-1: "less", 0: "two-sided", 1: "greater"}.get(kept)
+    kept = next(iter(np.ravel(getattr(result, "_alternative", ())).tolist()), None)
+    hint = None if kept is None else {-1: "less", 0: "two-sided", 1: "greater"}.get(kept)
     candidates = [alternative] if alternative else [hint, *_validate.ALTERNATIVES]
     for candidate in filter(None, candidates):
         design = read_design("t", result.df, candidate)

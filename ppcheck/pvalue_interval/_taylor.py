@@ -1,14 +1,14 @@
 """The quadratic approximations to the upper limit that the paper tabulates."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ppcheck._validate import Alternative, Floats
-from ppcheck.pvalue_interval._design import probabilities, read_design
+from ppcheck._validate import Alternative, Floats, Values
+from ppcheck.pvalue_interval._design import Degrees, probabilities, read_design
 from ppcheck.pvalue_interval._expected import expected_at
 from ppcheck.pvalue_interval._interval import PUBLISHED_WARNING
 from ppcheck.pvalue_interval._limits import read_limits
@@ -38,24 +38,24 @@ class TaylorCoefficients:
     (0.399, True)
     """
 
-    centre: Any
-    a: Any
-    b: Any
-    c: Any
+    centre: Values
+    a: Values
+    b: Values
+    c: Values
 
-    def __call__(self, p: ArrayLike) -> Any:
+    def __call__(self, p: ArrayLike) -> Values:
         distance = probabilities(p, "p") - self.centre
         value = self.a + distance * (self.b + distance * self.c)
         return value if np.ndim(value) else float(value)
 
-    def __iter__(self) -> Any:
+    def __iter__(self) -> Iterator[Values]:
         return iter((self.a, self.b, self.c))
 
 
 def taylor_coefficients(
     p: ArrayLike,
     test: str | None = None,
-    df: Any = None,
+    df: Degrees | None = None,
     level: float = 0.9,
     method: str = "exact",
     *,
@@ -106,14 +106,14 @@ def taylor_coefficients(
         middle = np.where(near, np.where(centre < corner, -1, 1) * _STENCIL.max(), 0)
     points = np.add.outer(_STENCIL, middle)
 
-    def high(at: Floats) -> Any:
+    def high(at: Floats) -> Values:
         r = design.apply(design.family.statistic, at)
         return expected_at(design, design.apply(limits.lower, r))
 
     a = high(centre)
     # Solve for the polynomial through the stencil, in units of the step.
     powers = np.moveaxis(points, 0, -1)[..., None] ** np.arange(_STENCIL.size)
-    rises = np.moveaxis(high(centre + step * points) - a, 0, -1)[..., None]
+    rises = np.moveaxis(np.subtract(high(centre + step * points), a), 0, -1)[..., None]
     fitted = np.linalg.solve(powers, rises)[..., 0]
     parts = centre, a, fitted[..., 1] / step, fitted[..., 2] / step**2
     return TaylorCoefficients(*(part if centre.ndim else float(part) for part in parts))

@@ -73,10 +73,11 @@ def pvalue_density(
         ax.plot(means[i], heights[i], **style.dot(f"C{i}"))
         entries.append((curve, f"{name}: mean {format_number(means[i], 2)}"))
     if isinstance(result, PValueInterval):
-        band = ax.axvspan(result.low, result.high, color=style.ink(), alpha=0.09, linewidth=0)
+        low, high, pvalue = map(float, (*result, result.pvalue))
+        band = ax.axvspan(low, high, color=style.ink(), alpha=0.09, linewidth=0)
         entries.append((band, f"{100 * result.level:g}% interval for the mean"))
-        observed = ax.axvline(result.pvalue, **style.guide("-"))
-        entries.append((observed, f"observed p = {format_number(result.pvalue, 2)}"))
+        observed = ax.axvline(pvalue, **style.guide("-"))
+        entries.append((observed, f"observed p = {format_number(pvalue, 2)}"))
     if by_decade:
         ax.set(xscale="log", xlim=(p[0], p[-1]), ylim=(0, None))
     else:
@@ -112,7 +113,10 @@ def pvalue_interval(
     'observed p-value'
     """
     require(result, "result", "PValueInterval")
-    if any(np.ndim(df) for df in (result.df if isinstance(result.df, tuple) else [result.df])):
+    if any(
+        isinstance(df, np.ndarray)
+        for df in (result.df if isinstance(result.df, tuple) else [result.df])
+    ):
         raise ValueError("result must have one df, as each df has its own curve")
     observed, lows, highs = map(np.ravel, (result.pvalue, result.low, result.high))
     least = max(observed[observed > 0].min(initial=1e-3) / 10, _LEAST)
@@ -141,7 +145,7 @@ def pvalue_interval(
     if observed.size == 1:
         ends = " to ".join(format_number(end, 2) for end in (lows[0], highs[0]))
         label = f"p = {format_number(observed[0], 2)}: {ends}"
-    ax.set(xscale="log", xlim=(least, 1), ylim=(0, 1.03 * max(high.max(), highs.max())))
+    ax.set(xscale="log", xlim=(least, 1), ylim=(0, 1.03 * max(np.max(high), highs.max())))
     if 0 < highs.max() < _TINY:
         ax.set_ylim(least, 1)
         ax.set_yscale("log")
@@ -162,7 +166,7 @@ def _decades(repeats: PValueDistribution) -> Floats:
 def _at_limits(result: PValueInterval) -> tuple[PValueDistribution, list[str]]:
     if np.ndim(result.low):
         raise ValueError("result must be the interval of one p-value, not of an array")
-    statistic = result.statistic * (result.df[0] if result.test == "f" else 1)
+    statistic = result.statistic * (result.df[0] if isinstance(result.df, tuple) else 1)
     upper, lower = result.noncentrality[:: -1 if result.alternative == "less" else 1]
     shifts = {
         "at the statistic": statistic,
@@ -173,7 +177,9 @@ def _at_limits(result: PValueInterval) -> tuple[PValueDistribution, list[str]]:
     if not shifts:
         raise ValueError(f"a p-value of {result.pvalue:g} gives no density to draw")
     side: Any = result.alternative
-    return distribution(list(shifts.values()), result.test, result.df, alternative=side), [*shifts]
+    return distribution(np.array([*shifts.values()]), result.test, result.df, alternative=side), [
+        *shifts
+    ]
 
 
 def _test_name(test: Any) -> str:

@@ -21,6 +21,7 @@ from ppcheck.nulls._analysis import (
     Row,
     averaged,
     curve_along,
+    estimate_and_set,
     interpolated,
     maximised_rows,
     oriented,
@@ -127,7 +128,7 @@ class TwoBinomials(ParametricNull):
         whole = np.append(np.sin(np.linspace(0, np.pi / 2, 401)) ** 2, self._supremum.maximizer)
         curve = partial(
             curve_along,
-            *("p", test.pvalue_at, p, test.estimate, test.confidence_set),
+            *("p", test.pvalue_at, p, *estimate_and_set(test)),
             also=np.append(whole, test.maximizer),
             limits=(0.0, 1.0),
         )

@@ -20,6 +20,7 @@ from ppcheck.nulls._analysis import (
     Row,
     averaged,
     curve_along,
+    estimate_and_set,
     interpolated,
     maximised_rows,
     oriented,
@@ -205,7 +206,7 @@ class TwoMeans(ParametricNull):
         }
         curve = partial(
             curve_along,
-            *("variance_ratio", test.pvalue_at, ratios, test.estimate, test.confidence_set),
+            *("variance_ratio", test.pvalue_at, ratios, *estimate_and_set(test)),
             log_scale=True,
         )
         return Analysis(conditional, rows, curve, [_TWO_CURVES])

@@ -21,6 +21,7 @@ from ppcheck.nulls._analysis import (
     Row,
     averaged,
     curve_along,
+    estimate_and_set,
     maximised_rows,
 )
 from ppcheck.nulls._f_test import expected_f_pvalue, f_pvalue
@@ -135,8 +136,8 @@ class TwoScales(ParametricNull):
         rows["plug_in"] = rows["plug_in"]._replace(error=error(rows["plug_in"].pvalue))
         curve = partial(
             curve_along,
-            *("shift", test.pvalue_at, shift, test.estimate, test.confidence_set),
-            also=[test.maximizer] if np.isfinite(test.maximizer) else [],
+            *("shift", test.pvalue_at, shift, *estimate_and_set(test)),
+            also=[float(test.maximizer)] if np.isfinite(test.maximizer) else [],
         )
         return Analysis(conditional, rows, curve, [_ASSUMPTIONS])
 
