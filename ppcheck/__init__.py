@@ -1,45 +1,52 @@
 """Where a PyMC model misfits, how surprising that is, and whether it matters."""
 
-from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
-from ppcheck._version import __version__
+from ppcheck import _lazy
+from ppcheck._version import __version__ as __version__
 
-# Names load on first use, so that the classical methods never wait for PyMC or Matplotlib.
-_SUBMODULES = (
-    "berger_boos",
-    "hodges_lehmann",
-    "imputation",
-    "inequalities",
-    "nulls",
-    "plots",
-    "pvalue_interval",
-)
-_HOMES = {
-    "Checks": "predictive._result",
-    "check": "predictive._check",
-    "check_arrays": "predictive._arrays",
-    "correlation": "predictive._builtins",
-    "discrepancy": "predictive._custom",
-    "FrequencyEvaluation": "frequency",
-    "frequency_evaluation": "frequency",
-    "Comparison": "nulls",
-    "compare": "nulls",
-    "Inequalities": "inequalities",
-    "linear_inequalities": "inequalities",
-}
+if TYPE_CHECKING:
+    from ppcheck import berger_boos as berger_boos
+    from ppcheck import hodges_lehmann as hodges_lehmann
+    from ppcheck import imputation as imputation
+    from ppcheck import inequalities as inequalities
+    from ppcheck import nulls as nulls
+    from ppcheck import plots as plots
+    from ppcheck.frequency import FrequencyEvaluation as FrequencyEvaluation
+    from ppcheck.frequency import frequency_evaluation as frequency_evaluation
+    from ppcheck.inequalities import Inequalities as Inequalities
+    from ppcheck.inequalities import linear_inequalities as linear_inequalities
+    from ppcheck.nulls import Comparison as Comparison
+    from ppcheck.nulls import compare as compare
+    from ppcheck.predictive._arrays import check_arrays as check_arrays
+    from ppcheck.predictive._builtins import correlation as correlation
+    from ppcheck.predictive._check import check as check
+    from ppcheck.predictive._custom import discrepancy as discrepancy
+    from ppcheck.predictive._result import Checks as Checks
+    from ppcheck.pvalue_interval import _CallablePackage
 
-__all__ = ["__version__"]
-__all__ += [*_SUBMODULES, *_HOMES]
-
-
-def __getattr__(name: str) -> Any:
-    if name in _SUBMODULES:
-        return import_module(f"ppcheck.{name}")
-    if name in _HOMES:
-        return getattr(import_module(f"ppcheck.{_HOMES[name]}"), name)
-    raise AttributeError(f"module 'ppcheck' has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return sorted(__all__)
+    pvalue_interval: _CallablePackage
+else:
+    __all__ = ["__version__"]
+    __all__ += _lazy.export(
+        __name__,
+        {
+            "ppcheck": [
+                "berger_boos",
+                "hodges_lehmann",
+                "imputation",
+                "inequalities",
+                "nulls",
+                "plots",
+                "pvalue_interval",
+            ],
+            "ppcheck.frequency": ["FrequencyEvaluation", "frequency_evaluation"],
+            "ppcheck.inequalities": ["Inequalities", "linear_inequalities"],
+            "ppcheck.nulls": ["Comparison", "compare"],
+            "ppcheck.predictive._arrays": ["check_arrays"],
+            "ppcheck.predictive._builtins": ["correlation"],
+            "ppcheck.predictive._check": ["check"],
+            "ppcheck.predictive._custom": ["discrepancy"],
+            "ppcheck.predictive._result": ["Checks"],
+        },
+    )

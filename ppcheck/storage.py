@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping
 from importlib import metadata
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import xarray as xr
 
@@ -16,7 +16,13 @@ __all__: list[str] = []
 
 FORMAT_VERSION = 1
 
-IData: TypeAlias = Any
+if TYPE_CHECKING:
+    from arviz import InferenceData
+
+    IData: TypeAlias = xr.DataTree | InferenceData
+else:
+    # ArviZ is slow to import, and from version 1 it warns about InferenceData.
+    IData = Any
 
 
 def group_names(idata: IData) -> list[str]:
@@ -35,7 +41,7 @@ def get_group(idata: IData, name: str) -> xr.Dataset | None:
     """Return a group as a Dataset, or None if it is absent."""
     if name not in group_names(idata):
         return None
-    group = idata[name]
+    group: xr.DataTree | xr.Dataset = idata[name]  # type: ignore[assignment]
     return group.to_dataset() if isinstance(group, xr.DataTree) else group
 
 

@@ -1,7 +1,7 @@
 """What a null model hands to `compare`."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from ppcheck.nulls._metropolis import effective_draws
 
 Draws: TypeAlias = Mapping[str, Floats]
 Bounds: TypeAlias = tuple[float, float]
+Reals = TypeVar("Reals", float, Floats)
 PvalueAt: TypeAlias = Callable[[Floats], Floats]
 
 EXACT = "exact"
@@ -114,7 +115,9 @@ def averaged(conditional: Floats, basis: str, extra_error: float = 0.0) -> Row:
     return Row(mean, max(error, 1 / (size + 1)), UNRESOLVED if mean < 1 / size else SAMPLED, basis)
 
 
-def maximised_rows(name: str, test: Any, supremum: Any, guarantee: str) -> dict[str, Row]:
+def maximised_rows(
+    name: str, test: BergerBoosResult, supremum: BergerBoosResult, guarantee: str
+) -> dict[str, Row]:
     """The rows that two results of `ppcheck.berger_boos` give, the second with beta = 0."""
     plug_in = float(test.pvalue_at(test.estimate))
     return {

@@ -1,8 +1,7 @@
 """Meng's (3.10) and (3.11), and the generalised likelihood ratio, for unequal variances."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from ppcheck._validate import Floats
@@ -47,7 +46,7 @@ def _integrate(x: Sample, y: Sample, alternative: str, order: int, step: float) 
     mass = np.exp(logs - logs.max()) * (halves * weights).ravel()
     mass /= mass.sum()
 
-    def tail(at: Any) -> Floats:
+    def tail(at: NDArray[np.intp] | NDArray[np.bool_]) -> Floats:
         squares = floor_x + gap_x[at], floor_y + gap_y[at]
         return _tail(difference, *squares, x.size, y.size, alternative, step)
 

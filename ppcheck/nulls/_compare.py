@@ -1,15 +1,15 @@
 """Sample a null model, gather its p-values, and store them."""
 
 import warnings
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from ppcheck import _validate, storage
 from ppcheck._output import progress, versions
-from ppcheck.nulls._analysis import Analysis, Curve, Draws, Row, Settings, in_order
+from ppcheck.nulls._analysis import Analysis, Curve, Row, Settings, in_order
 from ppcheck.nulls._metropolis import warn_if_unmixed
 from ppcheck.nulls._null_model import DEFAULT_BETA, NullModel
 from ppcheck.nulls._result import GROUP, Comparison
@@ -141,7 +141,7 @@ def _check_closed_form(rows: dict[str, Row]) -> None:
         )
 
 
-def _json_numbers(values: Any) -> list[float | str]:
+def _json_numbers(values: Iterable[float]) -> list[float | str]:
     return [float(value) if np.isfinite(value) else str(float(value)) for value in values]
 
 
@@ -176,7 +176,9 @@ def _given(null: NullModel, idata: storage.IData) -> dict[str, xr.Dataset]:
     return groups
 
 
-def _labelled(values: Draws, leading: tuple[str, ...], null: NullModel) -> xr.Dataset:
+def _labelled(
+    values: Mapping[str, NDArray], leading: tuple[str, ...], null: NullModel
+) -> xr.Dataset:
     """Name each axis as the model does, or else as ArviZ would."""
     variables = {}
     for name, value in values.items():
@@ -188,11 +190,11 @@ def _labelled(values: Draws, leading: tuple[str, ...], null: NullModel) -> xr.Da
     return group.assign_coords({dim: np.asarray(items) for dim, items in labels.items()})
 
 
-def _by_draw(values: Mapping[str, Any], null: NullModel) -> xr.Dataset:
+def _by_draw(values: Mapping[str, NDArray], null: NullModel) -> xr.Dataset:
     return _labelled(values, _BY_DRAW, null)
 
 
-def _texts(items: Any) -> Any:
+def _texts(items: Iterable[str]) -> NDArray[np.object_]:
     """Strings as objects, the form that both netCDF and Zarr keep."""
     return np.array(list(items), dtype=object)
 

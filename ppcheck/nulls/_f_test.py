@@ -3,17 +3,17 @@
 Its alternative rescales the F distribution, so `pvalue_interval`'s noncentral F does not apply.
 """
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 from scipy import optimize, special
 
-from ppcheck.nulls._analysis import ExpectedPvalue
+from ppcheck.nulls._analysis import ExpectedPvalue, Reals
 
 _LEVEL = 0.9
 
 
-def f_pvalue(log_f: Any, dfn: int, dfd: int, alternative: str) -> Any:
+def f_pvalue(log_f: Reals, dfn: int, dfd: int, alternative: str) -> Reals:
     logit = log_f + np.log(dfn / dfd)
     low = special.betainc(dfn / 2, dfd / 2, special.expit(logit))
     high = special.betainc(dfd / 2, dfn / 2, special.expit(-logit))
@@ -58,7 +58,7 @@ def expected_f_pvalue(log_f: float, dfn: int, dfd: int, alternative: str) -> Exp
     return ExpectedPvalue("classical", _LEVEL, 0.0, float(high))
 
 
-def _root(function: Any, centre: float, reach: float) -> float:
+def _root(function: Callable[[float], float], centre: float, reach: float) -> float:
     while function(centre - reach) * np.sign(function(centre + reach)) > 0:
         reach *= 2
     return optimize.brentq(function, centre - reach, centre + reach)

@@ -3,17 +3,20 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import reduce
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+from numpy.typing import ArrayLike, NDArray
 from pymc.initial_point import make_initial_point_expression
 from pymc.logprob.utils import local_check_parameter_to_ninf_switch
+from pytensor.graph.basic import Apply
 from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.replace import clone_replace
 from pytensor.graph.rewriting.basic import in2out, node_rewriter
+from pytensor.tensor import TensorVariable
 from pytensor.tensor.basic import MakeVector
 from pytensor.tensor.math import All
 from pytensor.tensor.rewriting.basic import local_tensor_scalar_tensor
@@ -21,6 +24,9 @@ from pytensor.tensor.rewriting.basic import local_tensor_scalar_tensor
 from ppcheck._validate import Floats
 from ppcheck.predictive._graph import Frame, Graph, stabilised
 from ppcheck.predictive._stack import private_view
+
+# Values in place of the model's own data, by name.
+Data: TypeAlias = Mapping[str, ArrayLike] | None
 
 _BLOCK_VALUES = 2**17
 
@@ -42,7 +48,7 @@ class Density:
         self._data = {name: self._replaceable(model[name]) for name in dict.fromkeys(data)}
         self._stabilise = stabilise
         self._graph = Graph([*self._values, *self._data.values()])
-        self._totals: dict[bool, Any] = {}
+        self._totals: dict[bool, TensorVariable] = {}
         initial = make_initial_point_expression(
             free_rvs=self.free,
             rvs_to_transforms=model.rvs_to_transforms,
@@ -59,7 +65,7 @@ class Density:
             zip((item.name for item in named), model.replace_rvs_by_values(named), strict=True)
         )
 
-    def _replaceable(self, variable: Any) -> Any:
+    def _replaceable(self, variable: TensorVariable) -> TensorVariable:
         if variable not in self.observed:
             return variable
         values = self.observed_values[variable.name]
@@ -67,13 +73,13 @@ class Density:
         self._view.rvs_to_values[variable], self._view.values_to_rvs[shared] = shared, variable
         return shared
 
-    def log_posterior(self, points: Floats, data: Mapping[str, Any] | None = None) -> Floats:
+    def log_posterior(self, points: Floats, data: Data = None) -> Floats:
         return self._evaluate(self._total(prior=True), points, data)
 
-    def log_likelihood(self, points: Floats, data: Mapping[str, Any] | None = None) -> Floats:
+    def log_likelihood(self, points: Floats, data: Data = None) -> Floats:
         return self._evaluate(self._total(prior=False), points, data)
 
-    def variables(self, points: Floats, names: Sequence[str] | None = None) -> dict[str, Any]:
+    def variables(self, points: Floats, names: Sequence[str] | None = None) -> dict[str, Floats]:
         """The model's parameters and deterministics, led by the points' own leading axes."""
         leading = points.shape[:-1]
         frame = self._frame(points.reshape(math.prod(leading), points.shape[-1]), None)
@@ -96,7 +102,7 @@ class Density:
                     point[position] = coordinate
         return point
 
-    def _total(self, *, prior: bool) -> Any:
+    def _total(self, *, prior: bool) -> TensorVariable:
         if prior not in self._totals:
             terms = [*self.observed, *([*self.free, *self.model.potentials] if prior else [])]
             graph = FunctionGraph(outputs=clone_replace([self._view.logp(terms)]), clone=False)
@@ -107,7 +113,7 @@ class Density:
             (self._totals[prior],) = stabilised(outputs) if self._stabilise else outputs
         return self._totals[prior]
 
-    def _frame(self, points: Floats, data: Mapping[str, Any] | None) -> Frame:
+    def _frame(self, points: Floats, data: Data) -> Frame:
         given = {
             value: points[:, start:stop].reshape(len(points), *shape)
             for value, shape, start, stop in zip(
@@ -118,7 +124,7 @@ class Density:
             given[shared] = np.asarray(data[name] if data else shared.get_value())[None]
         return Frame(self._graph, len(points), given)
 
-    def _evaluate(self, total: Any, points: Floats, data: Mapping[str, Any] | None) -> Floats:
+    def _evaluate(self, total: TensorVariable, points: Floats, data: Data) -> Floats:
         values = np.empty(len(points))
         for start in range(0, len(points), self._block):
             block = slice(start, start + self._block)
@@ -127,7 +133,7 @@ class Density:
 
 
 @node_rewriter([All])
-def _conjunction(graph: Any, node: Any) -> list[Any] | None:
+def _conjunction(graph: FunctionGraph, node: Apply) -> list[TensorVariable] | None:
     """PyMC stacks its checks of parameters in a vector, which would be built point by point."""
     stack = node.inputs[0].owner
     if stack and isinstance(stack.op, MakeVector) and stack.op.dtype == "bool" and stack.inputs:
@@ -135,6 +141,6 @@ def _conjunction(graph: Any, node: Any) -> list[Any] | None:
     return None
 
 
-def _constant(variable: Any) -> Any:
+def _constant(variable: TensorVariable) -> NDArray:
     # An initial value may be a draw from the prior, which must not vary from run to run.
     return np.asarray(Frame(Graph(), 1, {})(variable, np.random.default_rng(0))[0])

@@ -1,6 +1,5 @@
 """Normal samples and normal estimates, as several null models use them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -8,18 +7,22 @@ from typing import Any
 import numpy as np
 import pymc as pm
 from numpy.typing import ArrayLike
+from pytensor.tensor import TensorVariable
 from scipy import special, stats
 
-from ppcheck import _validate, pvalue_interval
-from ppcheck._validate import Floats
+from ppcheck import _validate
+from ppcheck._validate import Alternative, Floats
 from ppcheck.nulls._analysis import (
     ASYMPTOTIC,
     Analysis,
     ExpectedPvalue,
+    PvalueAt,
+    Reals,
     Row,
     averaged,
     curve_along,
 )
+from ppcheck.pvalue_interval import pvalue_interval
 
 # A larger sample enters its model through its mean and variance, which give the same posterior.
 _LARGEST_RAW_SAMPLE = 500
@@ -62,7 +65,7 @@ class Sample:
         variance = {f"{self.name}_variance_data": self.sd**2} if self.size > 1 else {}
         return {f"{self.name}_mean_data": self.mean, **variance}
 
-    def observe(self, mu: Any, sigma: Any) -> None:
+    def observe(self, mu: TensorVariable | float, sigma: TensorVariable) -> None:
         if self.values is not None:
             pm.Normal(self.name, mu, sigma, observed=self.values)
             return
@@ -83,13 +86,13 @@ def check_scale(spread: float, name: str) -> None:
         )
 
 
-def observe_variance(name: str, sigma: Any, df: int, observed: Any) -> None:
+def observe_variance(name: str, sigma: TensorVariable, df: int, observed: TensorVariable) -> None:
     """A sample variance is sigma^2 chi^2(df) / df."""
     half = np.float64(df / 2)
     pm.Gamma(name, alpha=half, beta=half / sigma**2, observed=observed)
 
 
-def t_tail(t: Any, df: Any, alternative: str) -> Any:
+def t_tail(t: Reals, df: float, alternative: str) -> Reals:
     """The p-value of a t statistic, or with infinite `df` of a z statistic."""
     lower = special.ndtr if np.isinf(df) else partial(special.stdtr, df)
     if alternative == "two-sided":
@@ -97,7 +100,7 @@ def t_tail(t: Any, df: Any, alternative: str) -> Any:
     return lower(t if alternative == "less" else -t)
 
 
-def normal_tail(estimate: float, se: Any, alternative: str) -> Any:
+def normal_tail(estimate: float, se: Floats, alternative: str) -> Floats:
     """The p-value given the standard error, which may be 0 or infinite."""
     with np.errstate(divide="ignore"):
         z = np.divide(estimate, se) if estimate else np.zeros(np.shape(se))
@@ -119,7 +122,7 @@ def interval_tail(
 
 def scale_analysis(
     name: str,
-    pvalue_at: Callable[[Any], Any],
+    pvalue_at: PvalueAt,
     draws: Floats,
     *,
     plug_in: float,
@@ -136,10 +139,10 @@ def scale_analysis(
     if beta and df:
         upper = observed_sd * np.sqrt(df / max(stats.chi2.ppf(beta, df), 1e-300))
     conditional = pvalue_at(draws)
-    at_zero, at_upper, at_infinity = pvalue_at(np.array([0.0, upper, np.inf]))
+    at_zero, at_estimate, at_upper, at_infinity = pvalue_at(np.array([0, plug_in, upper, np.inf]))
     rows = {
         "posterior_predictive": averaged(conditional, "conditional LR"),
-        "plug_in": Row(pvalue_at(plug_in), 0.0, ASYMPTOTIC, f"at {name} = {plug_in:.4g}"),
+        "plug_in": Row(at_estimate, 0.0, ASYMPTOTIC, f"at {name} = {plug_in:.4g}"),
         "supremum": Row(max(at_zero, at_infinity), 0.0, guarantee, f"over any {name}"),
         "berger_boos": Row(
             min(1.0, beta + max(at_zero, at_upper)), 0.0, guarantee, "over the confidence set"
@@ -150,11 +153,11 @@ def scale_analysis(
 
 
 def expected_pvalue(
-    method: str, pvalue: float, df: float, alternative: str
+    method: str, pvalue: float, df: float, alternative: Alternative
 ) -> ExpectedPvalue | None:
     """The interval for the expected p-value of a t-test, or with infinite `df` of a z-test."""
     if df < 1 or not 1e-300 <= pvalue < 1:
         return None
     test: dict[str, Any] = {"test": "z"} if np.isinf(df) else {"test": "t", "df": df}
-    interval = pvalue_interval(pvalue, alternative=alternative, **test)  # type: ignore[operator]
+    interval = pvalue_interval(pvalue, alternative=alternative, **test)
     return ExpectedPvalue(method, interval.level, interval.low, interval.high)

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from numpy.typing import ArrayLike
 
 from ppcheck import _validate
-from ppcheck._validate import Alternative
+from ppcheck._validate import Alternative, Floats
 from ppcheck.nulls._analysis import (
     Analysis,
     Bounds,
@@ -77,7 +78,7 @@ class NullModel(ABC):
         """The variables that `_compare` reads from the draws."""
 
     @abstractmethod
-    def _simulate(self, parameters: Mapping[str, Any], rng: np.random.Generator) -> Any:
+    def _simulate(self, parameters: Mapping[str, ArrayLike], rng: np.random.Generator) -> object:
         """For a frequency evaluation: a data set, in the form that `_pvalues` takes."""
 
     @abstractmethod
@@ -88,7 +89,7 @@ class NullModel(ABC):
 
     def _parameter_draws(
         self, under: str, count: int, rng: np.random.Generator
-    ) -> list[dict[str, Any]]:
+    ) -> list[dict[str, Floats]]:
         """Values of the parameters for `_simulate`, `under` the "prior" or the "posterior"."""
         _validate.choice(under, "under", ("prior", "posterior"))
         if not (names := self._needed()):
@@ -126,7 +127,7 @@ class NullModel(ABC):
     def _expected_pvalue(self, rows: Mapping[str, Row]) -> ExpectedPvalue | None:
         return None
 
-    def _bounds(self, tolerance: Any) -> Bounds:
+    def _bounds(self, tolerance: ArrayLike) -> Bounds:
         values = _validate.numbers(tolerance, "tolerance", infinite=True)
         if values.shape not in ((), (2,)):
             raise ValueError("tolerance must be one number or a pair (low, high)")

@@ -1,15 +1,17 @@
 """What the null models with a named departure share: models, priors, sampling and studies."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from numpy.typing import ArrayLike
+from pytensor.tensor import TensorVariable
 
-from ppcheck import _validate
+from ppcheck import _validate, hodges_lehmann
 from ppcheck._validate import Alternative, Floats
 from ppcheck.nulls._analysis import (
     Analysis,
@@ -47,12 +49,14 @@ class ParametricNull(NullModel):
             self._title += f" (alternative: {alternative})"
         self._parameters = tuple(parameters)
         self._priors = checked_priors(priors, parameters)
-        self._templates: dict[Any, ParametricNull] = {}
+        self._templates: dict[Hashable, ParametricNull] = {}
         if self._priors:
             self._check_prior_ranges()
 
     @abstractmethod
-    def _observe(self, values: Mapping[str, Any], departure: Any) -> None:
+    def _observe(
+        self, values: Mapping[str, TensorVariable], departure: TensorVariable | None
+    ) -> None:
         """Add the likelihood to the model in context. `departure` is None under the point null."""
 
     @abstractmethod
@@ -67,7 +71,7 @@ class ParametricNull(NullModel):
         """p(theta) under the interval null, for a discrepancy measured from `centre`."""
 
     @abstractmethod
-    def _hodges_lehmann(self, bounds: Bounds) -> Any:
+    def _hodges_lehmann(self, bounds: Bounds) -> hodges_lehmann.Result | None:
         """The result of the matching test in `ppcheck.hodges_lehmann`, or None if it has none.
 
         Given the bounds of no tolerance, its least departure must be measured from them.
@@ -82,7 +86,9 @@ class ParametricNull(NullModel):
         """A finite estimate of the departure, and roughly its standard error."""
 
     @abstractmethod
-    def _generate(self, values: Mapping[str, float], rng: np.random.Generator) -> tuple[Any, ...]:
+    def _generate(
+        self, values: Mapping[str, float], rng: np.random.Generator
+    ) -> tuple[ArrayLike, ...]:
         """New data, as the constructor's positional arguments."""
 
     @abstractmethod
@@ -90,7 +96,7 @@ class ParametricNull(NullModel):
         """The same null on other data, without priors, and with all its data in `_data`."""
 
     @abstractmethod
-    def _data(self) -> tuple[Any, dict[str, Any]]:
+    def _data(self) -> tuple[Hashable, Mapping[str, float]]:
         """The sizes that are built into the model, and the values of its `pm.Data`."""
 
     def interval_model(self, tolerance: float | tuple[float, float]) -> pm.Model:
@@ -175,8 +181,7 @@ class ParametricNull(NullModel):
         if settings.bounds is None:
             return analysis, Departure(least, guarantee, {}, {})
         rows = {}
-        if test is not None:
-            test = self._hodges_lehmann(settings.bounds)
+        if (test := self._hodges_lehmann(settings.bounds)) is not None:
             rows["hodges_lehmann"] = Row(test.pvalue, test.mcse, guarantee, basis)
         interval = self._sample_interval(settings.bounds, settings.draws, rng)
         conditional = self._interval_pvalues(interval, _centre(settings.bounds), rng)
@@ -196,13 +201,13 @@ class ParametricNull(NullModel):
         warn_if_unmixed(chains, "the interval null")
         return density.variables(chains.points)
 
-    def _least_departure(self, test: Any, alpha: float) -> float:
+    def _least_departure(self, test: hodges_lehmann.Result, alpha: float) -> float:
         least = test.least_departure(1 - alpha)
         return float(np.log(least) if test.scale == "ratio" else least)
 
     def _simulate(
-        self, parameters: Mapping[str, float], rng: np.random.Generator
-    ) -> tuple[Any, ...]:
+        self, parameters: Mapping[str, ArrayLike], rng: np.random.Generator
+    ) -> tuple[ArrayLike, ...]:
         names = self._needed()
         if not set(names) <= set(parameters) <= {*names, self._departure_name}:
             raise ValueError(

@@ -1,14 +1,15 @@
 """The nuisance parameters of a null model, with reference priors or the user's own."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, Literal, NamedTuple, TypeAlias
+from collections.abc import Callable, Mapping, Sequence
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pymc as pm
 from pymc.distributions.shape_utils import change_dist_size
 from pytensor.graph.basic import Variable
 
-Priors: TypeAlias = Mapping[str, Any] | None
+Prior: TypeAlias = Variable | Callable[[str], Variable]
+Priors: TypeAlias = Mapping[str, Prior] | None
 
 RANGES = {"location": (-np.inf, np.inf), "scale": (0.0, np.inf), "probability": (0.0, 1.0)}
 
@@ -21,7 +22,7 @@ class Parameter(NamedTuple):
     centre: float = 0.0
     unit: float = 1.0
 
-    def declare(self, prior: Any) -> Any:
+    def declare(self, prior: Prior | None) -> Variable:
         """Add the parameter to the model in context."""
         if prior is not None:
             return _declare_own(self.name, prior)
@@ -42,7 +43,7 @@ class Parameter(NamedTuple):
         return f"log_scaled_{self.name}" if self.kind == "scale" else f"scaled_{self.name}"
 
 
-def checked_priors(priors: Priors, parameters: Sequence[Parameter]) -> dict[str, Any]:
+def checked_priors(priors: Priors, parameters: Sequence[Parameter]) -> dict[str, Prior]:
     if priors is None:
         return {}
     if not isinstance(priors, Mapping):
@@ -65,11 +66,11 @@ def checked_priors(priors: Priors, parameters: Sequence[Parameter]) -> dict[str,
     return dict(priors)
 
 
-def _is_random(variable: Any) -> bool:
+def _is_random(variable: Variable) -> bool:
     return hasattr(variable.owner.op, "ndim_supp")
 
 
-def _declare_own(name: str, prior: Any) -> Any:
+def _declare_own(name: str, prior: Prior) -> Variable:
     model = pm.modelcontext(None)
     known = len(model.free_RVs)
     if isinstance(prior, Variable):

@@ -210,7 +210,7 @@ class Comparison(Displayed):
         return [*notes, f"Seed {self.random_seed}."]
 
 
-def _bounds(ends: list[Any]) -> Bounds:
+def _bounds(ends: list[float | str]) -> Bounds:
     low, high = map(float, ends)
     return low, high
 

@@ -1,19 +1,20 @@
 """A simulated p(theta) over a confidence set: screened at every point, settled at the best few."""
 
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from ppcheck import _validate
 from ppcheck._validate import Floats
 from ppcheck.nulls._analysis import Row
-from ppcheck.nulls._likelihood_set import LikelihoodSet
+from ppcheck.nulls._likelihood_set import LikelihoodSet, Marks
 from ppcheck.predictive._engine import Values
 from ppcheck.predictive._tails import exceedances
 
 # From a point, a number of data sets and a seed to the discrepancies.
 Simulate: TypeAlias = Callable[[Floats, int, int], Values]
+Merit: TypeAlias = Callable[[Values], float | tuple[float, float]]
 
 _FINALISTS = 6
 
@@ -34,7 +35,7 @@ class Surface:
         self._add(*region.design())
 
     @property
-    def inside(self) -> Any:
+    def inside(self) -> Marks:
         return self._levels <= 1
 
     def pvalues(self) -> Floats:
@@ -74,11 +75,11 @@ class Surface:
         self.points = np.vstack([self.points, points])
         self._screened += [self._simulate(point, self._screening, self._seed) for point in points]
 
-    def _ranked(self, merit: Callable[[Values], Any]) -> list[int]:
+    def _ranked(self, merit: Merit) -> list[int]:
         inside = np.flatnonzero(self.inside).tolist()
         return sorted(inside, key=lambda index: merit(self._screened[index]), reverse=True)
 
-    def _best(self, merit: Callable[[Values], Any]) -> Values:
+    def _best(self, merit: Merit) -> Values:
         # A point that won an earlier search competes too, so that the answers agree.
         indices = {0, *self._ranked(merit)[:_FINALISTS], *self._settled}
         return max(map(self.settled, sorted(indices)), key=merit)

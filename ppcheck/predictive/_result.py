@@ -167,7 +167,7 @@ class Checks(Displayed):
             self, {"calibrate": total, "executor": executor, "progressbar": progressbar}
         )
 
-    def to_idata(self, idata: IData = None) -> IData:
+    def to_idata(self, idata: IData | None = None) -> IData:
         """Store the result in `idata`, in place of any earlier one, or in a new container."""
         groups = {name: group.copy(deep=True) for name, group in self._groups.items()}
         if idata is None:

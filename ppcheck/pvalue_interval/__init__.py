@@ -14,6 +14,7 @@ import importlib
 import inspect
 import sys
 from types import ModuleType
+from typing import TYPE_CHECKING
 
 from ppcheck.pvalue_interval._coverage import coverage
 from ppcheck.pvalue_interval._distribution import PValueDistribution, distribution
@@ -39,6 +40,18 @@ __all__ = [
 class _CallablePackage(ModuleType):
     __call__ = staticmethod(pvalue_interval)
     __signature__ = inspect.signature(pvalue_interval)
+
+    if TYPE_CHECKING:
+        # No type describes a callable module, so `ppcheck` presents it as one of this class.
+        PValueDistribution = PValueDistribution
+        PValueInterval = PValueInterval
+        TaylorCoefficients = TaylorCoefficients
+        coverage = staticmethod(coverage)
+        distribution = staticmethod(distribution)
+        expected_pvalue = staticmethod(expected_pvalue)
+        noncentrality = staticmethod(noncentrality)
+        pvalue_interval = staticmethod(pvalue_interval)
+        taylor_coefficients = staticmethod(taylor_coefficients)
 
     def __reduce__(self) -> tuple[object, tuple[str]]:
         # A process pool pickles the callable that it is given.

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pymc as pm
+from numpy.typing import ArrayLike, NDArray
 
 from ppcheck import _validate
 from ppcheck._validate import Floats
@@ -21,7 +22,7 @@ from ppcheck.nulls._analysis import (
     averaged,
 )
 from ppcheck.nulls._likelihood_set import LikelihoodSet
-from ppcheck.nulls._log_density import Density
+from ppcheck.nulls._log_density import Data, Density
 from ppcheck.nulls._metropolis import Chains, sample
 from ppcheck.nulls._modes import find_mode
 from ppcheck.nulls._null_model import DEFAULT_BETA, STUDY_DRAWS, NullModel
@@ -32,9 +33,6 @@ from ppcheck.predictive._model import ModelSource
 from ppcheck.predictive._plan import plan_rows
 from ppcheck.predictive._posterior import potentials_with_data
 from ppcheck.predictive._tails import exceedances
-
-# Observations in place of the model's own, by name.
-Data: TypeAlias = Mapping[str, Any] | None
 
 APPROXIMATE = "approximate"
 
@@ -93,7 +91,7 @@ class FromModel(NullModel):
     def __init__(
         self,
         model: pm.Model,
-        discrepancy: str | Callable[..., Any],
+        discrepancy: str | Callable[..., object],
         *,
         var_name: str | None = None,
         simulations: int = 10_000,
@@ -163,7 +161,7 @@ class FromModel(NullModel):
     def _stored(self) -> list[str]:
         return self._kept
 
-    def _bounds(self, tolerance: Any) -> Bounds:
+    def _bounds(self, tolerance: ArrayLike) -> Bounds:
         return super()._bounds(_validate.number(tolerance, "tolerance"))
 
     def _prepare(self, settings: Settings) -> None:
@@ -258,7 +256,7 @@ class FromModel(NullModel):
             )
         return super()._prior_draws(count, rng)
 
-    def _simulate(self, parameters: Mapping[str, Any], rng: np.random.Generator) -> Data:
+    def _simulate(self, parameters: Mapping[str, ArrayLike], rng: np.random.Generator) -> Data:
         density, names = self._density, self._needed()
         if set(parameters) != set(names):
             raise ValueError(
@@ -283,16 +281,16 @@ class FromModel(NullModel):
         rows = self._point_rows(replicates, self._surface(data, beta, rng), beta)[1]
         return {method: float(row.pvalue) for method, row in rows.items()}
 
-    def _checked(self, data: Any) -> dict[str, Any]:
+    def _checked(self, data: object) -> dict[str, NDArray]:
         """Other data: a dict by observed variable, or their values in the model's order."""
         own = self._density.observed_values
         items = data if isinstance(data, tuple) else (data,)
-        data = items[0] if isinstance(items[0], Mapping) else dict(zip(own, items, strict=False))
-        if set(data) != set(own) or len(items) > len(own):
+        given = items[0] if isinstance(items[0], Mapping) else dict(zip(own, items, strict=False))
+        if set(given) != set(own) or len(items) > len(own):
             raise ValueError(f"the data must be a dict with the values of {', '.join(own)}")
         checked = {}
         for name, example in own.items():
-            values = _validate.numbers(data[name], name)
+            values = _validate.numbers(given[name], name)
             if values.shape != example.shape:
                 raise ValueError(f"{name} must have the shape {example.shape}, not {values.shape}")
             checked[name] = values.astype(example.dtype)

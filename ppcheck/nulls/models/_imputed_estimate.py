@@ -1,12 +1,13 @@
 """Is a multiply imputed estimate consistent with a value? Meng (1994), section 4."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
 import pymc as pm
 from numpy.typing import ArrayLike
+from pytensor.tensor import TensorVariable
 
 from ppcheck import _validate, hodges_lehmann, imputation
 from ppcheck._validate import Alternative, Floats
@@ -101,7 +102,9 @@ class ImputedEstimate(ParametricNull):
             parameters, priors = [], None
         super().__init__(parameters, alternative, priors)
 
-    def _observe(self, values: Mapping[str, Any], departure: Any) -> None:
+    def _observe(
+        self, values: Mapping[str, TensorVariable], departure: TensorVariable | None
+    ) -> None:
         m = self._pooled.m
         data = {name: pm.Data(name, value) for name, value in self._data()[1].items()}
         variance = data["within_variance"]
@@ -118,7 +121,7 @@ class ImputedEstimate(ParametricNull):
         far = abs(self._difference - departure) / np.sqrt(self._pooled.m + 1)
         return [{"between_sd": sd} for sd in (self._between_sd, max(far, self._between_sd))]
 
-    def _se(self, between_sd: Any) -> Any:
+    def _se(self, between_sd: Floats) -> Floats:
         return np.sqrt(self._pooled.within + (1 + 1 / self._pooled.m) * between_sd**2)
 
     def _analyse(self, draws: Draws, beta: float, rng: np.random.Generator) -> Analysis:
@@ -157,7 +160,7 @@ class ImputedEstimate(ParametricNull):
         se = self._se(draws["between_sd"])
         return interval_tail(self._difference, se, draws["difference"], centre, self.alternative)
 
-    def _hodges_lehmann(self, bounds: Bounds) -> Any:
+    def _hodges_lehmann(self, bounds: Bounds) -> hodges_lehmann.Result | None:
         if self._pooled.df < 1:
             return None
         return hodges_lehmann.student(*self._estimate(), self._pooled.df, bounds)
@@ -168,20 +171,24 @@ class ImputedEstimate(ParametricNull):
     def _estimate(self) -> tuple[float, float]:
         return self._difference, self._pooled.se
 
-    def _generate(self, values: Mapping[str, float], rng: np.random.Generator) -> tuple[Any, ...]:
+    def _generate(
+        self, values: Mapping[str, float], rng: np.random.Generator
+    ) -> tuple[ArrayLike, ...]:
         sd = values.get("between_sd", 0.0)
         limit = rng.normal(self.null + values["difference"], np.sqrt(self._pooled.within + sd**2))
         return rng.normal(limit, sd, self._pooled.m), self._variances
 
     def _on(self, *data: Any) -> "ImputedEstimate":
         estimates, variances = data
-        options: dict[str, Any] = {
-            "df_complete": self._df_complete,
-            "alternative": self.alternative,
-        }
-        return ImputedEstimate(estimates, variances, self.null, **options)
+        return ImputedEstimate(
+            estimates,
+            variances,
+            self.null,
+            df_complete=self._df_complete,
+            alternative=self.alternative,
+        )
 
-    def _data(self) -> tuple[Any, dict[str, Any]]:
+    def _data(self) -> tuple[Hashable, Mapping[str, float]]:
         pooled = self._pooled
         values = {"within_variance": pooled.within, "estimate_data": pooled.estimate}
         return pooled.m, values | ({"between_data": pooled.between} if pooled.between else {})

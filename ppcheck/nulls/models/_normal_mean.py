@@ -1,10 +1,11 @@
 """Is the mean of a normal sample mu0? Meng (1994), section 3.1."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pytensor.tensor import TensorVariable
 
 from ppcheck import _validate, hodges_lehmann
 from ppcheck._validate import Alternative, Floats
@@ -81,7 +82,9 @@ class NormalMean(ParametricNull):
         self._title += " points" if self._x.size > 1 else " point"
         super().__init__([Parameter("sigma", "scale", unit=self._null_sd)], alternative, priors)
 
-    def _observe(self, values: Mapping[str, Any], departure: Any) -> None:
+    def _observe(
+        self, values: Mapping[str, TensorVariable], departure: TensorVariable | None
+    ) -> None:
         self._x.observe(self.mu0 if departure is None else self.mu0 + departure, values["sigma"])
 
     def _starts(self, departure: float) -> list[dict[str, float]]:
@@ -129,7 +132,7 @@ class NormalMean(ParametricNull):
                 "x is one point within the tolerance, so sigma has no posterior: give it a prior"
             )
 
-    def _hodges_lehmann(self, bounds: Bounds) -> Any:
+    def _hodges_lehmann(self, bounds: Bounds) -> hodges_lehmann.Result | None:
         if self._x.size == 1:
             return None
         return hodges_lehmann.student(*self._estimate(), self._x.size - 1, bounds)
@@ -140,7 +143,9 @@ class NormalMean(ParametricNull):
     def _estimate(self) -> tuple[float, float]:
         return self._difference, self._x.error or self._null_sd
 
-    def _generate(self, values: Mapping[str, float], rng: np.random.Generator) -> tuple[Any, ...]:
+    def _generate(
+        self, values: Mapping[str, float], rng: np.random.Generator
+    ) -> tuple[ArrayLike, ...]:
         return (rng.normal(self.mu0 + values["difference"], values["sigma"], self._x.size),)
 
     def _on(self, *data: Any) -> "NormalMean":
@@ -149,5 +154,5 @@ class NormalMean(ParametricNull):
         other._x = other._x.summarised()
         return other
 
-    def _data(self) -> tuple[Any, dict[str, Any]]:
+    def _data(self) -> tuple[Hashable, Mapping[str, float]]:
         return self._x.size, self._x.data()

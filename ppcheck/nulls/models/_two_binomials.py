@@ -1,12 +1,15 @@
 """Do two binomial samples share one probability? Berger and Boos (1994), example 2."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from functools import partial
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from numpy.typing import ArrayLike
+from pytensor.tensor import TensorVariable
 from scipy import special, stats
 
 from ppcheck import _validate, berger_boos, hodges_lehmann
@@ -18,6 +21,7 @@ from ppcheck.nulls._analysis import (
     Bounds,
     Draws,
     ExpectedPvalue,
+    Reals,
     Row,
     averaged,
     curve_along,
@@ -87,7 +91,9 @@ class TwoBinomials(ParametricNull):
         self._title = f"Are two proportions equal? They are {k1:,}/{n1:,} and {k2:,}/{n2:,}"
         super().__init__([Parameter("p", "probability")], alternative, priors)
 
-    def _probabilities(self, p: Any, log_odds_ratio: Any, math: Any) -> tuple[Any, Any]:
+    def _probabilities(
+        self, p: Reals, log_odds_ratio: Reals, math: ModuleType
+    ) -> tuple[Reals, Reals]:
         """`p` lies between the two, weighted by the sizes on the scale of log odds."""
         _, n1, _, n2 = self._table
         logit = math.log(p) - math.log1p(-p)
@@ -95,7 +101,9 @@ class TwoBinomials(ParametricNull):
         first, second = (1 / (1 + math.exp(-logit - share * log_odds_ratio)) for share in shares)
         return first, second
 
-    def _observe(self, values: Mapping[str, Any], departure: Any) -> None:
+    def _observe(
+        self, values: Mapping[str, TensorVariable], departure: TensorVariable | None
+    ) -> None:
         p1 = p2 = values["p"]
         if departure is not None:
             p1, p2 = self._probabilities(values["p"], departure, pt)
@@ -117,7 +125,7 @@ class TwoBinomials(ParametricNull):
         # Where a margin is empty there is one possible table, and nothing to approximate.
         z_test = 1.0
         if 0 < k1 + k2 < n1 + n2:
-            z_test = t_tail(_score(k1, n1, k2, n2, 0.0), np.inf, self.alternative)
+            z_test = t_tail(float(_score(k1, n1, k2, n2, 0.0)), np.inf, self.alternative)
         rows = {
             "posterior_predictive": averaged(conditional, self.statistic),
             "classical": Row(fisher, 0.0, EXACT, "Fisher's test"),
@@ -145,7 +153,7 @@ class TwoBinomials(ParametricNull):
         replicated, observed = (oriented(score, self.alternative) for score in scores)
         return (replicated >= observed - 1e-10 * (1 + abs(observed))).mean(axis=0)
 
-    def _hodges_lehmann(self, bounds: Bounds) -> Any:
+    def _hodges_lehmann(self, bounds: Bounds) -> hodges_lehmann.Result:
         return hodges_lehmann.odds_ratio(*self._table, tuple(np.exp(bounds)))
 
     def _hodges_lehmann_words(self) -> tuple[str, str]:
@@ -156,7 +164,9 @@ class TwoBinomials(ParametricNull):
         cells = np.array([k1, n1 - k1, k2, n2 - k2]) + 0.5
         return float(np.log(cells) @ [1, -1, -1, 1]), float(np.sqrt((1 / cells).sum()))
 
-    def _generate(self, values: Mapping[str, float], rng: np.random.Generator) -> tuple[Any, ...]:
+    def _generate(
+        self, values: Mapping[str, float], rng: np.random.Generator
+    ) -> tuple[ArrayLike, ...]:
         _, n1, _, n2 = self._table
         with np.errstate(divide="ignore", over="ignore"):
             p1, p2 = self._probabilities(np.float64(values["p"]), values["log_odds_ratio"], np)
@@ -165,12 +175,12 @@ class TwoBinomials(ParametricNull):
     def _on(self, *data: Any) -> "TwoBinomials":
         return TwoBinomials(*data, statistic=self.statistic, alternative=self.alternative)
 
-    def _data(self) -> tuple[Any, dict[str, Any]]:
+    def _data(self) -> tuple[Hashable, Mapping[str, float]]:
         k1, n1, k2, n2 = self._table
         return (n1, n2), {"k1_data": k1, "k2_data": k2}
 
 
-def _score(k1: Any, n1: int, k2: Any, n2: int, log_odds_ratio: float) -> Any:
+def _score(k1: ArrayLike, n1: int, k2: ArrayLike, n2: int, log_odds_ratio: float) -> Floats:
     """The score statistic for an odds ratio, which is the pooled Z where that is 1."""
     total, size = np.add(k1, k2, dtype=float), n1 + n2
     if log_odds_ratio > 0:

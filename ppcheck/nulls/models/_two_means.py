@@ -1,11 +1,12 @@
 """Do two normal samples share one mean? Meng (1994), 3.2; Berger and Boos (1994), example 3."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pytensor.tensor import TensorVariable
 
 from ppcheck import _validate, berger_boos, hodges_lehmann
 from ppcheck._validate import Alternative, Floats
@@ -17,6 +18,7 @@ from ppcheck.nulls._analysis import (
     Bounds,
     Draws,
     ExpectedPvalue,
+    Reals,
     Row,
     averaged,
     curve_along,
@@ -138,12 +140,14 @@ class TwoMeans(ParametricNull):
         parameters += [Parameter(name, "scale", unit=sd) for name, sd in start.items()]
         super().__init__(parameters, alternative, priors)
 
-    def _sigmas(self, values: Mapping[str, Any]) -> tuple[Any, Any]:
+    def _sigmas(self, values: Mapping[str, Reals]) -> tuple[Reals, Reals]:
         if self.equal_var:
             return values["sigma"], values["sigma"]
         return values["sigma1"], values["sigma2"]
 
-    def _observe(self, values: Mapping[str, Any], departure: Any) -> None:
+    def _observe(
+        self, values: Mapping[str, TensorVariable], departure: TensorVariable | None
+    ) -> None:
         mu, (sigma1, sigma2) = values["mu"], self._sigmas(values)
         self._x.observe(mu if departure is None else mu + departure / 2, sigma1)
         self._y.observe(mu if departure is None else mu - departure / 2, sigma2)
@@ -162,7 +166,7 @@ class TwoMeans(ParametricNull):
             for mu in (np.average(means, weights=[y.error**2, x.error**2]), *means)
         ]
 
-    def _se(self, values: Mapping[str, Any]) -> Any:
+    def _se(self, values: Mapping[str, Reals]) -> Reals:
         sigma1, sigma2 = self._sigmas(values)
         return np.hypot(sigma1 / np.sqrt(self._x.size), sigma2 / np.sqrt(self._y.size))
 
@@ -257,7 +261,7 @@ class TwoMeans(ParametricNull):
         se = self._se(draws)
         return interval_tail(self._difference, se, draws["difference"], centre, self.alternative)
 
-    def _hodges_lehmann(self, bounds: Bounds) -> Any:
+    def _hodges_lehmann(self, bounds: Bounds) -> hodges_lehmann.Result:
         se, df = self._student(pooled=self.equal_var)
         return hodges_lehmann.student(self._difference, se, df, bounds)
 
@@ -269,7 +273,9 @@ class TwoMeans(ParametricNull):
     def _estimate(self) -> tuple[float, float]:
         return self._difference, self._student(pooled=self.equal_var)[0]
 
-    def _generate(self, values: Mapping[str, float], rng: np.random.Generator) -> tuple[Any, ...]:
+    def _generate(
+        self, values: Mapping[str, float], rng: np.random.Generator
+    ) -> tuple[ArrayLike, ...]:
         mu, half, (sigma1, sigma2) = values["mu"], values["difference"] / 2, self._sigmas(values)
         x = rng.normal(mu + half, sigma1, self._x.size)
         return x, rng.normal(mu - half, sigma2, self._y.size)
@@ -280,5 +286,5 @@ class TwoMeans(ParametricNull):
         other._x, other._y = other._x.summarised(), other._y.summarised()
         return other
 
-    def _data(self) -> tuple[Any, dict[str, Any]]:
+    def _data(self) -> tuple[Hashable, Mapping[str, float]]:
         return (self._x.size, self._y.size), self._x.data() | self._y.data()

@@ -1,12 +1,13 @@
 """Do two samples share one scale? Berger and Boos (1994), example 4."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pymc as pm
 from numpy.typing import ArrayLike
+from pytensor.tensor import TensorVariable
 from scipy import special
 
 from ppcheck import _validate, berger_boos, hodges_lehmann
@@ -100,7 +101,9 @@ class TwoScales(ParametricNull):
         ]
         super().__init__(parameters, alternative, priors)
 
-    def _observe(self, values: Mapping[str, Any], departure: Any) -> None:
+    def _observe(
+        self, values: Mapping[str, TensorVariable], departure: TensorVariable | None
+    ) -> None:
         mu, sigma = values["mu"], values["sigma"]
         self._x.observe(mu, sigma if departure is None else sigma * pm.math.exp(departure / 2))
         self._y.observe(
@@ -159,20 +162,22 @@ class TwoScales(ParametricNull):
         low = f_pvalue(2 * (centre - distance - departure), *self._dfs(), "less")
         return np.minimum(high + low, 1.0)
 
-    def _hodges_lehmann(self, bounds: Bounds) -> Any:
+    def _hodges_lehmann(self, bounds: Bounds) -> hodges_lehmann.Result:
         return hodges_lehmann.variance_ratio(*self._values, tuple(np.exp(bounds) ** 2))
 
     def _hodges_lehmann_words(self) -> tuple[str, str]:
         return EXACT_IF_NORMAL, "variance ratio"
 
-    def _least_departure(self, test: Any, alpha: float) -> float:
+    def _least_departure(self, test: hodges_lehmann.Result, alpha: float) -> float:
         return super()._least_departure(test, alpha) / 2
 
     def _estimate(self) -> tuple[float, float]:
         spread = np.sqrt(special.polygamma(1, np.array(self._dfs()) / 2).sum()) / 2
         return float(np.log(self._x.sd / self._y.sd)), float(spread)
 
-    def _generate(self, values: Mapping[str, float], rng: np.random.Generator) -> tuple[Any, ...]:
+    def _generate(
+        self, values: Mapping[str, float], rng: np.random.Generator
+    ) -> tuple[ArrayLike, ...]:
         mu, sigma, factor = values["mu"], values["sigma"], np.exp(values["log_sd_ratio"] / 2)
         x = rng.normal(mu, sigma * factor, self._x.size)
         return x, rng.normal(mu + values["shift"], sigma / factor, self._y.size)
@@ -183,5 +188,5 @@ class TwoScales(ParametricNull):
         other._x, other._y = other._x.summarised(), other._y.summarised()
         return other
 
-    def _data(self) -> tuple[Any, dict[str, Any]]:
+    def _data(self) -> tuple[Hashable, Mapping[str, float]]:
         return self._dfs(), self._x.data() | self._y.data()
