@@ -119,11 +119,15 @@ def maximised_rows(
     name: str, test: BergerBoosResult, supremum: BergerBoosResult, guarantee: str
 ) -> dict[str, Row]:
     """The rows that two results of `ppcheck.berger_boos` give, the second with beta = 0."""
-    plug_in = float(test.pvalue_at(test.estimate))
+    plug_in = float(test.pvalue_at(np.asarray(test.estimate)))
     return {
         "plug_in": Row(plug_in, 0.0, ASYMPTOTIC, f"at {name} = {test.estimate:.4g}"),
-        "supremum": Row(supremum.pvalue, supremum.error, guarantee, f"over any {name}"),
-        "berger_boos": Row(test.pvalue, test.error, guarantee, "over the confidence set"),
+        "supremum": Row(
+            float(supremum.pvalue), float(supremum.error), guarantee, f"over any {name}"
+        ),
+        "berger_boos": Row(
+            float(test.pvalue), float(test.error), guarantee, "over the confidence set"
+        ),
     }
 
 
