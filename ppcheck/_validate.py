@@ -16,7 +16,7 @@ RandomSeed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | Non
 ALTERNATIVES = ("two-sided", "less", "greater")
 
 
-def numbers(value: ArrayLike, name: str, *, infinite: bool = False) -> Floats:
+def numbers(value: object, name: str, *, infinite: bool = False) -> Floats:
     """Return real numbers of any shape, with no NaN and by default no infinity."""
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries: drop or impute them first")
@@ -34,7 +34,13 @@ def numbers(value: ArrayLike, name: str, *, infinite: bool = False) -> Floats:
     return array
 
 
-def number(value: ArrayLike, name: str, *, infinite: bool = False) -> float:
+def unwrap(values: ArrayLike) -> Values:
+    """Return a Python float for a single number, and an array otherwise."""
+    array = np.asarray(values, dtype=float)
+    return array if array.ndim else float(array)
+
+
+def number(value: object, name: str, *, infinite: bool = False) -> float:
     """Return one real number."""
     array = numbers(value, name, infinite=infinite)
     if array.ndim:
@@ -42,7 +48,7 @@ def number(value: ArrayLike, name: str, *, infinite: bool = False) -> float:
     return float(array)
 
 
-def positive(value: ArrayLike, name: str, *, infinite: bool = False) -> float:
+def positive(value: object, name: str, *, infinite: bool = False) -> float:
     """Return one number above zero."""
     result = number(value, name, infinite=infinite)
     if result <= 0:
@@ -50,7 +56,7 @@ def positive(value: ArrayLike, name: str, *, infinite: bool = False) -> float:
     return result
 
 
-def fraction(value: ArrayLike, name: str, *, zero: bool = False, below: float = 1.0) -> float:
+def fraction(value: object, name: str, *, zero: bool = False, below: float = 1.0) -> float:
     """Return one number in (0, below), or in [0, below) with `zero`."""
     result = number(value, name)
     if not (0 < result < below or (zero and result == 0)):
@@ -58,7 +64,7 @@ def fraction(value: ArrayLike, name: str, *, zero: bool = False, below: float = 
     return result
 
 
-def counts(value: ArrayLike, name: str, *, minimum: int = 0) -> NDArray[np.int64]:
+def counts(value: object, name: str, *, minimum: int = 0) -> NDArray[np.int64]:
     """Return whole numbers of any shape. A fractional count is refused, never rounded."""
     array = numbers(value, name)
     if (fractional := array[array != np.floor(array)]).size:
@@ -71,12 +77,12 @@ def counts(value: ArrayLike, name: str, *, minimum: int = 0) -> NDArray[np.int64
     return array.astype(np.int64)
 
 
-def count(value: ArrayLike, name: str, *, minimum: int = 0) -> int:
+def count(value: object, name: str, *, minimum: int = 0) -> int:
     """Return one whole number."""
     return int(counts(number(value, name), name, minimum=minimum))
 
 
-def sample(value: ArrayLike, name: str, *, minimum: int = 2, constant: bool = False) -> Floats:
+def sample(value: object, name: str, *, minimum: int = 2, constant: bool = False) -> Floats:
     """Return a one-dimensional sample, which must vary unless `constant` allows otherwise."""
     array = numbers(value, name)
     if array.ndim != 1:

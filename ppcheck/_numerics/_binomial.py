@@ -13,8 +13,5 @@ def clopper_pearson(hits: ArrayLike, trials: ArrayLike, miss: float) -> Floats:
     usable = miss >= 1e-100  # SciPy's inverse is unreliable further out, and a wider set is safe
     low = special.betaincinv(np.maximum(hits, 1), trials - hits + 1, miss / 2)
     high = special.betainccinv(hits + 1, np.maximum(trials - hits, 1), miss / 2)
-    return np.where(
-        usable & np.array([hits > 0, hits < trials]),
-        [low, high],
-        [np.zeros_like(low), np.ones_like(high)],
-    )
+    low, high = np.where(usable & (hits > 0), low, 0), np.where(usable & (hits < trials), high, 1)
+    return np.array([low, high])

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ppcheck._validate import Floats, Values
+from ppcheck._validate import Floats, Values, unwrap
 
 # Each element may take a thousand quadrature nodes.
 _BATCH = 1024
@@ -43,4 +43,4 @@ def batched(function: Callable[..., Floats], *arrays: ArrayLike) -> Values:
         for start in range(0, result.size, _BATCH):
             part = slice(start, start + _BATCH)
             result[part] = function(*(array[part] for array in flat))
-    return result.reshape(shaped[0].shape) if shaped[0].ndim else float(result[0])
+    return unwrap(result.reshape(shaped[0].shape))

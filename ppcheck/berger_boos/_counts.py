@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ppcheck import _validate
-from ppcheck._validate import Floats, Values
+from ppcheck._validate import Floats, Values, unwrap
 from ppcheck.berger_boos._certified import smallest_rtol
-from ppcheck.berger_boos._result import Interval, unwrap
+from ppcheck.berger_boos._result import Interval
 
 MAX_TRIALS = 1_000_000
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ppcheck import _validate
 from ppcheck._output import Displayed, Plot, View, format_number
-from ppcheck._validate import Floats, Values
+from ppcheck._validate import Floats, Values, unwrap
 
 _ROWS_SHOWN = 20
 _MEANINGS = {
@@ -149,12 +149,6 @@ class BergerBoosResult(Displayed):
             text_columns=["confidence set"],
             notes=notes,
         )
-
-
-def unwrap(values: ArrayLike) -> Values:
-    """Return a Python float for a single number, and an array otherwise."""
-    array = np.asarray(values, dtype=float)
-    return array if array.ndim else float(array)
 
 
 def check_options(beta: float, alternative: str) -> tuple[float, str]:

@@ -15,16 +15,6 @@ _FAR = 40.0
 _BATCH_VALUES = 200_000
 
 
-def upper_tail(x: float, df: float) -> float:
-    """P(T > x) for Student's t, which is normal at df = inf."""
-    return float(special.ndtr(-x) if np.isinf(df) else special.stdtr(df, -x))
-
-
-def upper_quantile(area: Floats | float, df: float) -> Floats:
-    """The inverse of `upper_tail`."""
-    return -(special.ndtri(area) if np.isinf(df) else special.stdtrit(df, area))
-
-
 def in_cells(shifts: Floats, cells: Floats, df: float, correlation: float = 0.0) -> Floats:
     """The probability for each row of shifts, by quadrature. Only two may be correlated."""
     scales, weights = scale_rule(df, np.abs(shifts).max(initial=0))

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ppcheck._numerics import t_sf
 from ppcheck._output import Displayed, Plot, View, format_number
 from ppcheck._validate import Floats, RandomSeed
 from ppcheck.inequalities._contrasts import INTERACTION
 from ppcheck.inequalities._power import DRAWS, Power, power_of
-from ppcheck.inequalities._probability import upper_tail
 from ppcheck.inequalities._problem import build_problem
 from ppcheck.inequalities._rule import TITLES, Rule, read_rule
 
@@ -154,7 +154,7 @@ class Inequalities(Displayed):
             "estimate": self.values,
             "se": self.errors,
             "z": self.z,
-            "pvalue": np.array([upper_tail(sign * z, rule.df) for z in self.z]),
+            "pvalue": np.array([t_sf(sign * z, rule.df) for z in self.z]),
         }
         if self.posterior_by_contrast is not None:
             columns["posterior_probability"] = self.posterior_by_contrast

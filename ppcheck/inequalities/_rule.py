@@ -8,9 +8,9 @@ from functools import lru_cache
 import numpy as np
 
 from ppcheck import _validate
-from ppcheck._numerics import grid_maximum
+from ppcheck._numerics import grid_maximum, t_isf
 from ppcheck._validate import Alternative, Floats
-from ppcheck.inequalities._probability import in_cells, upper_quantile
+from ppcheck.inequalities._probability import in_cells
 
 TITLES = {
     "lrt": "Likelihood-ratio test",
@@ -44,7 +44,7 @@ class Rule:
     def cells(self) -> Floats:
         """Rows of (low, high) from high to low, for statistics multiplied by `sign`."""
         if self.method == "lrt":
-            return tail_cells(float(upper_quantile(self.alpha, self.df)), self.two_sided)
+            return tail_cells(t_isf(self.alpha, self.df), self.two_sided)
         cells = _all_cells(self.alpha, self.df)
         if self.method == "berger_ii":
             return cells[: _extent(self.alpha).cells]
@@ -165,7 +165,7 @@ def tail_cells(critical: float, two_sided: bool) -> Floats:
 def _all_cells(alpha: float, df: float) -> Floats:
     # Definition 2.1. The margin keeps rounding from adding an empty cell.
     half = max(math.ceil(1 / (2 * alpha) - 1e-9), 2)
-    positive = np.r_[np.inf, upper_quantile(alpha * np.arange(1, half, dtype=np.float64), df)]
+    positive = np.r_[np.inf, [t_isf(alpha * k, df) for k in range(1, half)]]
     edges = np.r_[positive, 0.0, -positive[::-1]]
     return np.column_stack([edges[1:], edges[:-1]])
 

@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 from scipy import optimize
 from scipy.sparse.csgraph import minimum_spanning_tree
 
-from ppcheck._numerics import grid_maximum
+from ppcheck._numerics import grid_maximum, t_isf, t_sf
 from ppcheck._validate import Alternative, Floats
 from ppcheck.inequalities._contrasts import read_contrasts
-from ppcheck.inequalities._probability import in_cells, upper_quantile, upper_tail
+from ppcheck.inequalities._probability import in_cells
 from ppcheck.inequalities._problem import Problem, build_problem, read_covariance
 from ppcheck.inequalities._rule import Rule, read_rule, tail_cells
 
@@ -146,7 +146,7 @@ def failed_condition(rule: Rule, problem: Problem) -> str | None:
 def lrt_pvalue(statistic: float, rule: Rule, correlation: Floats) -> float:
     """The likelihood-ratio test's p-value, given the weakest z in the favoured direction."""
     if not rule.two_sided:
-        return upper_tail(statistic, rule.df)
+        return t_sf(statistic, rule.df)
     if statistic <= 0:
         return 1.0
     return _two_sided_size(statistic, rule.df, _weakest_link(correlation))
@@ -207,7 +207,7 @@ def _searched_size(rule: Rule, correlation: float, count: int) -> Size:
 
 def _two_sided_size(critical: float, df: float, correlation: float) -> float:
     """The size of "both above `critical` or both below minus it": between one tail and two."""
-    tail = upper_tail(critical, df)
+    tail = t_sf(critical, df)
     if correlation <= 0:
         return tail
     if correlation == 1:
@@ -218,7 +218,7 @@ def _two_sided_size(critical: float, df: float, correlation: float) -> float:
 def _two_sided_peak(critical: float, df: float, correlation: float) -> tuple[float, float]:
     """The other contrast's true z at which a pair rejects most often, and how often."""
     # The size falls as the critical value rises, so stopping short of it errs on the safe side.
-    cells = tail_cells(min(critical, float(upper_quantile(_SMALLEST_SEARCHED_TAIL, df))), True)
+    cells = tail_cells(min(critical, t_isf(_SMALLEST_SEARCHED_TAIL, df)), True)
     return grid_maximum(
         lambda shift: in_cells(np.c_[0 * shift, shift], cells, df, correlation), _SHIFTS
     )
@@ -227,11 +227,11 @@ def _two_sided_peak(critical: float, df: float, correlation: float) -> tuple[flo
 @lru_cache(maxsize=256)
 def _two_sided_critical(alpha: float, df: float, correlation: float) -> float:
     def excess(share: float) -> float:
-        critical = float(upper_quantile(share * alpha, df))
+        critical = t_isf(share * alpha, df)
         return _two_sided_size(critical, df, correlation) / alpha - 1
 
     if excess(1) <= _SLACK:
         share = 1.0
     else:
         share = 0.5 if excess(0.5) >= 0 else optimize.brentq(excess, 0.5, 1, xtol=1e-10)
-    return float(upper_quantile(share * alpha, df))
+    return t_isf(share * alpha, df)

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias, cast
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ppcheck import _validate
 from ppcheck._numerics import FISHER, NORMAL, STUDENT, Family, batched
-from ppcheck._validate import Floats, Values
+from ppcheck._validate import Floats, Values, unwrap
 
 # With this many degrees of freedom a t is a z to rounding error, even at p = 1e-300.
 _INFINITE_DF = 1e20
@@ -80,7 +80,7 @@ def read_design(test: str | None, df: Degrees | None, alternative: str | None) -
         raise ValueError("a t test needs df as a number or an array; (dfn, dfd) is for test='f'")
     dfd = _degrees(np.inf if df is None else df, "df")
     family = FISHER if alternative == "two-sided" else NORMAL if np.isinf(dfd).all() else STUDENT
-    shown = None if df is None else _plain(dfd)
+    shown = None if df is None else unwrap(dfd)
     return Design(test, shown, alternative, family, np.ones(()), np.minimum(dfd, _INFINITE_DF))
 
 
@@ -105,16 +105,12 @@ def _f_design(df: Degrees | None, alternative: str) -> Design:
     dfn, dfd = _degrees(first, "dfn in df"), _degrees(second, "dfd in df")
     if (dfn > _LARGEST_DFN).any():
         raise ValueError(f"dfn in df must be at most {_LARGEST_DFN:g}, but is {dfn.max():g}")
-    shown = (_plain(dfn), _plain(dfd))
+    shown = (unwrap(dfn), unwrap(dfd))
     return Design("f", shown, alternative, FISHER, dfn, np.minimum(dfd, _INFINITE_DF))
 
 
 def _degrees(value: Degrees, name: str) -> Floats:
-    array = _validate.numbers(cast(ArrayLike, value), name, infinite=True)
+    array = _validate.numbers(value, name, infinite=True)
     if (array < 1).any():
         raise ValueError(f"{name} must be at least 1, but is {array.min():g}")
     return array
-
-
-def _plain(array: Floats) -> Values:
-    return array if array.ndim else float(array)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ppcheck._validate import Alternative, Floats, Values
+from ppcheck._validate import Alternative, Floats, Values, unwrap
 from ppcheck.pvalue_interval._design import Degrees, probabilities, read_design
 from ppcheck.pvalue_interval._expected import expected_at
 from ppcheck.pvalue_interval._interval import PUBLISHED_WARNING
@@ -45,8 +45,7 @@ class TaylorCoefficients:
 
     def __call__(self, p: ArrayLike) -> Values:
         distance = probabilities(p, "p") - self.centre
-        value = self.a + distance * (self.b + distance * self.c)
-        return value if np.ndim(value) else float(value)
+        return unwrap(self.a + distance * (self.b + distance * self.c))
 
     def __iter__(self) -> Iterator[Values]:
         return iter((self.a, self.b, self.c))
@@ -116,4 +115,4 @@ def taylor_coefficients(
     rises = np.moveaxis(np.subtract(high(centre + step * points), a), 0, -1)[..., None]
     fitted = np.linalg.solve(powers, rises)[..., 0]
     parts = centre, a, fitted[..., 1] / step, fitted[..., 2] / step**2
-    return TaylorCoefficients(*(part if centre.ndim else float(part) for part in parts))
+    return TaylorCoefficients(*map(unwrap, parts))
