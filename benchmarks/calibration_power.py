@@ -13,7 +13,7 @@ import numpy as np
 import pymc as pm
 from scipy import special, stats
 
-from ppcheck.frequency._evaluate import _collect
+from ppcheck._engine.refits._studies import Outcomes
 from ppcheck.frequency._models import model_study
 from ppcheck.frequency._study import Generate
 
@@ -140,11 +140,10 @@ def main():
             chosen = tasks[: arguments.datasets[misfit != "none"]]
             if not chosen:
                 continue
-            outcomes = _collect(study, chosen, None, arguments.cores, lambda steps: None)
-            failed = f"{sum(not item.pvalues for item in outcomes)}, "
-            failed += str(sum(item.failed_refits for item in outcomes))
-            outcomes = [item for item in outcomes if item.pvalues]
-            chosen = [tasks[item.number] for item in outcomes]
+            done = Outcomes()
+            done.collect(study, [chosen], cores=arguments.cores)
+            outcomes, chosen = done.in_order(), [tasks[number] for number in sorted(done.finished)]
+            failed = f"{len(done.failed)}, {sum(item.failed_refits for item in outcomes)}"
             columns = [
                 [item.pvalues["battery", method] for item in outcomes]
                 for method in ("posterior_predictive", "calibrated")

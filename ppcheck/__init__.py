@@ -18,11 +18,11 @@ if TYPE_CHECKING:
     from ppcheck.inequalities import linear_inequalities as linear_inequalities
     from ppcheck.nulls import Comparison as Comparison
     from ppcheck.nulls import compare as compare
-    from ppcheck.predictive._arrays import check_arrays as check_arrays
-    from ppcheck.predictive._builtins import correlation as correlation
-    from ppcheck.predictive._check import check as check
-    from ppcheck.predictive._custom import discrepancy as discrepancy
-    from ppcheck.predictive._result import Checks as Checks
+    from ppcheck.predictive import Checks as Checks
+    from ppcheck.predictive import check as check
+    from ppcheck.predictive import check_arrays as check_arrays
+    from ppcheck.predictive import correlation as correlation
+    from ppcheck.predictive import discrepancy as discrepancy
     from ppcheck.pvalue_interval import _CallablePackage
 
     pvalue_interval: _CallablePackage
@@ -43,10 +43,6 @@ else:
             "ppcheck.frequency": ["FrequencyEvaluation", "frequency_evaluation"],
             "ppcheck.inequalities": ["Inequalities", "linear_inequalities"],
             "ppcheck.nulls": ["Comparison", "compare"],
-            "ppcheck.predictive._arrays": ["check_arrays"],
-            "ppcheck.predictive._builtins": ["correlation"],
-            "ppcheck.predictive._check": ["check"],
-            "ppcheck.predictive._custom": ["discrepancy"],
-            "ppcheck.predictive._result": ["Checks"],
+            "ppcheck.predictive": ["Checks", "check", "check_arrays", "correlation", "discrepancy"],
         },
     )

@@ -76,7 +76,7 @@ def _run(arguments: argparse.Namespace) -> int:
     names = run_file(arguments.model)
     model = find_model(names, arguments.model)
 
-    from ppcheck.predictive._check import check
+    from ppcheck.predictive import check
 
     with contextlib.redirect_stdout(sys.stderr):
         if idata is None:
@@ -105,7 +105,7 @@ def _run(arguments: argparse.Namespace) -> int:
 
 
 def _discrepancies(chosen: list[str] | None, names: dict[str, Any]) -> Any:
-    from ppcheck.predictive._builtins import BUILTINS
+    from ppcheck.predictive.discrepancies import BUILTINS
 
     own = names.get("discrepancies")
     if chosen is None:
@@ -124,8 +124,7 @@ def _grouping(name: str | None, names: dict[str, Any]) -> Any:
 def _sample(model: Any, draws: int, seed: int) -> Any:
     import pymc as pm
 
-    from ppcheck.predictive._bambi import is_bambi
-    from ppcheck.predictive._engine import available_cores
+    from ppcheck._engine import available_cores, is_bambi
 
     options = {
         "draws": draws,

@@ -57,7 +57,7 @@ def find_model(names: dict[str, Any], path: Path) -> Any:
     """The one named `model`, or else the only one."""
     import pymc as pm
 
-    from ppcheck.predictive._bambi import is_bambi
+    from ppcheck._engine import is_bambi
 
     models = {k: x for k, x in names.items() if isinstance(x, pm.Model) or is_bambi(x)}
     if "model" in models:

@@ -3,41 +3,41 @@
 import inspect
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from ppcheck._engine import AnyExecutor, AnyModel, Outcomes, Study, as_executor, available_cores
 from ppcheck._output import progress
 from ppcheck._validate import RandomSeed, choice, count, seed
-from ppcheck.frequency._models import model_study
-from ppcheck.frequency._nulls import null_study
+from ppcheck.frequency._models import ModelStudy, model_study
+from ppcheck.frequency._nulls import NullStudy, null_study
 from ppcheck.frequency._result import FrequencyEvaluation
-from ppcheck.frequency._study import Generate, Outcome, Study
+from ppcheck.frequency._study import Generate, Outcome, Under
 from ppcheck.nulls import NullModel
-from ppcheck.predictive._engine import available_cores
-from ppcheck.predictive._workers import as_executor, workers
+from ppcheck.predictive.discrepancies import Discrepancies, Grouping
 from ppcheck.storage import IData
 
-_MOST_DATASETS, _HOPELESS = 100_000, 10
+_MOST_DATASETS = 100_000
 _ORIGINS = {"prior": "the prior predictive", "posterior": "the posterior predictive"}
 
 
 def frequency_evaluation(
-    model: Any,
-    discrepancies: Any = None,
+    model: "AnyModel | NullModel",
+    discrepancies: Discrepancies | None = None,
     *,
-    under: Literal["prior", "posterior"] | Mapping[str, Any] | None = None,
+    under: Under = None,
     idata: IData = None,
-    generator: Callable[..., Any] | None = None,
+    generator: Callable[..., object] | None = None,
     datasets: int = 500,
     draws: int = 1000,
     calibrate: int = 0,
     calibration_draws: int = 500,
     var_names: str | Sequence[str] | None = None,
-    by: Any = None,
-    executor: Any = None,
+    by: Grouping | None = None,
+    executor: AnyExecutor | None = None,
     cores: int | None = None,
     random_seed: RandomSeed = None,
     progressbar: bool = True,
@@ -100,6 +100,8 @@ def frequency_evaluation(
     if under is not None and not isinstance(under, Mapping):
         choice(under, "under", _ORIGINS)
 
+    study: NullStudy | ModelStudy
+    tasks: list
     if isinstance(model, NullModel):
         unused = {"discrepancies": discrepancies, "idata": idata, "var_names": var_names, "by": by}
         for name, value in (unused | {"calibrate": calibrate or None}).items():
@@ -119,14 +121,17 @@ def frequency_evaluation(
             calibrate=count(calibrate, "calibrate"),
             calibration_draws=count(calibration_draws, "calibration_draws", minimum=50),
         )
-    study.data(tasks[0])  # A faulty generator should fail before anything is compiled.
+    study.data(cast(Any, tasks[0]))  # A faulty generator should fail before anything is compiled.
+    outcomes = Outcomes[Outcome]()
     with progress("Evaluating", total, progressbar) as advance, threadpool_limits(1, "blas"):
-        outcomes = _collect(study, tasks, pool, threads, advance)
+        stopped = outcomes.collect(
+            cast(Study, study), [tasks], executor=pool, cores=threads, advance=advance
+        )
     origin = "fixed parameters" if isinstance(under, Mapping) else _ORIGINS.get(under or "")
-    return _result(outcomes, total, "the generator" if generate else str(origin), entropy)
+    return _result(outcomes, stopped, total, "the generator" if generate else str(origin), entropy)
 
 
-def _takes_parameters(generator: Any) -> bool:
+def _takes_parameters(generator: Callable[..., object]) -> bool:
     if not callable(generator):
         raise TypeError(f"generator must be a function, not {type(generator).__name__}")
     parameters = inspect.signature(generator).parameters.values()
@@ -136,37 +141,25 @@ def _takes_parameters(generator: Any) -> bool:
     return len(needed) == 2
 
 
-def _collect(
-    study: Study, tasks: Sequence[Any], executor: Any, cores: int, advance: Callable[[int], None]
-) -> list[Outcome]:
-    outcomes: list[Outcome] = []
-    try:
-        with workers(study, executor, cores) as results:
-            for outcome in results(tasks):
-                outcomes.append(outcome)
-                advance(1)
-                if len(outcomes) == _HOPELESS and not any(item.pvalues for item in outcomes):
-                    break
-    except KeyboardInterrupt:
-        if not outcomes:
-            raise
-    return sorted(outcomes, key=lambda outcome: outcome.number)
-
-
-def _result(outcomes: list[Outcome], total: int, origin: str, entropy: int) -> FrequencyEvaluation:
-    finished = [item for item in outcomes if item.pvalues]
-    failed = {item.number: item.cause for item in outcomes if not item.pvalues}
+def _result(
+    outcomes: Outcomes[Outcome], stopped: str | None, total: int, origin: str, entropy: int
+) -> FrequencyEvaluation:
+    finished, failed = outcomes.in_order(), dict(sorted(outcomes.failed.items()))
     if not finished:
-        raise ValueError(f"no data set could be analysed: {outcomes[0].cause}")
+        if stopped == "interrupted" and not failed:
+            raise KeyboardInterrupt
+        raise ValueError(f"no data set could be analysed: {next(iter(failed.values()), stopped)}")
     keys = list(dict.fromkeys(key for item in finished for key in item.pvalues))
     table = pd.DataFrame(
         [[item.pvalues.get(key, np.nan) for key in keys] for item in finished],
-        pd.Index([item.number for item in finished], name="dataset"),
+        pd.Index(sorted(outcomes.finished), name="dataset"),
         pd.MultiIndex.from_tuples(keys, names=["check", "method"]),
     )
     problems = []
-    if len(outcomes) < total:
-        problems.append(f"Interrupted after {len(outcomes)} of {total} data sets.")
+    if stopped:
+        problems.append(
+            f"{stopped[0].upper()}{stopped[1:]} after {len(outcomes)} of {total} data sets."
+        )
     if failed:
         problems.append(
             f"{len(failed)} of {len(outcomes)} data sets could not be analysed and are left out. "

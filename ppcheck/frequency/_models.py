@@ -1,34 +1,42 @@
 """The p-values of `check`, for data sets simulated from a PyMC model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+import pymc as pm
+from numpy.typing import ArrayLike, DTypeLike
 
+from ppcheck._engine import (
+    DIVERGENCES_ALLOWED,
+    AnyModel,
+    BadData,
+    Chain,
+    Draws,
+    ModelSource,
+    Refitter,
+    Start,
+    Stream,
+    Study,
+    as_pymc,
+    from_posterior,
+    generator,
+    prior_draws,
+)
 from ppcheck._validate import Floats, numbers
-from ppcheck.frequency._study import Generate, Outcome, Study
-from ppcheck.predictive import _inputs
-from ppcheck.predictive._calibration import Calibration, Replicates, Task
-from ppcheck.predictive._draws import Block, Draws, Stream, generator
-from ppcheck.predictive._engine import Engine
-from ppcheck.predictive._graph import evaluate
-from ppcheck.predictive._model import ModelSource
-from ppcheck.predictive._plan import plan_rows
-from ppcheck.predictive._ranking import calibrated
-from ppcheck.predictive._refit import Fit, Refitter
-from ppcheck.predictive._space import prior_draws
-from ppcheck.predictive._tails import meng_bound
-from ppcheck.predictive._verdict import Evidence
+from ppcheck.frequency._study import Generate, Outcome, Under
+from ppcheck.predictive import meng_bound
+from ppcheck.predictive.discrepancies import Discrepancies, Evaluator, Grouping, plan_rows
+from ppcheck.predictive.references import Calibration, Evidence, Replicates, calibrated
 from ppcheck.storage import IData
 
 _BATTERY = "battery"
 
 
 @dataclass
-class _ModelStudy(Study):
+class ModelStudy(Study[Start, Outcome]):
     source: ModelSource
-    engine: Engine
+    evaluator: Evaluator
     refitter: Refitter
     generate: Generate | None
     prior: Draws | None
@@ -40,20 +48,23 @@ class _ModelStudy(Study):
     def prepare(self) -> None:
         self.refitter.compile()
 
-    def data(self, task: Task) -> dict[str, Any]:
+    def data(self, task: Start) -> dict[str, np.ndarray]:
         key = (Stream.EVALUATION, task.number)
         if self.generate is None:
-            drawn = self.source.replicate(Block(task.parameters, 0, 1, self.seed, key))
-            return {name: np.array(values[0]) for name, values in drawn.items()}
+            return self.source.replicate(task.parameters, self.seed, key)
         parameters = {name: x[0, 0].copy() for name, x in task.parameters.arrays.items()}
         rng = generator(self.seed, *key, Stream.REPLICATES)
-        return _as_observations(self.generate(rng, parameters), self.source)
+        try:
+            return _as_observations(self.generate(rng, parameters), self.source)
+        except ValueError as error:
+            raise BadData(*error.args) from error
 
-    def fit(self, task: Task, data: Mapping[str, Any]) -> Fit:
+    def fit(self, task: Start, data: Mapping[str, np.ndarray]) -> Chain:
         rng = generator(self.seed, Stream.EVALUATION, task.number, Stream.SAMPLER)
-        return self.refitter.fit(data, task.start, None, self.draws, rng)
+        return self.refitter.fit(data, task.point, None, self.draws, rng)
 
-    def analyse(self, task: Task, data: Mapping[str, Any]) -> Outcome:
+    def run(self, task: Start) -> Outcome:
+        data = self.data(task)
         key, fit = (Stream.EVALUATION, task.number), self.fit(task, data)
         position = int(generator(self.seed, *key, Stream.REFERENCE).integers(self.draws))
         references = {
@@ -61,9 +72,9 @@ class _ModelStudy(Study):
             "sampled": fit.draws.repeated(position, self.draws),
             **({} if self.prior is None else {"prior_predictive": self.prior}),
         }
-        rows, evidence = self.engine.rows, {}
+        rows, evidence = self.evaluator.rows, {}
         for turn, (method, draws) in enumerate(references.items()):
-            values = self.engine.run(draws, self.seed, (*key, Stream.CHECK, turn), data=data)
+            values = self.evaluator.run(draws, self.seed, (*key, Stream.CHECK, turn), data=data)
             evidence[method] = Evidence(rows, values, np.zeros(len(rows)))
         columns = {k: [*x.tails.shares[0], x.uncalibrated()[0].min()] for k, x in evidence.items()}
         posterior, failed = evidence["posterior_predictive"], 0
@@ -77,14 +88,16 @@ class _ModelStudy(Study):
             for method, column in columns.items()
             if i < len(column)
         }
-        return Outcome(task.number, pvalues, "", fit.divergences > 0.01 * self.draws, failed)
+        return Outcome(pvalues, fit.divergences > DIVERGENCES_ALLOWED * self.draws, failed)
 
-    def _calibrated(self, evidence: Evidence, fit: Fit, key: Any) -> tuple[list[float], int]:
+    def _calibrated(
+        self, evidence: Evidence, fit: Chain, key: tuple[int, ...]
+    ) -> tuple[list[float], int]:
         tuning, length = self.refitter.tuning(fit.points), self.calibration_draws
-        job = Calibration(self.engine, self.refitter, tuning, length, self.seed, key)
+        job = Calibration(self.evaluator, self.refitter, tuning, length, self.seed, key)
         replicates = Replicates(length)
-        for task in job.tasks(fit.draws, fit.points, range(self.calibrate)):
-            replicates.add(job.run(task))
+        starts = self.refitter.starts(fit.draws, fit.points, range(self.calibrate), self.seed, *key)
+        replicates.collect(job, [starts])
         if not replicates.finished:
             raise ValueError(f"every refit failed: {replicates.failed[0]}")
         null = replicates.null()
@@ -92,7 +105,9 @@ class _ModelStudy(Study):
         return [*each, evidence.calibrated(null)[0].min()], len(replicates.failed)
 
 
-def _as_observations(given: Any, source: ModelSource) -> dict[str, Any]:
+def _as_observations(
+    given: ArrayLike | Mapping[str, ArrayLike], source: ModelSource
+) -> dict[str, np.ndarray]:
     names = [item.name for item in source.observed]
     if not isinstance(given, Mapping) and len(names) == 1:
         given = {names[0]: given}
@@ -113,24 +128,20 @@ def _as_observations(given: Any, source: ModelSource) -> dict[str, Any]:
     return data
 
 
-def _exactly(values: Floats, dtype: Any, name: str) -> Any:
+def _exactly(values: Floats, dtype: DTypeLike, name: str) -> np.ndarray:
     cast = values.astype(dtype)
     if cast.dtype.kind != "f" and (cast != values).any():
         raise ValueError(f"{name} must hold whole numbers, as the variable is discrete")
     return cast
 
 
-def _fixed(model: Any, under: Mapping[str, Any]) -> Draws:
+def _fixed(model: pm.Model, under: Mapping[str, ArrayLike], example: Draws) -> Draws:
     names = [rv.name for rv in model.free_RVs]
     if set(under) != set(names):
         raise ValueError(f"under must give a value to each of {names}, and has {list(under)}")
-    point, arrays = model.initial_point(random_seed=0), {}
-    start = {
-        model.rvs_to_values[rv]: point[model.rvs_to_values[rv].name][None] for rv in model.free_RVs
-    }
-    examples = evaluate(model.replace_rvs_by_values(model.free_RVs), start)
-    for rv, example in zip(model.free_RVs, examples, strict=True):
-        name, shape = f"under[{rv.name!r}]", example.shape[1:]
+    arrays = {}
+    for rv in model.free_RVs:
+        name, shape = f"under[{rv.name!r}]", example.arrays[rv.name].shape[2:]
         values = _exactly(numbers(under[rv.name], name), rv.dtype, name)
         if values.shape not in ((), shape):
             raise ValueError(f"{name} has shape {values.shape}, and the variable has {shape}")
@@ -138,7 +149,7 @@ def _fixed(model: Any, under: Mapping[str, Any]) -> Draws:
     return Draws(arrays, 1, 1)
 
 
-def _proper_prior(model: Any, count: int, seed: int) -> Draws | None:
+def _proper_prior(model: pm.Model, count: int, seed: int) -> Draws | None:
     try:
         return prior_draws(model, count, seed, (Stream.EVALUATION,))
     except ValueError:
@@ -146,36 +157,35 @@ def _proper_prior(model: Any, count: int, seed: int) -> Draws | None:
 
 
 def model_study(
-    given: Any,
-    under: Any,
+    given: AnyModel,
+    under: Under,
     generate: Generate | None,
     total: int,
     seed: int,
     *,
     idata: IData,
-    checks: tuple[Any, Any, Any],
+    checks: tuple[Discrepancies | None, str | Sequence[str] | None, Grouping | None],
     draws: int,
     calibrate: int,
     calibration_draws: int,
-) -> tuple[_ModelStudy, list[Task]]:
+) -> tuple[ModelStudy, list[Start]]:
     if under == "posterior":
         if idata is None:
             raise ValueError("under='posterior' needs idata, the fit to draw parameters from")
-        inputs = _inputs.from_posterior(idata, given)
-        source, origin = inputs.source, inputs.draws
+        fit = from_posterior(idata, given)
+        source, origin = fit.source, fit.draws
         assert isinstance(source, ModelSource)
     else:
-        model = _inputs.as_pymc(given)
+        model = as_pymc(given)
         source = ModelSource(model, [rv.name for rv in model.free_RVs])
     refitter, data = Refitter(source), {item.name: item.data for item in source.observed}
     if under == "prior":
         origin = prior_draws(source.model, total, seed)
-    elif under is None:
+    elif under != "posterior":
         # Only the user's generator makes data, but a chain must start somewhere.
         origin = refitter.constrained(refitter.initial_point()[None], data)
-    elif isinstance(under, Mapping):
-        origin = _fixed(source.model, under)
-    points = refitter.starts(origin)
+        origin = origin if under is None else _fixed(source.model, under, origin)
+    points = refitter.points_of(origin)
     if isinstance(under, Mapping) and not np.isfinite(points).all():
         raise ValueError("under has a value outside the range of its variable, or at its edge")
 
@@ -184,11 +194,9 @@ def model_study(
         # A slope of exactly 0 would hide that the fitted mean varies, and so shorten the battery.
         nudge = generator(seed, Stream.TIES).uniform(0, 0.1, points.shape)
         typical = refitter.constrained(points + nudge, data)
-    engine = Engine(source, plan_rows(source, typical, *checks))
+    evaluator = Evaluator(source, plan_rows(source, typical, *checks))
     prior = _proper_prior(source.model, draws, seed)
-    study = _ModelStudy(
-        source, engine, refitter, generate, prior, draws, calibrate, calibration_draws, seed
+    study = ModelStudy(
+        source, evaluator, refitter, generate, prior, draws, calibrate, calibration_draws, seed
     )
-    return study, Calibration(engine, refitter, None, draws, seed).tasks(
-        origin, points, range(total)
-    )
+    return study, refitter.starts(origin, points, range(total), seed)

@@ -3,10 +3,14 @@
 import threading
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from ppcheck.frequency._study import Generate, Outcome, Study
-from ppcheck.predictive._draws import Stream, generator
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ppcheck._engine import Stream, Study, generator
+from ppcheck.frequency._study import Generate, Outcome, Under
+from ppcheck.nulls import NullModel
 
 # Null models build PyMC models as they go, which threads cannot do at once.
 _BUILDING = threading.Lock()
@@ -14,35 +18,36 @@ _BUILDING = threading.Lock()
 
 class _Task(NamedTuple):
     number: int
-    parameters: Mapping[str, Any]
+    parameters: Mapping[str, ArrayLike]
 
 
 @dataclass
-class _NullStudy(Study):
-    null: Any
+class NullStudy(Study[_Task, Outcome]):
+    null: NullModel
     generate: Generate | None
     seed: int
 
-    def data(self, task: _Task) -> tuple[Any, ...]:
+    def data(self, task: _Task) -> tuple[np.ndarray, ...]:
         rng = generator(self.seed, Stream.EVALUATION, task.number, Stream.REPLICATES)
         if self.generate is None:
             return self.null._simulate(task.parameters, rng)
         data = self.generate(rng, task.parameters)
         return data if isinstance(data, tuple) else (data,)
 
-    def analyse(self, task: _Task, data: tuple[Any, ...]) -> Outcome:
+    def run(self, task: _Task) -> Outcome:
+        data = self.data(task)
         rng = generator(self.seed, Stream.EVALUATION, task.number, Stream.SAMPLER)
         with _BUILDING:
             pvalues = self.null._pvalues(data, rng)
         name = type(self.null).__name__
-        return Outcome(task.number, {(name, method): p for method, p in pvalues.items()})
+        return Outcome({(name, method): p for method, p in pvalues.items()})
 
 
 def null_study(
-    null: Any, under: Any, generate: Generate | None, total: int, seed: int
-) -> tuple[Study, list[Any]]:
+    null: NullModel, under: Under, generate: Generate | None, total: int, seed: int
+) -> tuple[NullStudy, list[_Task]]:
     if isinstance(under, str):
         parameters = null._parameter_draws(under, total, generator(seed, Stream.REFERENCE))
     else:
         parameters = [dict(under or {})] * total
-    return _NullStudy(null, generate, seed), [_Task(*pair) for pair in enumerate(parameters)]
+    return NullStudy(null, generate, seed), [_Task(*pair) for pair in enumerate(parameters)]

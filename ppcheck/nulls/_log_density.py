@@ -21,9 +21,8 @@ from pytensor.tensor.basic import MakeVector
 from pytensor.tensor.math import All
 from pytensor.tensor.rewriting.basic import local_tensor_scalar_tensor
 
+from ppcheck._engine import Frame, Graph, private_view, stabilised
 from ppcheck._validate import Floats
-from ppcheck.predictive._graph import Frame, Graph, stabilised
-from ppcheck.predictive._stack import private_view
 
 # Values in place of the model's own data, by name.
 Data: TypeAlias = Mapping[str, ArrayLike] | None

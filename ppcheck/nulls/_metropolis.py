@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ppcheck._validate import Floats
 from ppcheck.nulls._modes import LogDensity, Mode, find_mode
-from ppcheck.predictive._tails import effective_size
+from ppcheck.predictive import effective_size
 
 CHAINS = 4
 

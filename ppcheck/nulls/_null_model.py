@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 
 from ppcheck import _validate
+from ppcheck._engine import Frame, Graph
 from ppcheck._validate import Alternative, Floats
 from ppcheck.nulls._analysis import (
     Analysis,
@@ -22,7 +23,6 @@ from ppcheck.nulls._analysis import (
 )
 from ppcheck.nulls._log_density import Density
 from ppcheck.nulls._metropolis import Chains
-from ppcheck.predictive._graph import Frame, Graph
 
 DEFAULT_BETA = 0.001
 STUDY_DRAWS = 500

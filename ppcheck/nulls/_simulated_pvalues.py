@@ -9,8 +9,7 @@ from ppcheck import _validate
 from ppcheck._validate import Floats
 from ppcheck.nulls._analysis import Row
 from ppcheck.nulls._likelihood_set import LikelihoodSet, Marks
-from ppcheck.predictive._engine import Values
-from ppcheck.predictive._tails import exceedances
+from ppcheck.predictive import Values, exceedances
 
 # From a point, a number of data sets and a seed to the discrepancies.
 Simulate: TypeAlias = Callable[[Floats, int, int], Values]

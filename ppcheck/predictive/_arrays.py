@@ -69,18 +69,22 @@ def check_arrays(
     return check(new_idata(groups), NO_MODEL, **options)
 
 
-def _by_name(values: Any) -> Mapping[str, Any]:
+def _by_name(values: ArrayLike | Mapping[str, ArrayLike]) -> Mapping[str, ArrayLike]:
     return values if isinstance(values, Mapping) else {"y": values}
 
 
-def _array(values: Any, name: str) -> Any:
-    array = values.astype(float).filled(np.nan) if np.ma.is_masked(values) else np.asarray(values)
+def _array(values: ArrayLike, name: str) -> np.ndarray:
+    array = (
+        np.ma.asarray(values, float).filled(np.nan)
+        if np.ma.is_masked(values)
+        else np.asarray(values)
+    )
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold numbers, not {array.dtype}")
     return array
 
 
-def _leading(replicates: Any, data: Any, name: str) -> tuple[int, ...]:
+def _leading(replicates: np.ndarray, data: np.ndarray, name: str) -> tuple[int, ...]:
     extra = replicates.ndim - data.ndim
     if extra not in (1, 2) or replicates.shape[extra:] != data.shape:
         raise ValueError(
@@ -90,7 +94,7 @@ def _leading(replicates: Any, data: Any, name: str) -> tuple[int, ...]:
     return replicates.shape[:extra]
 
 
-def _dataset(arrays: Mapping[str, Any], leading: tuple[int, ...] = ()) -> xr.Dataset:
+def _dataset(arrays: Mapping[str, np.ndarray], leading: tuple[int, ...] = ()) -> xr.Dataset:
     dataset = xr.Dataset()
     for name, values in arrays.items():
         if values.shape[: len(leading)] != leading:

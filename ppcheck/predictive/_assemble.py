@@ -1,24 +1,27 @@
 """Put a finished run into the groups that a result is made of, and is stored as."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from ppcheck._engine import DIVERGENCES_ALLOWED, Fit
 from ppcheck._output import format_number, versions
-from ppcheck.predictive._calibration import Replicates
-from ppcheck.predictive._inputs import Inputs
-from ppcheck.predictive._ranking import STOPPING_RISK, calibrated, stopping_bounds
 from ppcheck.predictive._result import CALIBRATION, DRAWS, TABLE
-from ppcheck.predictive._tails import meng_bound, tails
-from ppcheck.predictive._verdict import Evidence
+from ppcheck.predictive.references import (
+    STOPPING_RISK,
+    Evidence,
+    Replicates,
+    calibrated,
+    stopping_bounds,
+)
+from ppcheck.predictive.tails import meng_bound, tails
 from ppcheck.storage import stamped
 
 
 @dataclass
 class Run:
-    inputs: Inputs
+    fit: Fit
     evidence: Evidence
     alpha: float
     seed: int
@@ -41,7 +44,7 @@ class Run:
                 f"{len(failed)} of {total} refits failed and are left out. The first: "
                 f"{failed[min(failed)]}"
             )
-        limit = 0.01 * self.replicates.chain_length
+        limit = DIVERGENCES_ALLOWED * self.replicates.chain_length
         troubled = sum(item.divergences > limit for item in self.replicates.finished.values())
         if troubled > 0.05 * total:
             self.problems.append(
@@ -70,7 +73,7 @@ def assemble(run: Run) -> dict[str, xr.Dataset]:
         "pvalue_mcse": float(errors[best]),
         "calibrated": run.is_calibrated,
         "findings": [_finding(evidence, i, columns) for i in order],
-        "notes": [*run.inputs.problems, *run.problems, *run.inputs.source.notes, *_notes(run)],
+        "notes": [*run.fit.problems, *run.problems, *run.fit.source.notes, *_notes(run, columns)],
         "data_only": [row.data_only for row in rows],
         "alpha": run.alpha,
         "reference": run.reference,
@@ -79,7 +82,7 @@ def assemble(run: Run) -> dict[str, xr.Dataset]:
     }
     table = xr.Dataset({name: ("check", x) for name, x in columns.items()}, {"check": labels})
     chains, length = evidence.values.observed.shape[:2]
-    coords = {"chain": np.arange(chains), "draw": np.arange(length)} | run.inputs.coords
+    coords = {"chain": np.arange(chains), "draw": np.arange(length)} | run.fit.coords
     per_draw = {k: (("chain", "draw", "check"), x) for k, x in evidence.values._asdict().items()}
     groups = {
         TABLE: stamped(table, details),
@@ -95,7 +98,7 @@ def _unique(labels: list[str]) -> list[str]:
     return [f"{label} ({i})" for i, label in enumerate(labels)] if clash else labels
 
 
-def _columns(run: Run) -> tuple[dict[str, Any], Any]:
+def _columns(run: Run) -> tuple[dict[str, np.ndarray], np.ndarray]:
     evidence, replicates = run.evidence, run.replicates
     observed, replicated = evidence.values
     plain = tails(evidence.values)
@@ -134,7 +137,7 @@ def _columns(run: Run) -> tuple[dict[str, Any], Any]:
     return columns, errors
 
 
-def _finding(evidence: Evidence, index: int, columns: dict[str, Any]) -> str:
+def _finding(evidence: Evidence, index: int, columns: dict[str, np.ndarray]) -> str:
     row, high = evidence.rows[index], evidence.is_high()[index]
     observed, replicated = columns["observed"][index], columns["replicated"][index]
     width = columns["misfit_high"][index] - columns["misfit_low"][index]
@@ -154,7 +157,7 @@ def _finding(evidence: Evidence, index: int, columns: dict[str, Any]) -> str:
     )
 
 
-def _notes(run: Run) -> list[str]:
+def _notes(run: Run, columns: dict[str, np.ndarray]) -> list[str]:
     evidence, notes = run.evidence, []
     if run.may_stop and run.replicates is not None and len(run.replicates) < run.planned:
         notes.append(
@@ -167,7 +170,7 @@ def _notes(run: Run) -> list[str]:
             f"With {len(evidence.rows)} checks, {evidence.totals.max():,} replicates are too "
             f"few to flag any: use {evidence.draws_needed(run.alpha):,} draws or fewer checks."
         )
-    elif _is_at_floor(run):
+    elif _is_at_floor(run, columns["adjusted"].min()):
         what = "refits" if run.is_calibrated else "draws"
         notes.append(f"The battery's p-value is the smallest that so many {what} can give.")
     if [(row.name, row.group, row.optional) for row in evidence.rows] == [("mean", None, True)]:
@@ -178,15 +181,14 @@ def _notes(run: Run) -> list[str]:
     return notes
 
 
-def _is_at_floor(run: Run) -> bool:
+def _is_at_floor(run: Run, pvalue: float) -> bool:
     evidence, replicates = run.evidence, run.replicates
     if replicates is None or not run.is_calibrated:
         return bool((evidence.hits[evidence.counted] == 0).any())
-    pvalue = evidence.calibrated(replicates.null())[0].min()
-    return bool(pvalue * (len(replicates.finished) + 1) < 1.5)
+    return bool((pvalue - STOPPING_RISK * run.may_stop) * (len(replicates.finished) + 1) < 1.5)
 
 
-def _calibration_group(replicates: Replicates, labels: Any) -> xr.Dataset:
+def _calibration_group(replicates: Replicates, labels: np.ndarray) -> xr.Dataset:
     null, finished = replicates.null(), replicates.in_order()
     dims = ("replicate", "check")
     group = xr.Dataset(

@@ -8,21 +8,39 @@ from typing import Any, Literal
 
 from threadpoolctl import threadpool_limits
 
+from ppcheck._engine import (
+    AnyExecutor,
+    AnyModel,
+    Fit,
+    ModelSource,
+    Refitter,
+    Stream,
+    as_executor,
+    at_one_draw,
+    available_cores,
+    from_posterior,
+    from_prior,
+    from_replicates,
+    model_in_context,
+)
 from ppcheck._output import progress
 from ppcheck._validate import RandomSeed, choice, count, fraction, seed
-from ppcheck.predictive import _inputs
 from ppcheck.predictive._assemble import Run, assemble
-from ppcheck.predictive._calibration import Replicates, collect, set_up
-from ppcheck.predictive._draws import Stream
-from ppcheck.predictive._engine import Engine, Values, available_cores
-from ppcheck.predictive._model import ModelSource
-from ppcheck.predictive._plan import plan_rows
-from ppcheck.predictive._ranking import STOPPING_RISK, looks, stopping_bounds
 from ppcheck.predictive._result import Checks
 from ppcheck.predictive._resume import earlier_replicates
-from ppcheck.predictive._tails import exceedances
-from ppcheck.predictive._verdict import Evidence, margins, read_tolerances, require_known
-from ppcheck.predictive._workers import as_executor
+from ppcheck.predictive.discrepancies import Discrepancies, Evaluator, Grouping, plan_rows
+from ppcheck.predictive.references import (
+    STOPPING_RISK,
+    Calibration,
+    Evidence,
+    Replicates,
+    looks,
+    margins,
+    read_tolerances,
+    require_known,
+    stopping_bounds,
+)
+from ppcheck.predictive.tails import Values, exceedances
 from ppcheck.storage import IData, group_names
 
 _MOST_REPLICATES = 100_000
@@ -32,13 +50,13 @@ NO_MODEL = object()
 
 @dataclass(frozen=True)
 class Options:
-    discrepancies: Any
+    discrepancies: Discrepancies | None
     var_names: str | Sequence[str] | None
-    by: Any
-    tolerance: Mapping[str, Any] | None
+    by: Grouping | None
+    tolerance: Mapping[str, float | str] | None
     calibrate: int
     alpha: float
-    executor: Any
+    executor: AnyExecutor | None
     seed: int
     progressbar: bool
     reference: str
@@ -50,15 +68,15 @@ class Options:
 
 def check(
     idata: IData,
-    model: Any = None,
+    model: AnyModel | None | None = None,
     *,
-    discrepancies: Any = None,
+    discrepancies: Discrepancies | None = None,
     var_names: str | Sequence[str] | None = None,
-    by: Any = None,
+    by: Grouping | None = None,
     tolerance: Mapping[str, float | str] | None = None,
     calibrate: int = 0,
     alpha: float = 0.05,
-    executor: Any = None,
+    executor: AnyExecutor | None = None,
     random_seed: RandomSeed = None,
     progressbar: bool = True,
     extend_inferencedata: bool = False,
@@ -156,16 +174,16 @@ def check(
     )
     if idata is not None or reference != "prior" or extend_inferencedata:
         group_names(idata)
-    checks = _run(idata, _inputs.model_in_context() if model is None else model, options, resume)
+    checks = _run(idata, model_in_context() if model is None else model, options, resume)
     if extend_inferencedata:
         checks.to_idata(idata)
     return checks
 
 
-def _run(idata: IData, model: Any, options: Options, resume: Checks | None) -> Checks:
+def _run(idata: IData, model: AnyModel | None, options: Options, resume: Checks | None) -> Checks:
     tolerances, executor = read_tolerances(options.tolerance), as_executor(options.executor)
-    inputs = _read(idata, model, options)
-    source, draws = inputs.source, inputs.draws
+    fit = _read(idata, model, options)
+    source, draws = fit.source, fit.draws
     rows = plan_rows(
         source,
         draws,
@@ -176,25 +194,25 @@ def _run(idata: IData, model: Any, options: Options, resume: Checks | None) -> C
         also=tolerances,
     )
     require_known(tolerances, rows)
-    _warn(inputs.problems)
+    _warn(fit.problems)
 
     # Our own threads use every core, and a sum must not depend on how BLAS splits it.
     with threadpool_limits(1, "blas"):
         with progress("Checking", len(draws), options.progressbar) as advance:
-            engine = Engine(source, rows)
-            values = engine.run(
+            evaluator = Evaluator(source, rows)
+            values = evaluator.run(
                 draws, options.seed, (Stream.CHECK,), cores=options.cores, advance=advance
             )
-        engine, values = _without_constants(engine, values)
-        evidence = Evidence(engine.rows, values, margins(tolerances, engine.rows, values))
-        run = Run(inputs, evidence, options.alpha, options.seed, options.reference)
+        evaluator, values = _without_constants(evaluator, values)
+        evidence = Evidence(evaluator.rows, values, margins(tolerances, evaluator.rows, values))
+        run = Run(fit, evidence, options.alpha, options.seed, options.reference)
         if options.calibrate:
             run.replicates = Replicates(options.calibration_draws)
             if resume is not None:
                 earlier_replicates(resume, run)
-            _calibrate(run, engine, replace(options, executor=executor))
+            _calibrate(run, evaluator, replace(options, executor=executor))
         if isinstance(source, ModelSource) and not run.is_calibrated:
-            evidence.sharpen(engine, draws, options.seed, options.alpha, options.cores)
+            evidence.sharpen(evaluator, draws, options.seed, options.alpha, options.cores)
     _warn(run.problems)
     return Checks(assemble(run), partial(_extend, idata, model, options))
 
@@ -204,7 +222,7 @@ def _warn(problems: list[str]) -> None:
         warnings.warn(problem, UserWarning, stacklevel=4)
 
 
-def _read(idata: IData, model: Any, options: Options) -> _inputs.Inputs:
+def _read(idata: IData, model: AnyModel | None, options: Options) -> Fit:
     if options.calibrate > _MOST_REPLICATES:
         raise ValueError(f"calibrate is at most {_MOST_REPLICATES:,}, not {options.calibrate:,}")
     if options.calibrate and options.reference != "posterior":
@@ -213,31 +231,35 @@ def _read(idata: IData, model: Any, options: Options) -> _inputs.Inputs:
         if options.calibrate or options.reference != "posterior":
             wanted = "calibrate" if options.calibrate else f"reference={options.reference!r}"
             raise ValueError(f"{wanted} needs the model: call check(idata, model)")
-        return _inputs.from_replicates(idata)
+        return from_replicates(idata)
     if options.reference == "prior":
-        return _inputs.from_prior(model, options.seed)
-    inputs = _inputs.from_posterior(idata, model)
-    return _inputs.at_one_draw(inputs, options.seed) if options.reference == "sampled" else inputs
+        return from_prior(model, options.seed)
+    fit = from_posterior(idata, model)
+    return at_one_draw(fit, options.seed) if options.reference == "sampled" else fit
 
 
-def _without_constants(engine: Engine, values: Values) -> tuple[Engine, Values]:
+def _without_constants(evaluator: Evaluator, values: Values) -> tuple[Evaluator, Values]:
     """Leave out of the battery what always ties, such as the minimum of counts with many zeros."""
     tied = exceedances(values).all(axis=(0, 1, 2))
-    keep = [i for i, row in enumerate(engine.rows) if not (row.optional and tied[i])]
-    if len(keep) in (0, len(engine.rows)):
-        return engine, values
+    keep = [i for i, row in enumerate(evaluator.rows) if not (row.optional and tied[i])]
+    if len(keep) in (0, len(evaluator.rows)):
+        return evaluator, values
     kept = Values(values.observed[..., keep], values.replicated[..., keep])
-    return Engine(engine.source, [engine.rows[i] for i in keep]), kept
+    return Evaluator(evaluator.source, [evaluator.rows[i] for i in keep]), kept
 
 
-def _calibrate(run: Run, engine: Engine, options: Options) -> None:
-    replicates, draws, total = run.replicates, run.inputs.draws, options.calibrate
+def _calibrate(run: Run, evaluator: Evaluator, options: Options) -> None:
+    replicates, draws, total = run.replicates, run.fit.draws, options.calibrate
     assert replicates is not None
-    job, points = set_up(engine, draws, options.calibration_draws, options.seed)
+    assert isinstance(evaluator.source, ModelSource)
+    refitter = Refitter(evaluator.source)
+    points = refitter.points_of(draws)
+    tuning = refitter.tuning(points) if len(points) > 1 else None
+    study = Calibration(evaluator, refitter, tuning, options.calibration_draws, options.seed)
     done = {*replicates.finished, *replicates.failed}
     ends = [*(looks(total) if options.stop_early else ()), total]
     rounds = [
-        job.tasks(draws, points, [number for number in range(start, end) if number not in done])
+        refitter.starts(draws, points, sorted(set(range(start, end)) - done), options.seed)
         for start, end in zip([0, *ends], ends, strict=False)
     ]
     rounds = [tasks for tasks in rounds if tasks]
@@ -250,16 +272,16 @@ def _calibrate(run: Run, engine: Engine, options: Options) -> None:
         return bool(low > run.alpha or high + STOPPING_RISK <= run.alpha)
 
     with progress("Calibrating", sum(map(len, rounds)), options.progressbar) as advance:
-        cores = engine.threads(options.cores)
-        stopped = rounds and collect(
-            job,
+        stopped = rounds and replicates.collect(
+            study,
             rounds,
-            replicates,
-            is_clear,
-            executor=options.executor,
-            cores=cores,
+            executor=as_executor(options.executor),
+            cores=evaluator.threads(options.cores),
             advance=advance,
+            is_clear=is_clear,
         )
+    if not (replicates.finished or stopped):
+        raise ValueError(f"every refit failed: {replicates.failed[min(replicates.failed)]}")
     run.planned, run.may_stop = total, options.stop_early
     if stopped:
         run.problems.append(
@@ -270,6 +292,6 @@ def _calibrate(run: Run, engine: Engine, options: Options) -> None:
 
 
 def _extend(
-    idata: IData, model: Any, options: Options, earlier: Checks, changes: dict[str, Any]
+    idata: IData, model: AnyModel | None, options: Options, earlier: Checks, changes: dict[str, Any]
 ) -> Checks:
     return _run(idata, model, replace(options, stop_early=False, **changes), earlier)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ppcheck.predictive._assemble import Run
-from ppcheck.predictive._calibration import Replicate
 from ppcheck.predictive._result import CALIBRATION, Checks
+from ppcheck.predictive.references import Replicate
 from ppcheck.storage import details_of
 
 
@@ -32,4 +32,6 @@ def earlier_replicates(earlier: Checks, run: Run) -> None:
         *(group[name].to_numpy() for name in names), strict=True
     ):
         shares, scores = np.stack([high, low]), np.stack([score, -score])
-        replicates.add(Replicate(int(number), shares, scores, noise, int(divergences)))
+        replicates.finished[int(number)] = Replicate(
+            int(number), shares, scores, noise, int(divergences)
+        )

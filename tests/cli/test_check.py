@@ -7,7 +7,7 @@ import pytest
 import ppcheck
 from ppcheck import storage
 from ppcheck.cli import main
-from tests.predictive.fits import MODELS, newcomb
+from tests.fits import MODELS, newcomb
 
 SOURCE = (MODELS / "newcomb.py").read_text()
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ppcheck
-from tests.predictive.fits import flagged, normal_draws, per_draw
+from tests.fits import flagged, normal_draws, per_draw
 
 SEEDS = st.integers(0, 10_000)
 

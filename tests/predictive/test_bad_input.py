@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 from ppcheck.storage import new_idata
-from tests.predictive.fits import check, newcomb, posterior
+from tests.fits import check, newcomb, posterior
 
 Y = np.array([0.3, -1.2, 0.8, 1.9, 0.4])
 MU = np.random.default_rng(0).normal(0.4, 0.45, 200)

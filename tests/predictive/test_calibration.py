@@ -13,9 +13,9 @@ from scipy import special, stats
 
 import ppcheck
 from ppcheck import storage
-from ppcheck.predictive import _ranking
-from ppcheck.predictive._refit import Refitter
-from tests.predictive.fits import check, flagged, gallery, newcomb, posterior
+from ppcheck._engine.refits._nuts import Refitter
+from ppcheck.predictive.references import _ranking
+from tests.fits import check, flagged, gallery, newcomb, posterior
 
 
 @ppcheck.discrepancy(batched=True)

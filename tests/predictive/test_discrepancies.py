@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 import ppcheck
-from ppcheck.predictive._builtins import BUILTINS
-from tests.predictive.fits import check, flagged, newcomb, normal_fit, per_draw, posterior
+from ppcheck.predictive.discrepancies._builtins import BUILTINS
+from tests.fits import check, flagged, newcomb, normal_fit, per_draw, posterior
 
 RNG = np.random.default_rng(7)
 X, AGE = RNG.normal(size=(2, 60))

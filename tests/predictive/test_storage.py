@@ -9,7 +9,7 @@ import pytest
 
 import ppcheck
 from ppcheck import storage
-from tests.predictive.fits import check, newcomb
+from tests.fits import check, newcomb
 
 
 def assert_same(first, second):

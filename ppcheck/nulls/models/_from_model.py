@@ -9,6 +9,8 @@ import pymc as pm
 from numpy.typing import ArrayLike, NDArray
 
 from ppcheck import _validate
+from ppcheck._engine import Draws as EngineDraws
+from ppcheck._engine import ModelSource, potentials_with_data
 from ppcheck._validate import Floats
 from ppcheck.nulls._analysis import (
     ASYMPTOTIC,
@@ -27,12 +29,8 @@ from ppcheck.nulls._metropolis import Chains, sample
 from ppcheck.nulls._modes import find_mode
 from ppcheck.nulls._null_model import DEFAULT_BETA, STUDY_DRAWS, NullModel
 from ppcheck.nulls._simulated_pvalues import Surface, simulated_row
-from ppcheck.predictive import _draws
-from ppcheck.predictive._engine import Engine, Values
-from ppcheck.predictive._model import ModelSource
-from ppcheck.predictive._plan import plan_rows
-from ppcheck.predictive._posterior import potentials_with_data
-from ppcheck.predictive._tails import exceedances
+from ppcheck.predictive import Values, exceedances
+from ppcheck.predictive.discrepancies import Evaluator, plan_rows
 
 APPROXIMATE = "approximate"
 
@@ -142,13 +140,13 @@ class FromModel(NullModel):
         self._kept = [
             name for name, values in trial.items() if values[0, 0].size <= _LARGEST_STORED
         ]
-        rows = plan_rows(source, _draws.Draws(trial, 1, 2), [self._discrepancy], self._var_name)
+        rows = plan_rows(source, EngineDraws(trial, 1, 2), [self._discrepancy], self._var_name)
         if len(rows) != 1:
             raise ValueError(
                 f"the discrepancy applies to {', '.join(row.variable for row in rows)}: choose one "
                 "with var_name, or name the function's arguments after the observed variables"
             )
-        self._engine = Engine(source, rows)
+        self._evaluator = Evaluator(source, rows)
         self._title = f"Is the {rows[0].name} of {rows[0].variable} too high for the model?"
 
     @property
@@ -201,25 +199,25 @@ class FromModel(NullModel):
             "berger_boos": _maximised(surface, 0.0, beta),
         }
 
-    def _run(self, draws: _draws.Draws, seed: int, data: Data) -> Values:
+    def _run(self, draws: EngineDraws, seed: int, data: Data) -> Values:
         # The engine knows a variable with missing values by its name before PyMC split it.
-        pairs = zip(self._engine.source.observed, self._density.observed, strict=True)
+        pairs = zip(self._evaluator.source.observed, self._density.observed, strict=True)
         renamed = data and {item.name: data[variable.name] for item, variable in pairs}
-        return self._engine.run(draws, seed, data=renamed)
+        return self._evaluator.run(draws, seed, data=renamed)
 
     def _replicates(self, draws: Draws, data: Data, rng: np.random.Generator) -> Values:
         repeated = {
             name: np.repeat(draws[name], _REPLICATES_PER_DRAW, 1) for name in self._needed()
         }
         chains, length = next(iter(repeated.values())).shape[:2]
-        return self._run(_draws.Draws(repeated, chains, length), _validate.seed(rng), data)
+        return self._run(EngineDraws(repeated, chains, length), _validate.seed(rng), data)
 
     def _surface(self, data: Data, beta: float, rng: np.random.Generator) -> Surface:
         density = self._density
 
         def simulate(point: Floats, count: int, seed: int) -> Values:
             values = density.variables(point[None, None], self._needed())
-            return self._run(_draws.Draws(values, 1, 1).repeated(0, count), seed, data)
+            return self._run(EngineDraws(values, 1, 1).repeated(0, count), seed, data)
 
         start = self._mode
         if data is not None:
@@ -267,9 +265,8 @@ class FromModel(NullModel):
             values[name] = _validate.numbers(parameters[name], name)[None, None]
             if values[name].shape != example.shape:
                 raise ValueError(f"{name} must have the shape {example.shape[2:]}")
-        block = _draws.Block(_draws.Draws(values, 1, 1), 0, 1, _validate.seed(rng))
-        drawn = self._source.replicate(block).values()
-        return {rv.name: np.array(x[0]) for rv, x in zip(density.observed, drawn, strict=True)}
+        drawn = self._source.replicate(EngineDraws(values, 1, 1), _validate.seed(rng), ()).values()
+        return {rv.name: x for rv, x in zip(density.observed, drawn, strict=True)}
 
     def _pvalues(
         self, data: Any, rng: np.random.Generator, beta: float = DEFAULT_BETA

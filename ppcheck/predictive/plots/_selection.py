@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ppcheck._output.figures import Names, matching, require
 from ppcheck._validate import Floats
+from ppcheck.predictive.tails import Values, exceedances
 
 if TYPE_CHECKING:
     from ppcheck.predictive._result import Checks
@@ -53,8 +54,6 @@ def values_and_tails(
     checks: "Checks", position: int
 ) -> tuple[Floats, Floats, NDArray[np.bool_], NDArray[np.bool_]]:
     """For each draw: the two discrepancies, and whether the replicate's is as high, and as low."""
-    from ppcheck.predictive._engine import Values
-    from ppcheck.predictive._tails import exceedances
 
     draws = checks.draws.isel(check=[position]).transpose("chain", "draw", "check")
     values = Values(draws["observed"].to_numpy(), draws["replicated"].to_numpy())

@@ -1,0 +1,179 @@
+"""Laws made from others: mixed, truncated, censored, partly observed, or known by simulation."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from ppcheck._engine.families._discrete import PointMass
+from ppcheck._engine.families._law import Law
+
+
+@dataclass
+class Mixture(Law):
+    weights: list[np.ndarray]
+    components: list[Law]
+
+    def __post_init__(self) -> None:
+        kinds = {component.kind for component in self.components} - {"constant"}
+        discrete = "binary" if kinds == {"binary"} else "count"
+        self.kind = "continuous" if "continuous" in kinds else discrete
+
+    def _average(self, part: Callable[[Law], np.ndarray]) -> np.ndarray:
+        return reduce(np.add, map(np.multiply, self.weights, map(part, self.components)))
+
+    def has_point_mass(self) -> bool:
+        return any(isinstance(law, PointMass) for law in self.components)
+
+    def centre(self) -> np.ndarray:
+        return self._average(lambda law: law.centre())
+
+    def mean(self) -> np.ndarray:
+        return self._average(lambda law: law.mean())
+
+    def variance(self) -> np.ndarray:
+        mean = self.mean()
+        return self._average(lambda law: law.variance() + (law.mean() - mean) ** 2)
+
+    def cdf(self, y: np.ndarray) -> np.ndarray:
+        return self._average(lambda law: law.cdf(y))
+
+    def sf(self, y: np.ndarray) -> np.ndarray:
+        return self._average(lambda law: law.sf(y))
+
+    def below(self, y: np.ndarray) -> np.ndarray | None:
+        if self.kind == "continuous" and all(law.below(y) is None for law in self.components):
+            return None
+        return self._average(lambda law: law.cdf(y) if (part := law.below(y)) is None else part)
+
+
+@dataclass
+class Bounded(Law):
+    base: Law
+    lower: np.ndarray
+    upper: np.ndarray
+
+    def __post_init__(self) -> None:
+        self.kind = self.base.kind
+        self.lower, self.upper = 1.0 * self.lower, 1.0 * self.upper
+
+    def _moment(self, order: int) -> np.ndarray:
+        raise NotImplementedError
+
+    def centre(self) -> np.ndarray:
+        return self.base.centre()
+
+    def mean(self) -> np.ndarray:
+        return self.base.origin() + self._moment(1)
+
+    def variance(self) -> np.ndarray:
+        return np.maximum(self._moment(2) - self._moment(1) ** 2, 0)
+
+
+class Truncated(Bounded):
+    _total = None
+
+    def _start(self) -> np.ndarray:
+        return self.lower if self.kind == "continuous" else np.ceil(self.lower) - 1
+
+    def _share(self, part: np.ndarray) -> np.ndarray:
+        if self._total is None:
+            self._total = self.base.mass(self._start(), self.upper)
+        return part / self._total
+
+    def _moment(self, order: int) -> np.ndarray:
+        return self._share(self.base.partial(order, self._start(), self.upper))
+
+    def cdf(self, y: np.ndarray) -> np.ndarray:
+        return self._share(self.base.mass(self._start(), np.clip(y, self._start(), self.upper)))
+
+
+class Censored(Bounded):
+    def _moment(self, order: int) -> np.ndarray:
+        total = self.base.partial(order, self.lower, self.upper)
+        for end, tail in ((self.lower, self.base.cdf), (self.upper, self.base.sf)):
+            distance = np.where(np.isfinite(end), end - self.base.origin(), 0)
+            total = total + distance**order * tail(end)
+        return total
+
+    def cdf(self, y: np.ndarray) -> np.ndarray:
+        return np.where(y >= self.upper, 1.0, np.where(y < self.lower, 0.0, self.base.cdf(y)))
+
+    def below(self, y: np.ndarray) -> np.ndarray | None:
+        inside = self.base.below(y)
+        inside = self.base.cdf(y) if inside is None else inside
+        return np.where(y > self.upper, 1.0, np.where(y <= self.lower, 0.0, inside))
+
+
+@dataclass
+class Kept(Law):
+    """The entries of a law that were observed."""
+
+    base: Law
+    keep: np.ndarray
+
+    def __post_init__(self) -> None:
+        self.kind = self.base.kind
+
+    def _pick(self, x: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(x, (len(x), *self.keep.shape))[:, self.keep]
+
+    def _spread(self, y: np.ndarray) -> np.ndarray:
+        full = np.zeros((len(y), *self.keep.shape))
+        full[:, self.keep] = y
+        return full
+
+    def has_point_mass(self) -> bool:
+        return self.base.has_point_mass()
+
+    def centre(self) -> np.ndarray:
+        return self._pick(self.base.centre())
+
+    def mean(self) -> np.ndarray:
+        return self._pick(self.base.mean())
+
+    def variance(self) -> np.ndarray:
+        return self._pick(self.base.variance())
+
+    def cdf(self, y: np.ndarray) -> np.ndarray:
+        return self._pick(self.base.cdf(self._spread(y)))
+
+    def below(self, y: np.ndarray) -> np.ndarray | None:
+        below = self.base.below(self._spread(y))
+        return None if below is None else self._pick(below)
+
+    def probabilities(self) -> list[np.ndarray]:
+        return [self._pick(p) for p in self.base.probabilities()]
+
+
+class Simulated(Law):
+    """Estimates from further replicates. They serve both sides alike, so the check stays valid."""
+
+    kind = "unknown"
+
+    def __init__(self, simulate: Callable[[], np.ndarray]) -> None:
+        self._simulate = simulate
+        self._kept: np.ndarray | None = None
+
+    @property
+    def _values(self) -> np.ndarray:
+        if self._kept is None:
+            self._kept = self._simulate()
+        return self._kept
+
+    def mean(self) -> np.ndarray:
+        return self._values.mean(axis=0)
+
+    def variance(self) -> np.ndarray:
+        variance = self._values.var(axis=0, ddof=1)
+        # A rare outcome that no replicate happened to take is not impossible.
+        rows = variance.reshape(len(variance), -1)
+        least = np.where(rows > 0, rows, np.inf).min(axis=1, keepdims=True)
+        return np.maximum(rows, np.where(least < np.inf, least, 1)).reshape(variance.shape)
+
+    def cdf(self, y: np.ndarray) -> np.ndarray:
+        return ((self._values <= y).sum(axis=0) + 1) / (len(self._values) + 1)
+
+    def below(self, y: np.ndarray) -> np.ndarray | None:
+        return (self._values < y).sum(axis=0) / (len(self._values) + 1)

@@ -1,0 +1,94 @@
+"""What every likelihood can be asked."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+from scipy import stats
+
+
+class NoClosedForm(Exception):
+    """The quantity has to be simulated."""
+
+
+class Law:
+    """The distribution of each observation. Arrays broadcast to (draws, *observations)."""
+
+    kind = "continuous"
+
+    def mean(self) -> np.ndarray:
+        raise NoClosedForm
+
+    def variance(self) -> np.ndarray:
+        raise NoClosedForm
+
+    def cdf(self, y: np.ndarray) -> np.ndarray:
+        raise NoClosedForm
+
+    def sf(self, y: np.ndarray) -> np.ndarray:
+        return 1 - self.cdf(y)
+
+    def below(self, y: np.ndarray) -> np.ndarray | None:
+        """P(Y < y), or None where it equals P(Y <= y)."""
+        return None if self.kind == "continuous" else self.cdf(np.ceil(y) - 1)
+
+    def step(self, y: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
+        """`below` and `cdf` together."""
+        return self.below(y), self.cdf(y)
+
+    def probabilities(self) -> list[np.ndarray]:
+        """The probability of each category."""
+        raise NoClosedForm
+
+    def has_point_mass(self) -> bool:
+        return False
+
+    def centre(self) -> np.ndarray:
+        """The mean, or a location where the mean may not exist."""
+        return self.mean()
+
+    def origin(self) -> np.ndarray:
+        """The point about which `partial` is taken."""
+        return np.zeros(())
+
+    def partial(self, order: int, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """E[(Y - origin) ** order; low < Y <= high], for order 1 or 2."""
+        raise NoClosedForm
+
+    def mass(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """P(low < Y <= high), from whichever tail keeps its digits."""
+        start = self.cdf(low)
+        return np.where(start < 0.5, self.cdf(high) - start, self.sf(low) - self.sf(high))
+
+
+class FromSciPy(Law):
+    def __init__(
+        self,
+        family: stats.rv_continuous | stats.rv_discrete,
+        *arguments: np.ndarray | float,
+        quick_cdf: bool = True,
+    ) -> None:
+        self.family, self.arguments, self.quick_cdf = family, arguments, quick_cdf
+        self.kind = "count" if isinstance(family, stats.rv_discrete) else "continuous"
+
+    def centre(self) -> np.ndarray:
+        mean = self.mean()
+        return mean if np.isfinite(mean).all() else self.family.median(*self.arguments)
+
+    def mean(self) -> np.ndarray:
+        return self.family.mean(*self.arguments)
+
+    def variance(self) -> np.ndarray:
+        return self.family.var(*self.arguments)
+
+    def cdf(self, y: np.ndarray) -> np.ndarray:
+        if not self.quick_cdf:
+            raise NoClosedForm
+        return self.family.cdf(y, *self.arguments)
+
+    def sf(self, y: np.ndarray) -> np.ndarray:
+        return self.family.sf(y, *self.arguments) if self.quick_cdf else super().sf(y)
+
+
+# A law from its parameters, and the position among them of its scale or shape.
+Family: TypeAlias = tuple[Callable[..., Law], int | None]

@@ -1,0 +1,52 @@
+"""Choose the default checks for a likelihood."""
+
+from ppcheck._engine import Observed
+
+_MOST_COLUMNS = 50
+
+
+def battery(variable: Observed, grouped: bool) -> list[str]:
+    """Names of built-ins. None of them depends on the order of the rows."""
+    if grouped:
+        return _for_groups(variable)
+    names = _for_kind(variable)
+    shape = variable.full_shape
+    table = len(shape) == 2 and shape[0] > 3 and 1 < shape[1] <= _MOST_COLUMNS
+    if table and (variable.multivariate or not variable.from_model):
+        names.append("cross_correlation")
+    return names
+
+
+def _for_kind(variable: Observed) -> list[str]:
+    size = variable.data.size
+    if size == 1 and variable.kind != "categorical":
+        return ["mean"]
+    trends = ["trend", "spread_trend"] if variable.mean_varies and size > 3 else []
+    # With no model, the transform would use the data twice and look too even.
+    uniformity = ["uniformity"] if variable.from_model else []
+    shape = ["skew", "tails", *uniformity] if size > 3 else []
+    if variable.kind == "categorical":
+        return ["frequencies", *(["category_trend", *trends] if trends else [])]
+    if variable.kind == "binary":
+        return ["dispersion", "trend"] if trends else ["mean"]
+    if variable.kind == "count":
+        return ["min", "max", "zeros", "dispersion", *shape, *trends]
+    # A free scale parameter reproduces the sd whatever the data, but not the middle half.
+    spread = "iqr" if variable.free_scale else _spread(variable)
+    zeros = ["zeros"] if variable.point_mass else []
+    return ["min", "max", *zeros, spread, *shape, *trends]
+
+
+def _spread(variable: Observed) -> str:
+    return "residual_sd" if variable.mean_varies and variable.from_model else "sd"
+
+
+def _for_groups(variable: Observed) -> list[str]:
+    """The mean can fail here: it is what shows a grouping that the model left out."""
+    if variable.kind == "categorical":
+        return ["frequencies"]
+    if variable.kind == "binary":
+        return ["mean"]
+    if variable.kind == "count":
+        return ["mean", "dispersion", "zeros", "max"]
+    return ["mean", _spread(variable), "min", "max"]
