@@ -202,6 +202,24 @@ def test_small_sample_df_never_exceed_the_complete_ones(m, k, log_spread, df):
     assert 0 <= result.pvalue <= 1
 
 
+def test_reiters_df_do_not_jump_where_their_expansion_fails():
+    estimates = np.random.default_rng(0).normal(size=(20, 2))
+    dfd = [d1(estimates, [np.eye(2)] * 20, df).dfd for df in np.arange(5, 20, 0.25)]
+    assert (np.diff(dfd) >= 0).all()
+
+
+def test_a_negative_riv_is_zero():
+    # Only the reduced model has a parameter that varies between the data sets.
+    free = Likelihood(lambda p, y: -p @ p, fit=lambda y: [0.0, 0.0])
+    tied = Likelihood(lambda p, y: -1 - (p - y) ** 2, fit=lambda y: [y])
+    assert_matches(d3(free, tied, data=[0.0, 0.2]), {"riv": 0, "statistic": 2.02})
+
+
+def test_an_f_statistic_whose_tail_underflows():
+    # With two numerator df, the F tail is (1 + 2 F / dfd)^(-dfd / 2), and chi-square's exp(-x / 2).
+    assert d2([1e6] * 2, (2, 200), kind="f").statistic == pytest.approx(100 * np.log1p(1e4))
+
+
 def test_d2_of_statistics_that_disagree_wildly():
     assert_matches(d2([0, 100], 3), {"statistic": 0, "pvalue": 1})
 

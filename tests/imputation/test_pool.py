@@ -74,6 +74,19 @@ def test_fitted_models_bring_their_df_and_are_matched_by_name(r, smf, completed,
     assert_matches_mice(pool(completed, analysis=lambda d: smf.ols("y ~ a + b + c", d).fit()), r)
 
 
+def test_the_total_covariance(r):
+    total = np.mean(r["covariances"], axis=0) + 1.2 * np.cov(r["estimates"], rowvar=False)
+    assert_allclose(pool(r["estimates"], r["covariances"]).covariance, total)
+
+
+def test_the_fewest_degrees_of_freedom_count(smf, completed):
+    fits = [smf.ols("y ~ a", completed[0][:n]).fit() for n in (30, 20)]
+    assert pool(fits).df_complete.tolist() == [18, 18]
+    assert pool(pd.DataFrame({"estimate": [1, 2], "se": 1, "dfcom": [9, 7]})).df_complete == 7
+    same = [[1, 2]] * 2, [np.eye(2)] * 2
+    assert d1(*same, [9, 7]).dfd == 7
+
+
 def test_labelled_pairs_are_matched_by_name(r, full):
     estimates = [fit.params for fit in full]
     backwards = [fit.cov_params().iloc[::-1, ::-1] for fit in full]
@@ -167,9 +180,11 @@ def test_no_call_is_made_for_each_term(form):
 
 
 def test_the_predictive_columns(r):
-    result = pool(r["estimates"], r["covariances"], predictive=True, alternative="greater")
+    result = pool(
+        r["estimates"], r["covariances"], predictive=True, alternative="greater", null=0.2
+    )
     for function in (meng, rubin):
-        alone = function(r["estimates"], r["covariances"], terms=3, alternative="greater")
+        alone = function(r["estimates"], r["covariances"], 0.2, terms=3, alternative="greater")
         assert result.summary().loc[3, function.__name__] == pytest.approx(alone.pvalue)
 
 

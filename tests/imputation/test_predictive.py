@@ -174,3 +174,13 @@ def test_a_term_with_nothing_missing():
     # The inverse Wishart's margin has one degree of freedom less for the other term.
     expected = stats.chi2(4).expect(lambda w: special.chdtrc(2, 1.5**2 + 4 / (1 + 7 / 6 * 2.5 / w)))
     assert result.pvalue == pytest.approx(expected, abs=4 * result.error)
+
+
+@pytest.mark.parametrize("between", ["unstructured", "proportional"])
+def test_the_statistic_is_the_distance_in_the_total_variance(between):
+    estimates, covariances = vector(8, 3, 1.0)
+    mean, within, spread = estimates.mean(0), covariances[0], 9 / 8 * np.cov(estimates.T)
+    if between == "proportional":
+        spread = within * np.trace(np.linalg.solve(within, spread)) / 3
+    result = rubin(estimates, covariances, between=between, draws=100, random_seed=0)
+    assert result.statistic == pytest.approx(mean @ np.linalg.solve(within + spread, mean))

@@ -108,3 +108,10 @@ def test_a_matrix_fills_its_columns_and_a_slow_chain_warns():
     with pytest.warns(UserWarning, match="sample for longer"):
         completed = draw_completed(idata, 400, pd.DataFrame({"v": [2, None], "u": [1, 3]}))
     assert_allclose([frame["v"][1] for frame in completed], walk.ravel())
+
+
+def test_the_draws_are_spread_evenly_over_the_chains():
+    numbers = np.arange(20.0).reshape(2, 10, 1)
+    posterior = xr.Dataset(dict.fromkeys(("y", "y_unobserved"), ((*DIMS, "row"), numbers)))
+    completed = draw_completed(storage.new_idata({"posterior": posterior}), 2, random_seed=0)
+    assert completed[1]["y"] - completed[0]["y"] == 10
