@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from ppcheck import _validate
 from ppcheck._validate import Alternative
-from ppcheck.inequalities._contrasts import INTERACTION, read_contrasts
+from ppcheck.inequalities._contrasts import INTERACTION
 from ppcheck.inequalities._decide import decide
-from ppcheck.inequalities._problem import build_problem, read_covariance
+from ppcheck.inequalities._problem import build_problem, read_design
 from ppcheck.inequalities._result import Inequalities
 from ppcheck.inequalities._rule import Rule, read_rule
 
@@ -154,8 +154,7 @@ def _from_arrays(
     estimates: ArrayLike, covariance: ArrayLike | None, contrasts: ArrayLike | None, rule: Rule
 ) -> Inequalities:
     values = _validate.sample(estimates, "estimates", minimum=1, constant=True)
-    matrix = read_covariance(covariance, len(values))
-    rows = read_contrasts(contrasts, len(values))
+    matrix, rows = read_design(covariance, contrasts, len(values))
     return decide(
         values, build_problem(matrix, rows), rule, _names(estimates, covariance, contrasts)
     )

@@ -1,6 +1,7 @@
 """Contrasts: the named families, and the geometry of the cone that they define."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -44,7 +45,7 @@ def contrast_matrix(name: str, n: int) -> Floats:
     fewest = {"signs": 1, "simple_loop": 3}.get(name, 2)
     if n < fewest:
         raise ValueError(f"contrasts={name!r} needs at least {fewest} means, but there are {n}")
-    _check_count({"signs": n, "simple_loop": 2 * (n - 2)}.get(name, n - 1))
+    check_count(name, n)
     unit = np.eye(n)
     if name == "simple_order":
         return unit[1:] - unit[:-1]
@@ -57,6 +58,7 @@ def read_contrasts(contrasts: str | ArrayLike | None, n: int) -> Floats:
     """Return a matrix with one row for each inequality and one column for each of n means."""
     if contrasts is None:
         raise TypeError(f"contrasts is required: a matrix, or one of {', '.join(map(repr, NAMES))}")
+    check_count(contrasts, n)
     if isinstance(contrasts, str):
         return contrast_matrix(contrasts, n)
     matrix = np.atleast_2d(_validate.numbers(contrasts, "contrasts"))
@@ -65,7 +67,6 @@ def read_contrasts(contrasts: str | ArrayLike | None, n: int) -> Floats:
             f"contrasts must have a row for each inequality and {n} columns, one for each mean, "
             f"but has shape {matrix.shape}"
         )
-    _check_count(len(matrix))
     return matrix
 
 
@@ -104,7 +105,13 @@ def describe(row: Floats, names: Sequence[str]) -> str:
     return text[3:] if text.startswith(" +") else f"-{text[3:]}"
 
 
-def _check_count(count: int) -> None:
+def check_count(contrasts: Any, n: int) -> None:
+    """Refuse too many contrasts of n means, without reading them."""
+    if isinstance(contrasts, str):
+        count = {"signs": n, "simple_loop": 2 * (n - 2)}.get(contrasts, n - 1)
+    else:
+        first = contrasts[:1] if isinstance(contrasts, list | tuple) else contrasts
+        count = len(contrasts) if np.ndim(first) == 2 else 1
     if count > _MOST_CONTRASTS:
         raise ValueError(f"contrasts has {count} rows, and the limit is {_MOST_CONTRASTS}")
 

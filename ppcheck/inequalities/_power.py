@@ -7,9 +7,8 @@ from numpy.typing import ArrayLike
 
 from ppcheck import _validate
 from ppcheck._validate import Alternative, Floats, RandomSeed, Values
-from ppcheck.inequalities._contrasts import read_contrasts
 from ppcheck.inequalities._probability import contains, in_cells
-from ppcheck.inequalities._problem import Problem, build_problem, read_covariance
+from ppcheck.inequalities._problem import Problem, build_problem, read_design
 from ppcheck.inequalities._rule import Rule, read_rule
 from ppcheck.inequalities._size import cells_for, check_applies
 
@@ -85,8 +84,8 @@ def power(
     >>> power([[0, 0], [1, 1], [3, 3]], np.eye(2), "signs", "berger").power.round(4)
     array([0.025 , 0.1131, 0.8348])
     """
-    rule, matrix = read_rule(method, alpha, df, alternative), read_covariance(covariance)
-    problem = build_problem(matrix, read_contrasts(contrasts, len(matrix)))
+    rule = read_rule(method, alpha, df, alternative)
+    problem = build_problem(*read_design(covariance, contrasts))
     return power_of(rule, problem, means, draws, random_seed)
 
 

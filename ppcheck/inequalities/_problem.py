@@ -1,5 +1,6 @@
 """Validated inputs: the covariance, and the contrasts that remain to be tested."""
 
+from collections.abc import Sized
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ppcheck import _validate
 from ppcheck._validate import Floats
-from ppcheck.inequalities._contrasts import essential_rows
+from ppcheck.inequalities._contrasts import check_count, essential_rows, read_contrasts
 
 # A correlation this small is a rounded zero.
 _ZERO_CORRELATION = 1e-12
@@ -48,6 +49,15 @@ def build_problem(covariance: Floats, contrasts: Floats) -> Problem:
     return Problem(
         covariance, contrasts[rows], redundant, tuple(rows), largest * spreads, correlation
     )
+
+
+def read_design(
+    covariance: ArrayLike | None, contrasts: str | ArrayLike | None, n: int | None = None
+) -> tuple[Floats, Floats]:
+    """The covariance and the contrasts. Too many are refused before the covariance is factored."""
+    check_count(contrasts, n or (len(covariance) if isinstance(covariance, Sized) else 0))
+    matrix = read_covariance(covariance, n)
+    return matrix, read_contrasts(contrasts, len(matrix))
 
 
 def read_covariance(covariance: ArrayLike | None, n: int | None = None) -> Floats:

@@ -15,9 +15,8 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 
 from ppcheck._numerics import grid_maximum, t_isf, t_sf
 from ppcheck._validate import Alternative, Floats
-from ppcheck.inequalities._contrasts import read_contrasts
 from ppcheck.inequalities._probability import in_cells
-from ppcheck.inequalities._problem import Problem, build_problem, read_covariance
+from ppcheck.inequalities._problem import Problem, build_problem, read_design
 from ppcheck.inequalities._rule import Rule, read_rule, tail_cells
 
 # Above the error of the quadrature, and below any excess that matters.
@@ -86,8 +85,8 @@ def size(
     >>> round(found.size, 4), round(found.noncentrality, 1), found.controlled
     (0.0535, 2.1, False)
     """
-    rule, matrix = read_rule(method, alpha, df, alternative), read_covariance(covariance)
-    return size_of(rule, build_problem(matrix, read_contrasts(contrasts, len(matrix))))
+    rule = read_rule(method, alpha, df, alternative)
+    return size_of(rule, build_problem(*read_design(covariance, contrasts)))
 
 
 def size_of(rule: Rule, problem: Problem) -> Size:
