@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from ppcheck._version import __version__
+from ppcheck.cli._outputs import write
 
 __all__ = ["main"]
 
@@ -22,7 +23,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _say(kind: str, message: object) -> None:
-    print(f"ppcheck: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+    write(f"ppcheck: {kind}: {' '.join(str(message).split())}", sys.stderr)
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
@@ -47,6 +48,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         arguments = parser.parse_args(argv)
     except SystemExit as stop:
+        for stream in (sys.stdout, sys.stderr):
+            write("", stream, end="")
         return int(stop.code or 0)
     try:
         with warnings.catch_warnings():

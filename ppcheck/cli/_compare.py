@@ -10,16 +10,17 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ppcheck._columns import listed
+from ppcheck._columns import columns_used, listed
 from ppcheck.cli._model_file import find_model, run_file
-from ppcheck.cli._outputs import add_output_options, guard_outputs, show
+from ppcheck.cli._outputs import add_output_options, guard_outputs, show, write
 from ppcheck.cli._pool import add_column_options, read_estimates
-from ppcheck.cli._table_columns import Table, add_table_options, read_table
+from ppcheck.cli._table_columns import add_table_options, read_table
 
 if TYPE_CHECKING:
     from ppcheck._validate import Floats
     from ppcheck.nulls import NullModel
 
+_NO_GROUP = ("na", "n/a", "#n/a", "nan", "<na>", "null", ".", "?")
 _REPORTED = (
     *("title", "null", "alternative", "alpha", "beta", "tolerance", "departure"),
     *("least_departure", "least_departure_guarantee", "conditional_variance", "confidence_set"),
@@ -38,7 +39,7 @@ def register(commands: argparse._SubParsersAction) -> None:
     def add(name: str, build: Callable, summary: str, scale: str) -> argparse.ArgumentParser:
         null = nulls.add_parser(name, help=summary, description=f"Test whether {summary}.")
         _add_shared_options(null, scale, sided=build is not _from_model)
-        null.set_defaults(run=_run, build=build, file=None)
+        null.set_defaults(run=_run, build=build, file=None, used=None)
         return null
 
     null = add("two-binomials", _two_binomials, "two proportions are equal", "the log odds ratio")
@@ -162,7 +163,10 @@ def _run(arguments: argparse.Namespace) -> int:
             draws=arguments.draws,
             random_seed=arguments.seed,
         )
-    show(arguments, comparison, {name: comparison._details[name] for name in _REPORTED})
+    facts = {name: comparison._details[name] for name in _REPORTED}
+    show(arguments, comparison, facts | ({"columns": arguments.used} if arguments.used else {}))
+    if arguments.used and not arguments.json:
+        write(columns_used(arguments.used))
     if arguments.output:
         storage.write_idata(comparison.idata, arguments.output)
     if arguments.report:
@@ -177,9 +181,7 @@ def _null(
     from ppcheck import nulls
 
     for name, values in zip(names, data, strict=False):
-        if len(values) > 3 and values[-1] and math.isclose(values[-1], values[:-1].sum()):
-            message = f"the last value of {name!r} is the sum of the others: remove it if a total"
-            warnings.warn(message, stacklevel=2)
+        _warn_of_summary(name, values)
     try:
         null = getattr(nulls, kind)(*data, alternative=arguments.alternative, **options)
     except ValueError as error:
@@ -190,6 +192,19 @@ def _null(
     return null
 
 
+def _warn_of_summary(name: str, values: "Floats") -> None:
+    """A total or a mean with no label, and nothing to set it apart, may also be a coincidence."""
+    for end in range(max(len(values) - 3, 3), len(values)):
+        above, value = values[:end], values[end]
+        is_mean = value % 1 and abs(value - above.mean()) < above.std() / 500
+        if is_mean or (value and math.isclose(value, above.sum())):
+            warnings.warn(
+                f"{value:g}, at the foot of {name!r}, is the {'mean' if is_mean else 'sum'} of the "
+                "others above it: remove it if it is a summary",
+                stacklevel=2,
+            )
+
+
 def _two_binomials(arguments: argparse.Namespace) -> "NullModel":
     counts = (*arguments.first, *arguments.second)
     return _null("TwoBinomials", arguments, [], *counts, statistic=arguments.statistic)
@@ -197,7 +212,8 @@ def _two_binomials(arguments: argparse.Namespace) -> "NullModel":
 
 def _normal_mean(arguments: argparse.Namespace) -> "NullModel":
     table = read_table(arguments.file, arguments, [arguments.column] if arguments.column else [])
-    name = table.column(arguments.column) if arguments.column else _only_numbers(table)
+    name = table.column(arguments.column) if arguments.column else table.sample_column()
+    arguments.used = {"sample": [name]}
     return _null("NormalMean", arguments, [name], table.numbers(name), arguments.mu0)
 
 
@@ -223,19 +239,17 @@ def _two_scales(arguments: argparse.Namespace) -> "NullModel":
 
 
 def _imputed(arguments: argparse.Namespace) -> "NullModel":
-    frame = read_estimates(arguments)
+    imputed, arguments.used = read_estimates(arguments)
 
-    from ppcheck.imputation._tidy import from_tidy
     from ppcheck.nulls import ImputedEstimate
 
-    terms = list(dict.fromkeys(frame["term"])) if "term" in frame else []
+    terms = [] if imputed.scalar else list(map(str, imputed.terms))
     if arguments.term is not None and not terms:
         raise ValueError(f"{arguments.file} has no column 'term', so --term does not apply")
     term = terms[0] if len(terms) == 1 and arguments.term is None else arguments.term
     if terms and term not in terms:
         raise ValueError(f"{arguments.file} has the terms {listed(terms)}: choose with --term")
-    # Reading every term shows an imputation that lacks this one.
-    imputed, column = from_tidy(frame), terms.index(term) if terms else 0
+    column = terms.index(term) if terms else 0
     df = imputed.df_complete[column] if arguments.df_complete is None else arguments.df_complete
     null = ImputedEstimate(
         imputed.estimates[:, column],
@@ -261,18 +275,6 @@ def _from_model(arguments: argparse.Namespace) -> "NullModel":
     return FromModel(model, discrepancy, **options)
 
 
-def _only_numbers(table: Table, besides: str | None = None) -> str:
-    others = [name for name in table.columns if name != besides]
-    numeric = [name for name in table.numeric_columns() if name != besides]
-    # With one column, reading it gives the better error: the line that is not a number.
-    for candidates in (others, numeric):
-        if len(candidates) == 1:
-            return candidates[0]
-    raise ValueError(
-        f"{table.source} has the columns {listed(table.columns)}: choose with --column"
-    )
-
-
 def _two_samples(arguments: argparse.Namespace) -> tuple[list[str], list["Floats"]]:
     expected = arguments.columns or [name for name in (arguments.column, arguments.group) if name]
     if arguments.columns and (arguments.column or arguments.group or arguments.levels):
@@ -282,6 +284,7 @@ def _two_samples(arguments: argparse.Namespace) -> tuple[list[str], list["Floats
         names = [table.column(name) for name in arguments.columns]
         if names[0] == names[1]:
             raise ValueError(f"--columns names {names[0]!r} twice")
+        arguments.used = {"x": names[:1], "y": names[1:]}
         return names, [table.numbers(name, skip_missing=True) for name in names]
     if not arguments.group:
         raise ValueError(
@@ -289,9 +292,10 @@ def _two_samples(arguments: argparse.Namespace) -> tuple[list[str], list["Floats
             "--columns X Y, or the column that tells them apart with --group"
         )
     group = table.column(arguments.group)
-    name = table.column(arguments.column) if arguments.column else _only_numbers(table, group)
+    name = table.column(arguments.column) if arguments.column else table.sample_column(group)
     if name == group:
         raise ValueError(f"--column and --group both name {name!r}")
+    arguments.used = {"values": [name], "group": [group]}
     labels, values = table.labels(group), table.numbers(name)
     found = list(dict.fromkeys(labels))
     levels = arguments.levels or found
@@ -299,6 +303,11 @@ def _two_samples(arguments: argparse.Namespace) -> tuple[list[str], list["Floats
         raise ValueError(
             f"{table.source}: {group} has the values {listed(found)}"
             + (": choose two of them with --levels" if len(found) > 1 else ", and two are needed")
+        )
+    if not arguments.levels and (unknown := [x for x in found if x.lower() in _NO_GROUP]):
+        raise ValueError(
+            f"{table.place(labels.index(unknown[0]))}: {group} is {unknown[0]!r}: "
+            "if that is a group and not a missing value, name it in --levels"
         )
     if others := [label for label in found if label not in levels]:
         warnings.warn(f"the rows where {group} is {listed(others)} are left out", stacklevel=2)

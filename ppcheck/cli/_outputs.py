@@ -4,9 +4,10 @@ import argparse
 import json
 import math
 import os
+import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 
 def add_output_options(parser: argparse.ArgumentParser, *, output_help: str) -> None:
@@ -49,7 +50,7 @@ def show(arguments: argparse.Namespace, result: Any, extra: Mapping[str, object]
     """Print a result's table, or with --json the rows of its summary beside `extra`."""
     if arguments.json:
         rows = result.summary().reset_index().to_dict("records")
-        print(json.dumps(_strict({**extra, "rows": rows}), indent=2, allow_nan=False))
+        write(json.dumps(_strict({**extra, "rows": rows}), indent=2, allow_nan=False))
     else:
         from rich.console import Console
 
@@ -57,7 +58,19 @@ def show(arguments: argparse.Namespace, result: Any, extra: Mapping[str, object]
         if console.is_terminal:
             console.print(result)
         else:
-            print(_encodable(repr(result), console.encoding))
+            write(repr(result))
+
+
+def write(text: str, stream: TextIO | None = None, end: str = "\n") -> None:
+    """Print. If the reader has gone, as after `| head`, the rest of the work goes on unheard."""
+    stream = stream or sys.stdout
+    if stream is None:
+        return
+    try:
+        print(_encodable(text, stream.encoding or "utf-8"), file=stream, end=end, flush=True)
+    except BrokenPipeError:
+        # Python would otherwise fail again when it flushes on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def _encodable(text: str, encoding: str) -> str:

@@ -1,19 +1,22 @@
 """`ppcheck pool`: Rubin's rules for a file of estimates."""
 
 import argparse
+from collections.abc import Hashable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ppcheck._columns import POOLING_COLUMNS, listed, warn_of_original_data
+from ppcheck._columns import POOLING_COLUMNS, listed, pooling_columns
 from ppcheck._output import atomic_path
 from ppcheck.cli._outputs import add_output_options, guard_outputs, show
 from ppcheck.cli._table_columns import Table, add_table_options, read_table
+from ppcheck.cli._table_numbers import is_number
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _LABELS = ("imputation", "term")
 _NAMEABLE = (*_LABELS, "estimate", "se", "variance")
+_FORMULA_SIGNS = ("=", "+", "-", "@")
 _OUTPUT_SUFFIXES = (".csv", ".tsv", ".xlsx", ".txt", "")
 
 
@@ -52,46 +55,63 @@ def add_column_options(parser: argparse.ArgumentParser) -> None:
     names = parser.add_argument_group("columns that go by other names")
     for role in _NAMEABLE:
         names.add_argument(f"--{role}-column", metavar="NAME")
+    names.add_argument(
+        "--key-column",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="one more column that tells terms apart, such as an outcome's level; may be repeated",
+    )
 
 
-def read_estimates(arguments: argparse.Namespace) -> "pd.DataFrame":
-    """The file as a tidy table, whose columns have the first names of `POOLING_COLUMNS`."""
-    options = {role: getattr(arguments, f"{role}_column", None) for role in _NAMEABLE}
-    named = {role: name for role, name in options.items() if name}
-    expected = [*named.values(), *(name for names in POOLING_COLUMNS.values() for name in names)]
+def read_estimates(arguments: argparse.Namespace) -> tuple[Any, dict[str, list[Hashable]]]:
+    """The file's estimates in a form that `pool` takes, and the columns that were used."""
+    named = {r: name for r in _NAMEABLE if (name := getattr(arguments, f"{r}_column"))}
+    known = [name for groups in POOLING_COLUMNS.values() for names in groups for name in names]
+    # A label such as "b" must not pass for a header.
+    expected = [*named.values(), *(name for name in known if name not in ("b", "value", "df"))]
     table = read_table(arguments.file, arguments, expected)
-    return _tidy(table, named, with_df=arguments.df_complete is None)
+    keys = [table.column(name) for name in arguments.key_column]
+    roles = _find_columns(table, named, keys)
+    columns = {name: table.as_found(name) for name in table.columns}
+    if arguments.df_complete is not None:
+        roles.pop("df_complete", None)
+    columns |= {roles[role]: table.labels(roles[role]) for role in roles.keys() & _LABELS}
+    columns |= _numbers(table, roles)
+    if "term" not in roles and (names := table.row_names()):
+        columns[roles.setdefault("term", "(row names)")] = names
+
+    import pandas as pd
+
+    from ppcheck.imputation import read_tidy
+
+    return read_tidy(pd.DataFrame(columns), roles, keys, with_df=arguments.df_complete is None)
 
 
 def _run(arguments: argparse.Namespace) -> int:
     if arguments.output and arguments.output.suffix.lower() not in _OUTPUT_SUFFIXES:
         raise ValueError(f"--output {arguments.output} must end in .csv, .tsv or .xlsx")
     guard_outputs(arguments, [arguments.file])
-    frame = read_estimates(arguments)
+    estimates, columns = read_estimates(arguments)
 
     from ppcheck.imputation import pool
 
     options = ("df_complete", "terms", "null", "level", "alternative", "predictive")
-    result = pool(frame, **{name: getattr(arguments, name) for name in options})
+    result = pool(estimates, **{name: getattr(arguments, name) for name in options})
     if arguments.report:
         result.to_html(arguments.report)
     if arguments.output:
         _write(result.summary(), arguments.output)
     settings = {name: getattr(result, name) for name in ("m", "level", "alternative", "guarantee")}
-    show(arguments, result, settings | {"null": arguments.null})
+    show(arguments, result, settings | {"null": arguments.null, "columns": columns})
     return 0
 
 
-def _find_columns(table: Table, named: dict[str, str], with_df: bool) -> dict[str, str]:
+def _find_columns(table: Table, named: dict[str, str], keys: list[str]) -> dict[str, str]:
     columns = {role: table.column(name) for role, name in named.items()}
-    if len(set(columns.values())) < len(columns):
+    if len({*columns.values(), *keys}) < len(columns) + len(keys):
         raise ValueError("two of the --...-column options name the same column")
-    for role, names in POOLING_COLUMNS.items():
-        settled = role in named or (role in ("se", "variance") and {"se", "variance"} & set(named))
-        if settled or (role == "df_complete" and not with_df):
-            continue
-        if (column := table.find(*names)) and column not in columns.values():
-            columns[role] = column
+    columns = pooling_columns([c for c in table.columns if c not in keys], table.source, columns)
     for roles in (("estimate",), ("se", "variance")):
         if not columns.keys() & roles:
             raise ValueError(
@@ -102,46 +122,37 @@ def _find_columns(table: Table, named: dict[str, str], with_df: bool) -> dict[st
     return columns
 
 
-def _tidy(table: Table, named: dict[str, str], with_df: bool) -> "pd.DataFrame":
-    columns = _find_columns(table, named, with_df)
-    frame: dict[str, Any] = {
-        role: table.labels(column) if role in _LABELS else table.numbers(column)
-        for role, column in columns.items()
+def _numbers(table: Table, roles: dict[str, str]) -> dict[str, Any]:
+    spreads = [roles[role] for role in ("se", "variance") if role in roles]
+    # A term that never has a standard error is left out later, so its other cells may be blank.
+    terms = table.labels(roles["term"]) if "term" in roles else [""] * len(table)
+    kept = {term for term, gap in zip(terms, table.gaps(spreads[0]), strict=True) if not gap}
+    unneeded = [bool(kept) and term not in kept for term in terms]
+    columns = {
+        name: table.numbers(name, may_lack=unneeded) for name in (roles["estimate"], *spreads)
     }
-    for role in frame.keys() & {"se", "variance"}:
-        if frame[role].min() < 0:
+    for name in spreads:
+        if (negative := columns[name] < 0).any():
             raise ValueError(
-                f"{table.place(frame[role].argmin())}: {columns[role]} is {frame[role].min():g}, "
-                "and must not be negative"
+                f"{table.place(negative.argmax())}: {name} is "
+                f"{columns[name][negative][0]:g}, and must not be negative"
             )
-    if "term" not in frame and (names := table.row_names()):
-        frame["term"] = names
-    if "imputation" in frame:
-        warn_of_original_data(columns["imputation"], frame["imputation"])
-    else:
-        _check_unlabelled(table, set(columns.values()), has_terms="term" in frame)
-
-    import pandas as pd
-
-    return pd.DataFrame(frame)
+    if (df := roles.get("df_complete")) and not all(table.gaps(df)):
+        columns[df] = table.numbers(df, may_lack=unneeded, infinite=True)
+    return columns
 
 
-def _check_unlabelled(table: Table, used: set[str], has_terms: bool) -> None:
-    """With no imputation labels, nothing would show that rows of different kinds were pooled."""
-    unused = [name for name in table.columns if name not in used]
-    if has_terms:
-        unused = [name for name in unused if name not in table.numeric_columns()]
-    if unused:
-        raise ValueError(
-            f"{table.source} has no column 'imputation', so {unused[0]!r} might tell its rows "
-            "apart: add that column, or name it with --imputation-column"
-        )
+def _as_text(label: object) -> object:
+    """A spreadsheet would run "=x" from a CSV file. After an apostrophe it stays text."""
+    text = str(label)
+    return f"'{text}" if text.startswith(_FORMULA_SIGNS) and not is_number(text) else label
 
 
 def _write(summary: "pd.DataFrame", path: Path) -> None:
     with atomic_path(path) as scratch:
         if path.suffix.lower() != ".xlsx":
-            summary.to_csv(scratch, sep="\t" if path.suffix.lower() == ".tsv" else ",")
+            separator = "\t" if path.suffix.lower() == ".tsv" else ","
+            summary.rename(index=_as_text).to_csv(scratch, sep=separator)
             return
         import pandas as pd
 

@@ -3,13 +3,16 @@
 import argparse
 import math
 import os
+import re
 import warnings
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from ppcheck._columns import find_column
+from ppcheck._columns import column_key, find_column, listed
 from ppcheck.cli._table_layout import Layout, as_text, find_layout
 from ppcheck.cli._table_numbers import (
     OTHER_MARK,
@@ -21,16 +24,22 @@ from ppcheck.cli._table_numbers import (
     readings,
 )
 from ppcheck.cli._table_sources import read_grids
+from ppcheck.cli._table_summaries import summary_rows
 
 if TYPE_CHECKING:
     from ppcheck._validate import Floats
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _MARK_NAMES = {".": "point", ",": "comma"}
+_IDENTIFIERS = re.compile(
+    r"(subject|subj|patient|participant|person|case|record|row|obs|observation|sample|animal|unit)"
+    r"(id|no|nr|num|number)|(subject|patient|participant|case|row|index|id|pid|uid|no|nr|#|unnamed:0)"
+)
+_DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}\b.*")
 
 
 def add_table_options(parser: argparse.ArgumentParser) -> None:
-    """Add --encoding, --delimiter, --decimal and --sheet."""
+    """Add --encoding, --delimiter, --decimal, --sheet and --summary-rows."""
     group = parser.add_argument_group("reading the file (each is detected when left out)")
     group.add_argument("--encoding", metavar="NAME", help="a code page, such as cp1250")
     group.add_argument(
@@ -38,6 +47,11 @@ def add_table_options(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--decimal", type=_decimal, metavar="MARK", help="'point' or 'comma'")
     group.add_argument("--sheet", metavar="NAME", help="the sheet of an xlsx workbook")
+    group.add_argument(
+        "--summary-rows",
+        choices=("drop", "keep"),
+        help="what to do with rows that look like a mean or a total (default: stop)",
+    )
 
 
 def _delimiter(text: str) -> str:
@@ -64,7 +78,35 @@ def read_table(
         getattr(arguments, option, None) for option in ("encoding", "delimiter", "decimal", "sheet")
     )
     grids = read_grids(Path(path), encoding, delimiter, sheet)
-    return Table(find_layout(str(Path(path)), grids, expected), decimal)
+    layout = find_layout(str(Path(path)), grids, expected)
+    return Table(_without_summaries(layout, getattr(arguments, "summary_rows", None)), decimal)
+
+
+def _without_summaries(layout: Layout, choice: str | None) -> Layout:
+    found = {} if choice == "keep" else summary_rows(layout.header, layout.body)
+    if not found:
+        return layout
+    index, sign = next(iter(found.items()))
+    first = f"{layout.grid.place(layout.body[index])} {sign}"
+    lines = listed([layout.body[index].line for index in found])
+    if choice is None:
+        raise ValueError(
+            f"{first}, so it looks like a summary and not data (all such: {lines}): "
+            "add --summary-rows drop, or --summary-rows keep if they are data"
+        )
+    warnings.warn(f"{first}, and was left out as a summary (all such: {lines})", stacklevel=2)
+    return replace(layout, body=[row for i, row in enumerate(layout.body) if i not in found])
+
+
+def _may_be_numbers(cells: Sequence[Cell]) -> bool:
+    """Also with typing errors, units or limits: 7o.5, 70 kg, $5 and <0.1."""
+    texts = [as_text(cell) for cell in cells if not is_missing(cell)]
+    return any(re.match(r"\W*\d", text) and not _DATE.fullmatch(text) for text in texts)
+
+
+def _counts_rows(cells: Sequence[Cell]) -> bool:
+    texts = list(map(as_text, cells))
+    return all(map(str.isdecimal, texts)) and all(int(b) - int(a) == 1 for a, b in pairwise(texts))
 
 
 class Table:
@@ -99,14 +141,43 @@ class Table:
             )
         return found
 
-    def numeric_columns(self) -> list[str]:
-        """The named columns that hold numbers, with or without gaps, and nothing else."""
-        columns = ((name, self._cells(index)) for index, name in enumerate(self._header) if name)
-        return [
-            name
-            for name, cells in columns
-            if any(map(is_number, cells)) and all(is_number(c) or is_missing(c) for c in cells)
+    def sample_column(self, besides: str | None = None) -> str:
+        """The one column that can be meant as the data. A mistyped column is still a rival."""
+        names = [name for name in self.columns if name != besides]
+        if len(self.columns) == 1 and names:
+            return names[0]
+        cells = {name: self._cells(self._header.index(name)) for name in names}
+        rivals = [n for n in names if not _IDENTIFIERS.fullmatch(column_key(n))]
+        # Reading the only one gives the better error: the line that is not a number.
+        if len(rivals) > 1:
+            rivals = [name for name in rivals if _may_be_numbers(cells[name])]
+        if len(rivals) == 1 and (len(names) == 1 or not _counts_rows(cells[rivals[0]])):
+            return rivals[0]
+        faults = [
+            f" ({name} is {cell!r} in {self.place(index)})"
+            for name in rivals
+            for index, cell in enumerate(cells[name])
+            if not is_number(cell) and not is_missing(cell)
         ]
+        raise ValueError(
+            f"{self.source} has the columns {listed(self.columns)}: choose with --column"
+            + "".join(faults[:1])
+        )
+
+    def gaps(self, name: str) -> list[bool]:
+        """Whether each cell of a column is missing."""
+        return list(map(is_missing, self._cells(self._header.index(name))))
+
+    def as_found(self, name: str) -> Any:
+        """A column that no result is computed from: numbers if it has only those, or else text."""
+        cells = self._cells(self._header.index(name))
+        values = [
+            {".": math.nan} if is_missing(c) else readings(as_text(c).lstrip("<")) for c in cells
+        ]
+        if not all(values):
+            return list(map(as_text, cells))
+        mark = "," if self._marks_in_file == {","} else "."
+        return [found.get(mark, next(iter(found.values()))) for found in values]
 
     def row_names(self) -> list[str] | None:
         """The unnamed first column that R and pandas write, unless it only numbers the rows."""
@@ -119,14 +190,24 @@ class Table:
         """A column as text."""
         return self._labels(self._header.index(self.column(name)))
 
-    def numbers(self, name: str, *, skip_missing: bool = False) -> "Floats":
-        """A column as finite numbers. A gap is an error, unless `skip_missing` drops it."""
+    def numbers(
+        self,
+        name: str,
+        *,
+        skip_missing: bool = False,
+        may_lack: Sequence[bool] = (),
+        infinite: bool = False,
+    ) -> "Floats":
+        """A column as numbers. `skip_missing` drops a gap, and `may_lack` makes it NaN."""
         import numpy as np
 
         name = self.column(name)
         cells = self._cells(self._header.index(name))
-        kept = [index for index, cell in enumerate(cells) if not is_missing(cell)]
-        gaps = sorted(set(range(len(cells))) - set(kept))
+        special = {i: math.nan for i, may in enumerate(may_lack) if may and is_missing(cells[i])}
+        if infinite:
+            special |= {i: math.inf for i, c in enumerate(cells) if as_text(c).lower() == "inf"}
+        kept = [i for i, cell in enumerate(cells) if not is_missing(cell) and i not in special]
+        gaps = sorted(set(range(len(cells))) - set(kept) - set(special))
         if gaps and not (skip_missing and kept):
             held = f" ({cells[gaps[0]]!r})" if cells[gaps[0]] else ""
             raise ValueError(
@@ -143,7 +224,8 @@ class Table:
                 raise self._bad(index, name, f"not a number with a decimal {_MARK_NAMES[mark]}")
             if not math.isfinite(values[mark]):
                 raise self._bad(index, name, "too large for a floating-point number")
-        return np.array([values[mark] for values in found.values()])
+        numbers = special | {index: values[mark] for index, values in found.items()}
+        return np.array([numbers[index] for index in sorted(numbers)])
 
     def _cells(self, position: int) -> list[Cell]:
         return [row.cells[position] for row in self._rows]

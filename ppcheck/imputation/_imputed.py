@@ -28,6 +28,7 @@ class Imputed:
     variances: Floats
     df_complete: Floats
     scalar: bool = False
+    notes: tuple[str, ...] = ()
 
     @property
     def m(self) -> int:

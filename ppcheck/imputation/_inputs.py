@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple, TypeGuard
+from typing import Any, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -10,16 +10,15 @@ from numpy.typing import ArrayLike
 
 from ppcheck import _validate
 from ppcheck._columns import listed
-from ppcheck._validate import Floats
 from ppcheck.imputation._arguments import (
     Analysis,
     Contrasts,
     Estimates,
-    Fitted,
     Idata,
     Terms,
     Variances,
 )
+from ppcheck.imputation._fitted import Fit, is_fitted, read_fit
 from ppcheck.imputation._imputed import (
     Imputed,
     check_variances,
@@ -29,18 +28,11 @@ from ppcheck.imputation._imputed import (
     require_several,
 )
 from ppcheck.imputation._posteriors import moments
-from ppcheck.imputation._tidy import from_tidy
-
-
-class _Fit(NamedTuple):
-    terms: list[Hashable]
-    estimates: Floats
-    variances: Floats
-    df: float = np.inf
+from ppcheck.imputation._tidy import read_tidy
 
 
 def gather(
-    estimates: Estimates,
+    estimates: Estimates | Imputed,
     variances: Variances,
     *,
     terms: Terms = None,
@@ -56,17 +48,19 @@ def gather(
         estimates = analyse(estimates, analysis, "analysis")
     if variances is not None:
         imputed = _from_pairs(estimates, variances, name)
+    elif isinstance(estimates, Imputed):
+        imputed = estimates
     elif isinstance(estimates, pd.DataFrame):
-        imputed = from_tidy(estimates)
+        imputed = read_tidy(estimates, with_df=df_complete is None)[0]
     else:
         items = as_list(estimates, "estimates")
         if all(map(is_idata, items)):
-            imputed, terms = _stacked([_Fit(*fit) for fit in moments(items, terms)], name), None
+            imputed, terms = _stacked([Fit(*fit) for fit in moments(items, terms)], name), None
         else:
             imputed = _from_results(items, name)
     if contrasts is not None:
         check_variances(imputed, name)
-    imputed = imputed.select(terms, contrasts)
+    imputed = replace(imputed.select(terms, contrasts), notes=imputed.notes)
     check_variances(imputed, name)
     if df_complete is not None:
         given = _validate.numbers(df_complete, "df_complete", infinite=True)
@@ -106,21 +100,6 @@ def is_idata(item: object) -> TypeGuard[Idata]:
     return type(item).__name__ in ("InferenceData", "DataTree")
 
 
-def is_fitted(item: object) -> TypeGuard[Fitted]:
-    return hasattr(item, "params") and hasattr(item, "cov_params")
-
-
-def term_names(result: Fitted) -> list[Hashable]:
-    """The names of a fitted model's parameters, in the order of its flattened `params`."""
-    params: Any = result.params
-    if isinstance(params, pd.DataFrame):
-        return [":".join(map(str, pair)) for pair in pd.DataFrame(result.cov_params()).index]
-    if isinstance(params, pd.Series):
-        return list(params.index)
-    names = getattr(getattr(result, "model", None), "exog_names", None)
-    return list(names if names and len(names) == np.size(params) else range(np.size(params)))
-
-
 def positions_by_name(terms: Sequence[Hashable], first: Sequence[Hashable], who: str) -> list[int]:
     """Where each of the first imputation's terms lies among `terms`."""
     require_distinct(terms, who)
@@ -140,10 +119,10 @@ def positions_by_name(terms: Sequence[Hashable], first: Sequence[Hashable], who:
 
 def _from_results(items: list[Any], name: str) -> Imputed:
     if all(map(is_fitted, items)):
-        return _stacked([_fitted(item, number) for number, item in enumerate(items, 1)], name)
+        return _stacked([read_fit(item, f"fit {i}") for i, item in enumerate(items, 1)], name)
     if all(isinstance(item, pd.DataFrame) for item in items):
         labelled = [item.reset_index() if item.index.name else item for item in items]
-        return from_tidy(pd.concat(labelled, keys=range(1, len(items) + 1)))
+        return read_tidy(pd.concat(labelled, keys=range(1, len(items) + 1)))[0]
     if all(isinstance(item, tuple) and len(item) == 2 for item in items):
         return _from_pairs([item[0] for item in items], [item[1] for item in items], name)
     raise TypeError(
@@ -152,34 +131,7 @@ def _from_results(items: list[Any], name: str) -> Imputed:
     )
 
 
-def require_full_rank(result: Fitted, who: str) -> None:
-    """statsmodels fits a collinear design without complaint, by a pseudo-inverse."""
-    design = getattr(getattr(result, "model", None), "exog", None)
-    if not isinstance(design, np.ndarray) or design.ndim != 2 or not design.size:
-        return
-    lengths = np.linalg.norm(design, axis=0)
-    if np.linalg.matrix_rank(design / np.where(lengths, lengths, 1)) < design.shape[1]:
-        raise ValueError(
-            f"{who} has collinear predictors, so its covariance matrix is singular: "
-            "drop the terms that the others determine"
-        )
-
-
-def _fitted(result: Any, number: int) -> _Fit:
-    who = f"fit {number}"
-    require_full_rank(result, who)
-    df = np.inf
-    if getattr(result, "use_t", False):
-        df = getattr(result, "df_resid_inference", result.df_resid)
-    return _Fit(
-        term_names(result),
-        _validate.numbers(result.params, f"params of {who}").ravel(order="F"),
-        _validate.numbers(result.cov_params(), f"the covariance matrix of {who}"),
-        df,
-    )
-
-
-def _stacked(fits: Sequence[_Fit], name: str) -> Imputed:
+def _stacked(fits: Sequence[Fit], name: str) -> Imputed:
     estimates, variances = [], []
     for number, fit in enumerate(fits, 1):
         order = positions_by_name(fit.terms, fits[0].terms, f"imputation {number}")
@@ -190,7 +142,8 @@ def _stacked(fits: Sequence[_Fit], name: str) -> Imputed:
             )
         estimates.append(fit.estimates[order])
         variances.append(fit.variances[np.ix_(*[order] * fit.variances.ndim)])
-    return from_arrays(estimates, variances, fits[0].terms, min(fit.df for fit in fits), name)
+    imputed = from_arrays(estimates, variances, fits[0].terms, min(fit.df for fit in fits), name)
+    return replace(imputed, notes=fits[0].notes)
 
 
 def _from_pairs(estimates: Any, variances: Any, name: str) -> Imputed:
@@ -234,7 +187,7 @@ def _is_labelled(item: object) -> bool:
     return isinstance(item, pd.Series | pd.DataFrame | Mapping)
 
 
-def _labelled(estimate: Any, variance: Any, name: str) -> _Fit:
+def _labelled(estimate: Any, variance: Any, name: str) -> Fit:
     if isinstance(estimate, pd.DataFrame):
         raise TypeError(f"estimates holds DataFrames: leave out {name} if they are tidy tables")
     estimate = pd.Series(estimate)
@@ -244,4 +197,4 @@ def _labelled(estimate: Any, variance: Any, name: str) -> _Fit:
     if _is_labelled(variance):
         order = tuple(positions_by_name(list(axis), terms, name) for axis in variance.axes)
         variance = variance.to_numpy()[np.ix_(*order)]
-    return _Fit(terms, _validate.numbers(estimate, "estimates"), _validate.numbers(variance, name))
+    return Fit(terms, _validate.numbers(estimate, "estimates"), _validate.numbers(variance, name))

@@ -15,15 +15,13 @@ from ppcheck import _validate
 from ppcheck._numerics import maximize
 from ppcheck._validate import Floats
 from ppcheck.imputation._arguments import Contrasts, Dataset, Fitted, PerTerm, Terms
+from ppcheck.imputation._fitted import is_fitted, require_full_rank, term_names
 from ppcheck.imputation._imputed import weight_rows
 from ppcheck.imputation._inputs import (
     analyse,
     as_list,
     gather,
-    is_fitted,
     positions_by_name,
-    require_full_rank,
-    term_names,
 )
 
 

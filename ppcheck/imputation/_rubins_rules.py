@@ -58,6 +58,8 @@ class Pooled(Displayed):
         The settings that were used.
     guarantee : str
         Always "asymptotic": the complete-data estimates are taken to be normal.
+    notes : tuple of str
+        How the input was read: a table's columns, or the scale of a model's nuisance terms.
 
     Examples
     --------
@@ -88,6 +90,7 @@ class Pooled(Displayed):
     meng: float | Floats | None = None
     rubin: float | Floats | None = None
     guarantee: str = "asymptotic"
+    notes: tuple[str, ...] = ()
 
     def summary(self) -> pd.DataFrame:
         """The table, with one row for each term.
@@ -155,6 +158,7 @@ class Pooled(Displayed):
 
     def _notes(self, table: pd.DataFrame) -> list[str]:
         notes = [
+            *self.notes,
             f"low, high: the {100 * self.level:g}% confidence interval. "
             "Intervals and p-values are asymptotic.",
             "riv: the relative increase in variance. fmi: the fraction of missing information.",
@@ -296,5 +300,6 @@ def pool(
         level=level,
         alternative=alternative,
         covariance=covariance,
+        notes=imputed.notes,
         **{name: values.item() if imputed.scalar else values for name, values in columns.items()},
     )

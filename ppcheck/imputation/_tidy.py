@@ -1,27 +1,35 @@
 """Tidy tables: one row for each imputation and term."""
 
-from collections.abc import Hashable
+import warnings
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ppcheck import _validate
-from ppcheck._columns import POOLING_COLUMNS, column_key, find_column, listed, warn_of_original_data
+from ppcheck._columns import POOLING_COLUMNS, column_key, columns_used, listed, pooling_columns
 from ppcheck._validate import Floats
 from ppcheck.imputation._imputed import Imputed, from_arrays
+from ppcheck.imputation._tidy_labels import arrange
 
-# SPSS lists these among the imputations.
-_NOT_IMPUTATIONS = frozenset({"originaldata", "original", "pooled"})
+_WALD_STATISTICS = ("statistic", "z", "t", "zvalue", "tvalue", "zratio", "tratio")
 
 
-def from_tidy(frame: pd.DataFrame) -> Imputed:
-    """Read the columns of `POOLING_COLUMNS`, by any of their names."""
+def read_tidy(
+    frame: pd.DataFrame,
+    named: Mapping[str, Hashable] | None = None,
+    keys: Sequence[Hashable] = (),
+    *,
+    with_df: bool = True,
+) -> tuple[Imputed, dict[str, list[Hashable]]]:
+    """Read a table of estimates, and say which columns were used for what.
+
+    `named` gives the columns of some roles, and `keys` more columns that tell terms apart.
+    """
     frame = _with_index_as_columns(frame)
-    found = {
-        role: find_column(frame.columns, names, "estimates")
-        for role, names in POOLING_COLUMNS.items()
-    }
-    if found["estimate"] is None or (found["se"] is None and found["variance"] is None):
+    roles = pooling_columns([c for c in frame.columns if c not in keys], "estimates", named or {})
+    if "estimate" not in roles or not roles.keys() & {"se", "variance"}:
         raise ValueError(
             "estimates must have the columns 'estimate' and 'se' (or 'variance'), with 'term' and "
             f"'imputation', but has {listed(list(frame.columns))}. A table with one column for "
@@ -29,27 +37,63 @@ def from_tidy(frame: pd.DataFrame) -> Imputed:
         )
     if frame.empty:
         raise ValueError("estimates has no rows")
-    terms, order = _arrange(frame, found["imputation"], found["term"])
-    variances = _variances(frame, found["se"], found["variance"])[order]
-    estimates = _numbers(frame, found["estimate"])[order]
+    if "df_complete" in roles and not (with_df and _is_residual_df(frame[roles["df_complete"]])):
+        del roles["df_complete"]
+    terms, order, naming = arrange(frame, roles, keys)
+    spread = roles.get("se", roles.get("variance"))
+    bare = frame[spread].isna().to_numpy()[order].all(axis=0)
+    if bare.any() and not bare.all():
+        # Such as a reference level, or the random effects of broom.mixed.
+        dropped = [terms[index] for index in np.flatnonzero(bare)]
+        warnings.warn(f"left out, for lack of any {spread!r}: {listed(dropped)}", stacklevel=2)
+        terms, order = [terms[index] for index in np.flatnonzero(~bare)], order[:, ~bare]
+    rows = frame.iloc[order.ravel()]
+    estimates = _numbers(rows, roles["estimate"])
+    variances = _variances(rows, roles.get("se"), roles.get("variance"))
+    _refuse_exponentiated(rows, roles["estimate"], estimates, variances)
     df = np.full(len(terms), np.inf)
-    if (column := found["df_complete"]) is not None:
-        df = _numbers(frame, column, infinite=True)[order].min(axis=0)
-    if found["term"] is None:
-        return from_arrays(estimates[:, 0], variances[:, 0], df_complete=df)
-    return from_arrays(estimates, variances, terms, df)
+    if "df_complete" in roles:
+        df = _numbers(rows, roles["df_complete"], infinite=True).reshape(order.shape).min(axis=0)
+    shape = order.shape if naming else -1
+    imputed = from_arrays(estimates.reshape(shape), variances.reshape(shape), terms, df)
+    used = {role: [column] for role, column in roles.items()} | ({"term": naming} if naming else {})
+    return replace(imputed, notes=(columns_used(used),)), used
+
+
+def _is_residual_df(values: pd.Series) -> bool:
+    """SAS and SPSS call "df" the 1 of a Wald chi-square. broom leaves it blank for a z-test."""
+    if column_key(values.name) == "df":
+        return bool((pd.to_numeric(values, errors="coerce") > 1).any())
+    return bool(values.notna().any())
+
+
+def _refuse_exponentiated(
+    rows: pd.DataFrame, column: Hashable, estimates: Floats, variances: Floats
+) -> None:
+    """broom's exponentiate=TRUE leaves the standard error on the log scale. The statistic tells."""
+    if (estimates <= 0).any() or (variances <= 0).any():
+        return
+    for name in (name for name in rows.columns if column_key(name) in _WALD_STATISTICS):
+        statistics = pd.to_numeric(rows[name], errors="coerce").to_numpy(float, na_value=np.nan)
+        if np.allclose(np.log(estimates) / np.sqrt(variances), statistics, 0.05, 0.05):
+            raise ValueError(
+                f"{column!r} holds ratios, but {name!r} shows that the standard errors are those "
+                "of their logarithms: pool the logarithms, as from tidy(exponentiate = FALSE)"
+            )
 
 
 def _with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
     """Named levels become columns. Unnamed ones are read as pd.concat(keys=...) sets them."""
-    roles = ["imputation", "term"][-frame.index.nlevels :]
+    present = set(map(column_key, [*frame.columns, *frame.index.names]))
+    roles = {0: "imputation", frame.index.nlevels - 1: "term"}
     columns = {}
     for level, name in enumerate(frame.index.names):
         values = frame.index.get_level_values(level)
-        if name is None and frame.index.nlevels <= 2:
-            role = roles[level]
+        if name is None:
+            role = roles.get(level, "group")
             numbering = role == "term" and pd.api.types.is_numeric_dtype(values)
-            if not numbering and find_column(frame, POOLING_COLUMNS[role], "estimates") is None:
+            aliases = {column_key(x) for names in POOLING_COLUMNS.get(role, ()) for x in names}
+            if not numbering and not aliases & present:
                 name = role
         if name is not None and name not in frame.columns:
             columns[name] = values
@@ -72,56 +116,3 @@ def _variances(frame: pd.DataFrame, se: Hashable | None, variance: Hashable | No
     if variance is not None and not np.allclose(_numbers(frame, variance), errors**2, 0.05, 0):
         raise ValueError(f"the column {variance!r} is not the square of {se!r}: keep only one")
     return errors**2
-
-
-def _labels(frame: pd.DataFrame, column: Hashable) -> tuple[np.ndarray, list[Hashable]]:
-    codes, labels = pd.factorize(frame[column])
-    if (codes < 0).any():
-        raise ValueError(f"the column {column!r} has a missing label: fill it in")
-    return codes, labels.tolist()
-
-
-def _arrange(
-    frame: pd.DataFrame, imputation: Hashable | None, term: Hashable | None
-) -> tuple[list[Hashable], np.ndarray]:
-    """The terms, and the (m, k) positions of their rows."""
-    unnamed: list[Hashable] = [0]
-    columns, terms = (np.zeros(len(frame), int), unnamed) if term is None else _labels(frame, term)
-    if imputation is None:
-        _refuse_unknown_labels(frame, term)
-        rows = pd.Series(columns).groupby(columns).cumcount().to_numpy()
-        imputations: list[Hashable] = list(range(1, rows.max() + 2))
-    else:
-        rows, imputations = _labels(frame, imputation)
-        warn_of_original_data(imputation, imputations)
-    if extra := [label for label in imputations if column_key(label) in _NOT_IMPUTATIONS]:
-        raise ValueError(f"{extra[0]!r} is not an imputation: remove its rows")
-    cells = pd.Index(rows * len(terms) + columns)
-    if cells.has_duplicates:
-        row, column = divmod(cells[cells.duplicated()][0], len(terms))
-        cause = (
-            "several rows: add a column 'term' that tells them apart"
-            if term is None
-            else f"the term {terms[column]!r} more than once: pool one model at a time"
-        )
-        raise ValueError(f"imputation {imputations[row]} has {cause}")
-    if len(cells) < len(imputations) * len(terms):
-        column = np.bincount(columns).argmin()
-        row = np.setdiff1d(np.arange(len(imputations)), rows[columns == column])[0]
-        raise ValueError(
-            f"the term {terms[column]!r} is missing from imputation {imputations[row]}: "
-            "every imputation must have the same terms"
-        )
-    return terms, np.argsort(cells.to_numpy()).reshape(len(imputations), len(terms))
-
-
-def _refuse_unknown_labels(frame: pd.DataFrame, term: Hashable | None) -> None:
-    """Without imputation labels, nothing would show that rows of different kinds were pooled."""
-    for name, values in frame.items():
-        if name == term or pd.api.types.is_numeric_dtype(values.infer_objects()):
-            continue
-        if values.nunique() > 1:
-            raise ValueError(
-                f"there is no column 'imputation', and the labels in {name!r} vary: name that "
-                "column 'imputation' or 'term' if it is one, or add a column 'imputation'"
-            )

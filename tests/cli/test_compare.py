@@ -70,6 +70,19 @@ def test_two_samples_in_any_layout(source, run):
     assert result["classical"] == pytest.approx(stats.ttest_ind(X, Y, alternative="less").pvalue)
 
 
+def test_the_columns_used_are_printed(run, capsys):
+    command = "two-means long.csv --group arm --draws 100"
+    assert run(command)["columns"] == {"values": ["gain"], "group": ["arm"]}
+    assert main(["compare", *command.split()]) == 0
+    assert "Columns used: values = 'gain', group = 'arm'." in capsys.readouterr().out
+
+
+def test_a_missing_group_is_no_group(capsys):
+    Path("gaps.csv").write_text("arm,gain\na,1\na,3\nNA,2\nNA,7\n")
+    assert main(["compare", "two-means", "gaps.csv", "--group", "arm"]) == 2
+    assert "line 4: arm is 'NA'" in capsys.readouterr().err
+
+
 def test_levels_set_the_order(run):
     command = "two-scales long.csv --group arm --levels new old --alternative greater"
     result = run(f"{command} --resamples 99 --draws 200 --bounds -0.1 0.2")
@@ -88,7 +101,8 @@ def test_levels_set_the_order(run):
             "two-means --group arm --levels old new",
             "arm is 'Old' are left out",
         ),
-        ("one.csv", "Total;15,8", "normal-mean", "the sum of the others"),
+        ("one.csv", "p10;15,8", "normal-mean", "the sum of the others"),
+        ("one.csv", "p10;1,58", "normal-mean", "the mean of the others"),
     ],
 )
 def test_doubtful_rows_are_pointed_out(file, row, command, warning, capsys):

@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -116,6 +117,53 @@ def test_names_stay_text(run, path):
     assert "[red]<b>$x_" in run("--output", "out.xlsx", "--report", "out.html")
     assert openpyxl.load_workbook("out.xlsx").active["A3"].data_type == "s"
     assert "[red]&lt;b&gt;$x_" in Path("out.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(("name", "separator"), [("out.csv", ","), ("out.tsv", "\t")])
+def test_a_formula_stays_text(run, path, name, separator):
+    TIDY.replace({"(Intercept)": "-1", "a": "=1+1", "b": "@b", "c": "-c"}).to_csv(path)
+    run("--output", name)
+    assert list(pd.read_csv(name, sep=separator)["term"]) == ["-1", "'=1+1", "'@b", "'-c"]
+
+
+def test_the_columns_used_are_printed(run, path):
+    TIDY.assign(**{"residual.df": 36}).to_csv(path)
+    assert "se = 'se'" in run()
+    assert run("--json")["columns"]["df_complete"] == ["residual.df"]
+
+
+def test_rows_of_a_mixed_model_without_standard_errors(path, capsys):
+    rows = "fixed,NA,x,1,0.5,Inf\nran_pars,g,sd__x,2,NA,NA\nran_pars,h,sd__x,3,NA,NA\n"
+    path.write_text("effect,group,term,estimate,std.error,df\n" + rows * 2)
+    assert main(["pool", str(path), "--json"]) == 0
+    printed = capsys.readouterr()
+    assert [row["term"] for row in json.loads(printed.out)["rows"]] == ["x"]
+    assert "'g:sd__x', 'h:sd__x'" in printed.err
+
+
+def test_a_key_column_by_another_name(run, path):
+    path.write_text("wave,term,estimate,se\n" + "1,x,-1,1\n2,x,1,1\n" * 2)
+    rows = run("--key-column", "wave", "--json")["rows"]
+    assert {row["term"]: row["estimate"] for row in rows} == {"1:x": -1, "2:x": 1}
+
+
+@pytest.mark.parametrize(
+    "command",
+    ["--help", "pool {}", "pool {} --json --output out.csv", "pool absent.csv"],
+)
+def test_a_closed_pipe_ends_quietly(path, command):
+    reader, writer = os.pipe()
+    os.close(reader)
+    failing = "absent" in command
+    done = subprocess.run(
+        [sys.executable, "-m", "ppcheck", *command.format(path).split()],
+        stdout=writer,
+        stderr=writer if failing else subprocess.PIPE,
+        env=os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])},
+    )
+    os.close(writer)
+    assert (done.returncode, done.stderr) == ((2, None) if failing else (0, b""))
+    assert Path("out.csv").exists() == ("--output" in command)
 
 
 def test_the_input_is_replaced_only_when_asked(run, path):

@@ -78,7 +78,7 @@ def test_every_form_gives_the_same_table(read, form, expected):
     assert table.labels("group") == ["Größe", "b c", "b c"]
     assert table.numbers("std_error").tolist() == [0.5, -1.25, 1200]
     assert len(table.columns) == 2
-    assert table.numeric_columns() == [table.find("se", "stderror")]
+    assert table.sample_column() == table.find("se", "stderror")
 
 
 @pytest.mark.parametrize("expected", [(), ("body weight",)])
@@ -212,3 +212,65 @@ def test_numbers_survive_the_round_trip(tmp_path_factory, values, dialect):
     rows = [f"{value!r}{delimiter}0.5".replace(".", mark) for value in values]
     path.write_text("\n".join([f"x{delimiter}y", *rows]))
     np.testing.assert_array_equal(read_table(path).numbers("x"), values)
+
+
+GAINS = "id,gain\nA,1.2\nB,2.4\nC,1.3\nD,0.5\n"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        GAINS + ",\nMean,1.35\nSD,0.785\n",
+        GAINS + "n,4\nmin,0.5\nMax.,2.4\n",
+        GAINS + "Grand Total,5.4\n",
+        GAINS + "Mittelwert:,1.35\n",
+        GAINS + ",5.4\n",
+        GAINS + "\nkeskiarvo,1.35\nhajonta,0.785\n",
+        GAINS.replace("A,", "Average,1.35\nA,"),
+        "gain\n1.2\n2.4\n1.3\n0.5\n\n1.35\n",
+        "arm,gain\na,1.2\na,2.4\na Total,3.6\nb,1.3\nb,0.5\nb Total,1.8\n",
+        "id,arm,gain\n1,a,1.2\n2,a,2.4\nMean,a,1.8\n3,b,1.3\n4,b,0.5\nMean,b,0.9\n",
+        ",gain\n,1.2\n,2.4\n,1.3\n,0.5\nStd. Dev.,0.785\n",
+    ],
+)
+def test_summary_rows_stop_the_reading_or_are_dropped_aloud(read, content):
+    with pytest.raises(ValueError, match=r"line \d .*--summary-rows drop"):
+        read(content)
+    with pytest.warns(UserWarning, match="left out as a summary"):
+        assert read(content, summary_rows="drop").numbers("gain").tolist() == [1.2, 2.4, 1.3, 0.5]
+    assert len(read(content, summary_rows="keep")) > 4
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "state,x\nSC,1\nSD,5\nTN,3\n",
+        "smoker,x\nY,1\nN,5\nY,3\nN,2\n",
+        "sex,x\nF,1\nF,5\nF,3\nM,2\n",
+        "term,x\nmean,1\nslope,5\nmean,3\nslope,2\n",
+        "x,note\n1,\n5,mean of two\n3,\n",
+        "g,x\na,1\na,5\na,3.5\n\nb,2\nb,3\n",
+    ],
+)
+def test_data_that_only_resemble_summaries(read, content):
+    assert len(read(content)) == len(content.replace("\n\n", "\n").splitlines()) - 1
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("id,weight\n1,70\n2,7o.5\n", "line 3: weight is '7o.5'"),
+        ("id,weight\n1,70 kg\n2,75 kg\n", "line 2: weight is '70 kg'"),
+        ("age,weight\n31,70\n25,7o.5\n", "choose with --column .weight is '7o.5'"),
+        ("age,cost\n31,$70\n25,$75\n", "choose with --column"),
+        ("rat,weight\n1,NA\n2,NA\n", "choose with --column"),
+    ],
+)
+def test_a_spoilt_column_does_not_hand_its_role_to_another(read, content, message):
+    table = read(content)
+    with pytest.raises(ValueError, match=message):
+        table.numbers(table.sample_column())
+
+
+def test_identifiers_and_dates_are_not_the_sample(read):
+    assert read("Subject ID,day,y\n7,2024-01-02,1\n3,2024-01-03,5\n").sample_column() == "y"
