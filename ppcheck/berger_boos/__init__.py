@@ -10,6 +10,7 @@ from ppcheck.berger_boos._maximize import maximize
 from ppcheck.berger_boos._normal_mean import NormalMeanResult, normal_mean
 from ppcheck.berger_boos._paired import paired_proportions
 from ppcheck.berger_boos._result import BergerBoosResult
+from ppcheck.berger_boos._scales import check_scales_size as check_scales_size  # For TwoScales.
 from ppcheck.berger_boos._scales import scales
 from ppcheck.berger_boos._two_binomials import TwoBinomialsResult, two_binomials
 

@@ -25,12 +25,14 @@ def _curve(counter: _Counter, origin: float, unit: float, shift: Floats) -> Floa
         return counter.count((shift - origin) / unit) / counter.total
 
 
-def _check_work(m: int, n: int, resamples: int, statistic: str) -> None:
+def check_scales_size(m: int, n: int, n_resamples: int, statistic: str) -> None:
+    """Refuse samples, or a number of permutations, beyond the limits of `scales`."""
     if m + n > _MAX_POINTS:
         raise ValueError(
             f"x and y may hold {_MAX_POINTS:,} points in all, but hold {m + n:,}: "
             "use a large-sample test such as scipy.stats.levene"
         )
+    resamples = min(math.comb(m + n, m), n_resamples)
     if resamples > _MAX_RESAMPLES:
         raise ValueError(f"n_resamples must be at most {_MAX_RESAMPLES:,}, not {resamples:,}")
     affordable = _MAX_DISTANCES // (math.comb(m, 2) + math.comb(n, 2))
@@ -91,9 +93,9 @@ def scales(
     beta, side = check_options(beta, alternative)
     n_resamples = _validate.count(n_resamples, "n_resamples", minimum=1)
     seed = _validate.seed(random_seed)
-    distinct = math.comb(x.size + y.size, x.size) if x.size + y.size <= _MAX_POINTS else math.inf
+    check_scales_size(x.size, y.size, n_resamples, statistic)
+    distinct = math.comb(x.size + y.size, x.size)
     exact = distinct <= n_resamples
-    _check_work(x.size, y.size, int(min(distinct, n_resamples)), statistic)
 
     centres = float(np.median(x)), float(np.median(y))
     origin, unit = centres[1] - centres[0], float(max(np.ptp(x), np.ptp(y)))

@@ -134,7 +134,7 @@ def _numbers(table: Table, roles: dict[str, str]) -> dict[str, Any]:
     for name in spreads:
         if (negative := columns[name] < 0).any():
             raise ValueError(
-                f"{table.place(negative.argmax())}: {name} is "
+                f"{table.place(int(negative.argmax()))}: {name} is "
                 f"{columns[name][negative][0]:g}, and must not be negative"
             )
     if (df := roles.get("df_complete")) and not all(table.gaps(df)):

@@ -86,6 +86,7 @@ class TwoScales(ParametricNull):
         self._x, self._y = first, second = Sample.of(x, "x"), Sample.of(y, "y")
         self.statistic = statistic
         self.n_resamples = _validate.count(n_resamples, "n_resamples", minimum=1)
+        berger_boos.check_scales_size(first.size, second.size, self.n_resamples, statistic)
         self._test = partial(berger_boos.scales, *self._values, statistic, alternative=alternative)
         # One permutation is enough to have the samples and the statistic checked now.
         self._test(n_resamples=1, random_seed=0)

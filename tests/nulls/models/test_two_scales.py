@@ -66,3 +66,8 @@ def test_the_interval_for_the_f_row_covers(alternative, ratio):
     assert limit >= pvalues.mean() * 0.999
     if alternative != "two-sided":
         assert limit == pytest.approx(pvalues.mean(), rel=1e-3)
+
+
+def test_too_many_permutations_are_refused_before_any_sampling():
+    with pytest.raises(ValueError, match="n_resamples must be at most 250"):
+        nulls.TwoScales(np.arange(2000), np.arange(2000), statistic="gini")
