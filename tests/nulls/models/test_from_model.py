@@ -223,3 +223,18 @@ def test_the_studies_are_the_papers_models(file, discrepancy, pvalue, study):
     checks = ppcheck.check(idata, null.model, discrepancies=[names[discrepancy]], random_seed=5)
     row = checks.summary().iloc[0]
     assert row.ppp == pytest.approx(pvalue, abs=4 * row.mcse)
+
+
+def test_the_conditional_variance_leaves_out_the_noise_of_simulation():
+    # The discrepancy is pivotal, so p(theta) is constant. Twenty replicates would add 0.0125.
+    with pm.Model() as model:
+        pm.Normal("y", pm.Normal("mu"), observed=[-0.8, 0.0, 0.8])
+    assert compare(model, "variance", 500).conditional_variance == pytest.approx(0, abs=0.002)
+
+
+def test_the_least_departure_allows_for_beta():
+    with pm.Model() as model:
+        pm.Normal("y", pm.Normal("mu"), observed=[-4.0, 0.0, 4.0])
+    least = compare(model, "variance", beta=0.03).least_departure
+    at_least = compare(model, "variance", beta=0.03, tolerance=least).summary()
+    assert at_least.pvalue.hodges_lehmann == pytest.approx(0.05, abs=0.002)

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import ppcheck
-from ppcheck import nulls
+from ppcheck import hodges_lehmann, nulls
 from tests.nulls.quadrature import midpoints
 
 
@@ -35,3 +35,23 @@ def test_the_interval_null_of_imputations_by_quadrature(compared, agrees):
     weights = replicate.pdf(2.06) * stats.gamma.pdf(0.203, 2, scale=between / 2)
     tails = replicate.sf(2.06) + replicate.cdf(-2.06)
     agrees(compared("imputed"), "posterior_predictive_interval", np.average(tails, weights=weights))
+
+
+def test_the_likelihood_is_mengs(make):
+    density = make("imputed")._density
+    points = np.array([[-1.0], [0.5], [2.0]])
+    between = density.variables(points)["between_sd"] ** 2
+    expected = stats.norm.logpdf(2.06, 0, np.sqrt(0.65 + 1.2 * between))
+    expected += stats.gamma.logpdf(0.203, 2, scale=between / 2)
+    assert density.log_likelihood(points) == pytest.approx(expected)
+
+
+def test_the_rows_that_rest_on_rubins_rules(compared):
+    comparison = compared("imputed")
+    pvalues = comparison.summary().pvalue
+    se, df = (0.65 + 1.2 * 0.203) ** 0.5, 4 * (1 + 0.65 / (1.2 * 0.203)) ** 2
+    assert pvalues.plug_in == pytest.approx(2 * stats.norm.sf(2.06 / se))
+    test = hodges_lehmann.student(2.06, se, df, (-0.3, 0.3))
+    assert pvalues.hodges_lehmann == pytest.approx(test.pvalue)
+    interval = ppcheck.pvalue_interval(pvalues.classical, "t", df, alternative="two-sided")
+    assert comparison.pvalue_interval.high == pytest.approx(interval.high)

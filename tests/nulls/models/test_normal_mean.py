@@ -76,3 +76,18 @@ def test_a_one_sided_tolerance_moves_the_null(make, samples, agrees):
     assert comparison.summary().pvalue.hodges_lehmann == pytest.approx(test.pvalue)
     assert comparison.least_departure == pytest.approx(test.confidence_interval().low + 0.3)
     agrees(comparison, "posterior_predictive_interval", stats.t.sf(x.sum() / np.sqrt(x @ x), 10))
+
+
+@pytest.mark.parametrize(("alternative", "supremum"), [("greater", 0.5), ("less", 1)])
+def test_a_one_sided_maximum_is_at_whichever_end_is_higher(alternative, supremum, make, samples):
+    null = make("normal_mean", alternative=alternative)
+    pvalues = ppcheck.compare(null, draws=500, random_seed=1).summary().pvalue
+    z = (samples[0].mean() - 0.5) / stats.sem(samples[0]) * (stats.chi2.ppf(0.001, 9) / 9) ** 0.5
+    assert pvalues.supremum == supremum
+    assert pvalues.berger_boos == pytest.approx(1 if supremum == 1 else 0.001 + stats.norm.sf(z))
+
+
+@pytest.mark.parametrize(("tolerance", "words"), [(0.1, "data show"), (1, "data do not show")])
+def test_the_verdict_on_a_tolerance(tolerance, words, make):
+    comparison = ppcheck.compare(make("normal_mean"), tolerance=tolerance, draws=500, random_seed=1)
+    assert f"The {words} a departure beyond it." in comparison._view().verdict[-3]

@@ -3,10 +3,11 @@
 import numpy as np
 import pymc as pm
 import pytest
-from scipy import special, stats
+from scipy import optimize, special, stats
 
 import ppcheck
 from ppcheck import nulls
+from ppcheck.nulls.models._two_binomials import _score
 from tests.nulls.quadrature import midpoints
 
 
@@ -56,3 +57,25 @@ def test_the_interval_null_of_two_binomials_by_enumeration(agrees):
     agrees(
         comparison, "posterior_predictive_interval", np.average(tails, weights=first[5] * second[2])
     )
+
+
+@pytest.mark.parametrize("log_odds_ratio", [-1.5, 0, 0.7])
+def test_the_score_measures_the_first_cell_from_its_fit(log_odds_ratio):
+    def cells(first):
+        return np.array([first, 7 - first, 9 - first, 4 + first])
+
+    fit = optimize.brentq(lambda x: np.log(cells(x)) @ [1, -1, -1, 1] - log_odds_ratio, 0.01, 6.99)
+    expected = (5 - fit) * np.sqrt((1 / cells(fit)).sum())
+    assert _score(5, 7, 4, 13, log_odds_ratio) == pytest.approx(expected)
+
+
+def test_p_is_the_mean_of_the_log_odds_weighted_by_size(compared):
+    draws = compared("two_binomials").idata["ppcheck_comparison_interval"]
+    first, second, p = (special.logit(draws[name].to_numpy()[0, :50]) for name in ("p1", "p2", "p"))
+    assert (47 * first + 283 * second) / 330 == pytest.approx(p)
+
+
+def test_a_one_sided_fisher_test():
+    null = nulls.TwoBinomials(5, 7, 4, 13, alternative="greater")
+    pvalues = ppcheck.compare(null, draws=100, random_seed=1).summary().pvalue
+    assert pvalues.classical == pytest.approx(stats.hypergeom.sf(4, 20, 7, 9))

@@ -7,6 +7,7 @@ from scipy import integrate, optimize, special, stats
 import ppcheck
 from ppcheck import nulls
 from ppcheck.nulls._behrens_fisher import signed_log_ratio
+from ppcheck.nulls._log_density import Density
 from tests.nulls.quadrature import midpoints
 
 
@@ -104,3 +105,21 @@ def test_the_interval_null_of_two_means_by_quadrature(compared, samples, agrees)
     weights = replicate.pdf(-difference) * sigma**-16 * np.exp(-squares / (2 * sigma**2))
     tails = replicate.sf(difference) + replicate.cdf(-difference)
     agrees(compared("pooled"), "posterior_predictive_interval", np.average(tails, weights=weights))
+
+
+def test_the_pooled_plug_in_and_maximum(compared, samples):
+    x, y = samples
+    pvalues, student = compared("pooled").summary().pvalue, stats.ttest_ind(x, y).statistic
+    z = (x.mean() - y.mean()) / (np.concatenate(samples).std() * np.sqrt(1 / 10 + 1 / 8))
+    assert pvalues.plug_in == pytest.approx(stats.chi2.sf(z**2, 1))
+    least = student**2 * stats.chi2.ppf(0.001, 16) / 16
+    assert pvalues.berger_boos == pytest.approx(0.001 + stats.chi2.sf(least, 1))
+
+
+def test_the_departure_is_the_first_mean_minus_the_second(make, samples):
+    density = Density(make("pooled").interval_model((-3, -1)))
+    point = density.initial[None] + 0.4
+    at = density.variables(point)
+    means = at["mu"] + at["difference"] * [0.5, -0.5]
+    logs = [stats.norm.logpdf(x, m, at["sigma"]).sum() for x, m in zip(samples, means, strict=True)]
+    assert density.log_likelihood(point) == pytest.approx(sum(logs))

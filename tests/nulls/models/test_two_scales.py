@@ -71,3 +71,29 @@ def test_the_interval_for_the_f_row_covers(alternative, ratio):
 def test_too_many_permutations_are_refused_before_any_sampling():
     with pytest.raises(ValueError, match="n_resamples must be at most 250"):
         nulls.TwoScales(np.arange(2000), np.arange(2000), statistic="gini")
+
+
+@pytest.mark.parametrize("statistic", [0.08, 1.3, 9])
+def test_the_two_sided_interval_for_the_f_row_by_a_search_over_ratios(statistic):
+    f = stats.f(4, 12)
+
+    def pvalue(x):
+        return 2 * np.minimum(f.cdf(x), f.sf(x))
+
+    observed, ratios = pvalue(statistic), np.exp(np.linspace(-2, 2, 1001))
+    as_small = f.cdf(f.ppf(observed / 2) / ratios) + f.sf(f.isf(observed / 2) / ratios)
+    expected = pvalue(ratios[as_small >= 0.1, None] * f.ppf(midpoints(0, 1))).mean(axis=1)
+    limit = expected_f_pvalue(np.log(statistic), 4, 12, "two-sided").high
+    assert limit == pytest.approx(expected.max(), abs=0.001)
+
+
+def test_one_sided_rows_move_with_the_tolerance(make, samples):
+    ratio = samples[0].var(ddof=1) / samples[1].var(ddof=1)
+    null = make("two_scales", alternative="less")
+    comparison = ppcheck.compare(null, tolerance=0.5, draws=100, random_seed=1)
+    pvalues = comparison.summary().pvalue
+    assert pvalues.posterior_predictive_interval == pytest.approx(stats.f.cdf(ratio * np.e, 9, 7))
+    # The ratio whose 10th percentile is the observed one has the largest expected p-value.
+    f = stats.f(9, 7)
+    repeats = ratio / f.ppf(0.1) * f.ppf(midpoints(0, 1, 20_000))
+    assert comparison.pvalue_interval.high == pytest.approx(f.cdf(repeats).mean(), rel=0.01)
