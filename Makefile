@@ -15,6 +15,7 @@ lint: install
 	$(BIN)/ruff check . .ci
 	$(BIN)/ruff format --check . .ci
 	$(BIN)/mypy
+	PYTHONPATH=.ci $(BIN)/lint-imports --no-cache
 
 notebooks: install
 	$(BIN)/python notebooks/run.py
