@@ -19,5 +19,8 @@ def export(owner: str, homes: dict[str, list[str]]) -> list[str]:
             return import_module(f"{owner}.{name}")
         return getattr(import_module(home_of[name]), name)
 
-    vars(module).update(__getattr__=load, __dir__=lambda: module.__all__)
+    def listed() -> list[str]:
+        return vars(module).get("__all__") or [*vars(module), *home_of]
+
+    vars(module).update(__getattr__=load, __dir__=listed)
     return list(home_of)
