@@ -1,11 +1,10 @@
 """The p-values of `compare`, for data sets simulated from a null model."""
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ppcheck._engine import Stream, Study, generator
@@ -27,7 +26,7 @@ class NullStudy(Study[_Task, Outcome]):
     generate: Generate | None
     seed: int
 
-    def data(self, task: _Task) -> tuple[np.ndarray, ...]:
+    def data(self, task: _Task) -> object:
         rng = generator(self.seed, Stream.EVALUATION, task.number, Stream.REPLICATES)
         if self.generate is None:
             return self.null._simulate(task.parameters, rng)
@@ -46,6 +45,7 @@ class NullStudy(Study[_Task, Outcome]):
 def null_study(
     null: NullModel, under: Under, generate: Generate | None, total: int, seed: int
 ) -> tuple[NullStudy, list[_Task]]:
+    parameters: Sequence[Mapping[str, ArrayLike]]
     if isinstance(under, str):
         parameters = null._parameter_draws(under, total, generator(seed, Stream.REFERENCE))
     else:

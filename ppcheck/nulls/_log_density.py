@@ -9,7 +9,7 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from pymc.initial_point import make_initial_point_expression
 from pymc.logprob.utils import local_check_parameter_to_ninf_switch
 from pytensor.graph.basic import Apply
@@ -25,7 +25,7 @@ from ppcheck._engine import Frame, Graph, private_view, stabilised
 from ppcheck._validate import Floats
 
 # Values in place of the model's own data, by name.
-Data: TypeAlias = Mapping[str, ArrayLike] | None
+Data: TypeAlias = Mapping[str, NDArray] | None
 
 _BLOCK_VALUES = 2**17
 

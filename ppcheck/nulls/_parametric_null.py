@@ -228,7 +228,8 @@ class ParametricNull(NullModel):
         if other._needed() == self._needed():
             # In this null's units, the result does not depend on which data set came first.
             other._parameters, other._priors = self._parameters, self._priors
-        sizes, values = other._data()
+        sizes, numbers = other._data()
+        values = {name: np.asarray(number) for name, number in numbers.items()}
         # Building a model costs more than sampling it, so data of one shape share one.
         template = self._templates.setdefault((sizes, *values), other)
         density = template._density

@@ -89,7 +89,7 @@ class FromModel(NullModel):
     def __init__(
         self,
         model: pm.Model,
-        discrepancy: str | Callable[..., object],
+        discrepancy: str | Callable[..., ArrayLike],
         *,
         var_name: str | None = None,
         simulations: int = 10_000,
