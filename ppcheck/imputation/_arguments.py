@@ -19,6 +19,13 @@ class Fitted(Protocol):
     def cov_params(self) -> Floats | pd.DataFrame: ...
 
 
+class Survival(Protocol):
+    """A fitted lifelines model."""
+
+    variance_matrix_: pd.DataFrame
+    log_likelihood_: float
+
+
 class Idata(Protocol):
     """An InferenceData or a DataTree."""
 
@@ -28,7 +35,7 @@ class Idata(Protocol):
 # A completed data set is whatever the user's own functions take.
 Dataset: TypeAlias = Any
 PerTerm: TypeAlias = ArrayLike | Mapping[Hashable, float] | pd.Series
-Analysed: TypeAlias = Fitted | Idata | pd.DataFrame | PerTerm | tuple[PerTerm, PerTerm]
+Analysed: TypeAlias = Fitted | Survival | Idata | pd.DataFrame | PerTerm | tuple[PerTerm, PerTerm]
 Analysis: TypeAlias = Callable[[Dataset], Analysed]
 Estimates: TypeAlias = ArrayLike | pd.DataFrame | Iterable[Analysed] | Iterable[Dataset]
 Variances: TypeAlias = ArrayLike | pd.DataFrame | Iterable[PerTerm | pd.DataFrame] | None

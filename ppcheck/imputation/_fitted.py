@@ -1,7 +1,7 @@
 """The estimates of a fitted model, each on the scale that its name says."""
 
 from collections.abc import Hashable
-from typing import Any, NamedTuple, TypeGuard
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,8 +27,25 @@ class Fit(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def is_fitted(item: object) -> TypeGuard[Fitted]:
-    return hasattr(item, "params") and hasattr(item, "cov_params")
+def is_fitted(item: object) -> bool:
+    return is_lifelines(item) or (hasattr(item, "params") and hasattr(item, "cov_params"))
+
+
+def is_lifelines(item: object) -> bool:
+    return "BaseFitter" in lineage(item) and hasattr(item, "variance_matrix_")
+
+
+def is_robust(fitter: Any) -> bool:
+    """Whether a lifelines fit reports other standard errors than its `variance_matrix_` has."""
+    return bool(getattr(fitter, "robust", False) or getattr(fitter, "cluster_col", None))
+
+
+def distribution(result: Any) -> str:
+    """Such as "OLS", or "GLM Binomial Logit"."""
+    model = result if is_lifelines(result) else result.model
+    parts = [model, model.family, model.family.link] if hasattr(model, "family") else [model]
+    details = getattr(getattr(model, "distr", None), "name", ""), getattr(model, "ties", "")
+    return " ".join([*(type(part).__name__ for part in parts), *filter(None, details)])
 
 
 def lineage(model: object) -> set[str]:
@@ -36,11 +53,14 @@ def lineage(model: object) -> set[str]:
     return {cls.__name__ for cls in type(model).__mro__}
 
 
-def term_names(result: Fitted) -> list[Hashable]:
+def term_names(result: Any) -> list[Hashable]:
     """The names of a fitted model's parameters, in the order of its flattened `params`."""
-    params: Any = result.params
+    if is_lifelines(result):
+        index = result.summary.index
+        return [":".join(map(str, name)) if isinstance(name, tuple) else name for name in index]
+    params = result.params
     if isinstance(params, pd.DataFrame):
-        return [":".join(map(str, pair)) for pair in pd.DataFrame(result.cov_params()).index]
+        return [":".join(map(str, pair)) for pair in result.cov_params().index]
     if isinstance(params, pd.Series):
         return list(params.index)
     model = getattr(result, "model", None)
@@ -68,7 +88,9 @@ def require_full_rank(result: Fitted, who: str) -> None:
 
 
 def read_fit(result: Any, who: str) -> Fit:
-    """The terms of a statsmodels result, with their covariance matrix and complete-data df."""
+    """The terms of a fitted model, with their covariance matrix and complete-data df."""
+    if is_lifelines(result):
+        return _read_lifelines(result, who)
     require_full_rank(result, who)
     df = np.inf
     if getattr(result, "use_t", False):
@@ -82,6 +104,17 @@ def read_fit(result: Any, who: str) -> Fit:
         estimates, covariance = _cut_points(result.model.k_vars, estimates, covariance)
     notes = tuple(note for kind, note in _NOTES.items() if kind in kinds)
     return Fit(term_names(result), estimates, covariance, df, notes)
+
+
+def _read_lifelines(fitter: Any, who: str) -> Fit:
+    table = fitter.summary
+    # lifelines keeps only the diagonal of a robust covariance matrix.
+    spread = table["se(coef)"] ** 2 if is_robust(fitter) else fitter.variance_matrix_
+    return Fit(
+        term_names(fitter),
+        _validate.numbers(table["coef"], f"the coefficients of {who}"),
+        _validate.numbers(spread, f"the covariance matrix of {who}"),
+    )
 
 
 def _variance_components(result: Any, params: Floats, covariance: Floats) -> tuple[Floats, Floats]:

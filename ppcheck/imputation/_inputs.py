@@ -1,5 +1,7 @@
 """Bring inputs, as people have them, into one form."""
 
+import copy
+import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeGuard
@@ -18,7 +20,7 @@ from ppcheck.imputation._arguments import (
     Terms,
     Variances,
 )
-from ppcheck.imputation._fitted import Fit, is_fitted, read_fit
+from ppcheck.imputation._fitted import Fit, is_fitted, is_lifelines, read_fit
 from ppcheck.imputation._imputed import (
     Imputed,
     check_variances,
@@ -79,6 +81,12 @@ def as_list(items: object, name: str) -> list[Any]:
         )
     found = list(items.values() if isinstance(items, Mapping) else items)
     require_several(len(found), name)
+    if is_lifelines(found[0]) and len(set(map(id, found))) < len(found):
+        warnings.warn(
+            f"{name} holds one lifelines fitter several times, and it keeps only its last fit: "
+            "make a new fitter for each data set",
+            stacklevel=4,
+        )
     return found
 
 
@@ -89,10 +97,12 @@ def analyse(datasets: object, analysis: object, name: str) -> list[Any]:
     results = []
     for number, dataset in enumerate(as_list(datasets, "the completed data sets"), 1):
         try:
-            results.append(analysis(dataset))
+            result = analysis(dataset)
         except Exception as error:
             error.add_note(f"Raised by {name} on completed data set {number}.")
             raise
+        # A lifelines fitter returns itself, and may be fitted again to the next data set.
+        results.append(copy.copy(result) if is_lifelines(result) else result)
     return results
 
 

@@ -13,7 +13,8 @@ from ppcheck.imputation._degrees_of_freedom import joint_df
 from ppcheck.imputation._fitted import is_fitted
 from ppcheck.imputation._imputed import require_several
 from ppcheck.imputation._inputs import analyse, gather, is_idata
-from ppcheck.imputation._likelihoods import Fits, Likelihood, Model, nested_fits, restricted_fits
+from ppcheck.imputation._likelihoods import Fits, Likelihood, Model
+from ppcheck.imputation._nested_fits import nested_fits, restricted_fits
 from ppcheck.imputation._wald import JointResult, f_test
 
 # A log-likelihood ratio may fall this far below zero when a fit stops short of its maximum.
@@ -155,13 +156,14 @@ def d3(
     ----------
     full, reduced
         The two nested models. Each is a list of fitted statsmodels results (linear, generalised
-        linear or discrete), a function that fits one to a data set, or a `Likelihood`.
+        linear, discrete, ordinal, mixed or Cox) or lifelines regressions, a function that fits
+        one to a data set, or a `Likelihood`. REML fits are refitted by maximum likelihood.
     data : list, optional
-        The completed data sets, for a function or a `Likelihood`.
+        The completed data sets, for a function, a `Likelihood` or lifelines fits.
     df : int, optional
         The number of parameters tested: by default, the difference in their numbers.
     terms, contrasts, null
-        In place of `reduced`, for statsmodels results: `full` is fitted again with these terms
+        In place of `reduced`, for fitted models: `full` is fitted again with these terms
         or linear contrasts, given as for `pool`, held at `null`.
 
     Returns

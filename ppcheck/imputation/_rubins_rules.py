@@ -206,7 +206,7 @@ def pool(
         - an array of shape (m,) or (m, k), a DataFrame with one column for each term, or a list
           of Series, each with `variances`;
         - a tidy DataFrame with the columns imputation, term, estimate, and se or variance;
-        - a list of fitted statsmodels results, idatas, tidy DataFrames, or tuples
+        - a list of statsmodels or lifelines fits, idatas, tidy DataFrames, or tuples
           ``(estimate, variance)``;
         - a list of completed data sets, with `analysis`.
 

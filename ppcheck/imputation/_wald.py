@@ -1,15 +1,31 @@
 """D1, the pooled Wald test, and what the other joint tests share with it."""
 
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 from scipy import linalg, special
 
 from ppcheck._validate import Floats
-from ppcheck.imputation._arguments import Analysis, Contrasts, Estimates, PerTerm, Terms, Variances
+from ppcheck.imputation._arguments import (
+    Analysis,
+    Contrasts,
+    Estimates,
+    Fitted,
+    PerTerm,
+    Survival,
+    Terms,
+    Variances,
+)
 from ppcheck.imputation._degrees_of_freedom import joint_df
+from ppcheck.imputation._fitted import is_fitted
 from ppcheck.imputation._imputed import Imputed
-from ppcheck.imputation._inputs import gather
+from ppcheck.imputation._inputs import analyse, as_list, gather
+from ppcheck.imputation._nesting import constraints
+
+Reduced: TypeAlias = Iterable[Fitted | Survival] | Analysis
 
 # Beyond this the F distribution is the scaled chi-square, to rounding.
 _INFINITE_DF = 1e15
@@ -76,13 +92,14 @@ def average_riv(deviations: Floats) -> float:
 
 def d1(
     estimates: Estimates,
-    covariances: Variances = None,
+    covariances: Variances | Reduced = None,
     df_complete: float | None = None,
     *,
     terms: Terms = None,
     contrasts: Contrasts = None,
     analysis: Analysis | None = None,
     null: PerTerm = 0,
+    reduced: Reduced | None = None,
 ) -> JointResult:
     """The pooled Wald test of several terms (Li, Raghunathan and Rubin, 1991).
 
@@ -94,10 +111,14 @@ def d1(
     estimates, terms, contrasts, analysis, null
         As for `pool`. All the terms, or those in `terms` or `contrasts`, are tested jointly.
     covariances : array_like, optional
-        Of shape (m, k, k). Fitted models and idatas carry their own.
+        Of shape (m, k, k). Fitted models and idatas carry their own, so after fitted models
+        the second argument may be `reduced`.
     df_complete : float, optional
         The residual degrees of freedom had nothing been missing, for Reiter's (2007) small-sample
         degrees of freedom. By default those of fitted models that use t-tests, or else infinity.
+    reduced : list or callable, optional
+        In place of `terms`: the fits of a nested model, or with `analysis` a second function.
+        The test is of what that model leaves out or ties together.
 
     Returns
     -------
@@ -110,6 +131,16 @@ def d1(
     >>> print(f"{result.statistic:.2f} on {result.dfd:.1f} df, p = {result.pvalue:.3f}")
     1.09 on 13.0 df, p = 0.364
     """
+    if isinstance(covariances, Iterator):
+        covariances = list(covariances)
+    if reduced is None and _holds_fits(covariances):
+        reduced, covariances = covariances, None  # type: ignore[assignment]
+    if reduced is not None:
+        stated = any(option is not None for option in (covariances, terms, contrasts))
+        if stated or not (np.isscalar(null) and null == 0):
+            raise ValueError("with reduced, leave out covariances, terms, contrasts and null")
+        estimates, contrasts = _hypothesis(estimates, reduced, analysis)
+        analysis = None
     imputed = gather(
         estimates,
         covariances,
@@ -123,3 +154,23 @@ def d1(
     m, k, riv = imputed.m, imputed.k, average_riv(deviations)
     dfd = joint_df(riv, k, m, float(imputed.df_complete.min()))
     return f_test("D1", float(scores @ scores) / (k * (1 + riv)), k, dfd, riv, m)
+
+
+def _holds_fits(items: object) -> bool:
+    items = list(items.values()) if isinstance(items, Mapping) else items
+    return callable(items) or (isinstance(items, list | tuple) and any(map(is_fitted, items)))
+
+
+def _hypothesis(
+    estimates: object, reduced: object, analysis: Analysis | None
+) -> tuple[list[Any], pd.DataFrame]:
+    """The full model's fits, and the contrasts that the reduced model sets to zero."""
+    full = as_list(estimates, "estimates")
+    if analysis is not None:
+        if callable(reduced):
+            reduced = analyse(full, reduced, "reduced")
+        full = analyse(full, analysis, "analysis")
+    smaller = as_list(reduced, "reduced")
+    if not all(map(is_fitted, full + smaller)):
+        raise TypeError("reduced needs statsmodels or lifelines fits: otherwise give terms=")
+    return full, constraints(full, smaller)
