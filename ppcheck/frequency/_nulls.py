@@ -50,4 +50,4 @@ def null_study(
         parameters = null._parameter_draws(under, total, generator(seed, Stream.REFERENCE))
     else:
         parameters = [dict(under or {})] * total
-    return NullStudy(null, generate, seed), [_Task(*pair) for pair in enumerate(parameters)]
+    return NullStudy(null, generate, seed), list(map(_Task, range(total), parameters))
