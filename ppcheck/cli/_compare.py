@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import math
 import re
 import sys
 import warnings
@@ -15,6 +14,7 @@ from ppcheck.cli._model_file import find_model, run_file
 from ppcheck.cli._outputs import add_output_options, guard_outputs, show, write
 from ppcheck.cli._pool import add_column_options, read_estimates
 from ppcheck.cli._table_columns import add_table_options, read_table
+from ppcheck.cli._table_summaries import warn_of_summary
 
 if TYPE_CHECKING:
     from ppcheck._validate import Floats
@@ -181,7 +181,7 @@ def _null(
     from ppcheck import nulls
 
     for name, values in zip(names, data, strict=False):
-        _warn_of_summary(name, values)
+        warn_of_summary(name, values)
     try:
         null = getattr(nulls, kind)(*data, alternative=arguments.alternative, **options)
     except ValueError as error:
@@ -190,19 +190,6 @@ def _null(
     if names:
         null._title = f"{' against '.join(names)}. {null._title}"
     return null
-
-
-def _warn_of_summary(name: str, values: "Floats") -> None:
-    """A total or a mean with no label, and nothing to set it apart, may also be a coincidence."""
-    for end in range(max(len(values) - 3, 3), len(values)):
-        above, value = values[:end], values[end]
-        is_mean = value % 1 and abs(value - above.mean()) < above.std() / 500
-        if is_mean or (value and math.isclose(value, above.sum())):
-            warnings.warn(
-                f"{value:g}, at the foot of {name!r}, is the {'mean' if is_mean else 'sum'} of the "
-                "others above it: remove it if it is a summary",
-                stacklevel=2,
-            )
 
 
 def _two_binomials(arguments: argparse.Namespace) -> "NullModel":

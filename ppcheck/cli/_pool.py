@@ -10,6 +10,7 @@ from ppcheck._output import atomic_path
 from ppcheck.cli._outputs import add_output_options, guard_outputs, show
 from ppcheck.cli._table_columns import Table, add_table_options, read_table
 from ppcheck.cli._table_numbers import is_number
+from ppcheck.cli._table_summaries import warn_of_summary
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -78,6 +79,8 @@ def read_estimates(arguments: argparse.Namespace) -> tuple[Any, dict[str, list[H
         roles.pop("df_complete", None)
     columns |= {roles[role]: table.labels(roles[role]) for role in roles.keys() & _LABELS}
     columns |= _numbers(table, roles)
+    if "imputation" not in roles and "term" not in roles:
+        warn_of_summary(roles["estimate"], columns[roles["estimate"]])
     if "term" not in roles and (names := table.row_names()):
         columns[roles.setdefault("term", "(row names)")] = names
 
@@ -125,7 +128,15 @@ def _find_columns(table: Table, named: dict[str, str], keys: list[str]) -> dict[
 def _numbers(table: Table, roles: dict[str, str]) -> dict[str, Any]:
     spreads = [roles[role] for role in ("se", "variance") if role in roles]
     # A term that never has a standard error is left out later, so its other cells may be blank.
-    terms = table.labels(roles["term"]) if "term" in roles else [""] * len(table)
+    found = (table.as_found(name) for name in table.columns if name not in roles.values())
+    labels = [column for column in found if isinstance(column[0], str)]
+    terms = list(
+        zip(
+            table.labels(roles["term"]) if "term" in roles else [""] * len(table),
+            *labels,
+            strict=True,
+        )
+    )
     kept = {term for term, gap in zip(terms, table.gaps(spreads[0]), strict=True) if not gap}
     unneeded = [bool(kept) and term not in kept for term in terms]
     columns = {

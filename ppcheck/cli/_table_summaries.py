@@ -2,14 +2,19 @@
 
 import math
 import statistics
+import warnings
 from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
 from ppcheck._columns import names_a_summary
 from ppcheck.cli._table_layout import as_text
 from ppcheck.cli._table_numbers import Cell, is_number, readings
 from ppcheck.cli._table_sources import Row
+
+if TYPE_CHECKING:
+    from ppcheck._validate import Floats
 
 _LONGEST_FOOTER = 10
 
@@ -24,6 +29,19 @@ def summary_rows(header: Sequence[str], rows: Sequence[Row]) -> dict[int, str]:
             found |= {i: f"is labelled {labels[i]!r}" for i in _labelled(labels, position == 0)}
     found = {i: sign for i, sign in found.items() if any(map(is_number, rows[i].cells))}
     return dict(sorted((_unlabelled_footer(header, rows) | found).items()))
+
+
+def warn_of_summary(name: str, values: "Floats") -> None:
+    """A total or a mean with no label, and nothing to set it apart, may also be a coincidence."""
+    for end in range(max(len(values) - 3, 3), len(values)):
+        above, value = values[:end], values[end]
+        is_mean = value % 1 and abs(value - above.mean()) < above.std() / 500
+        if is_mean or (value and math.isclose(value, above.sum())):
+            warnings.warn(
+                f"{value:g}, at the foot of {name!r}, is the {'mean' if is_mean else 'sum'} of the "
+                "others above it: remove it if it is a summary",
+                stacklevel=2,
+            )
 
 
 def _labelled(labels: Sequence[str], leftmost: bool) -> set[int]:

@@ -16,6 +16,7 @@ _KEYS = re.compile(
     r"|coef(ficient)?type|tau|quantile|state|transition|lhs|op|rhs|covparm|domain|"
     + "|".join(column_key(name) for names in POOLING_COLUMNS["term"] for name in names)
 )
+_LEVELS = re.compile(r"level\d*|classval\d+")
 # Results of each analysis, and row numbers: they vary between imputations and label nothing.
 _RESULTS = re.compile(
     r"statistic|[tzp](value|stat|ratio|values)?|p(r|rob)?\(?>.*|prob(t|z|chisq)|sig|wald.*|chisq"
@@ -87,7 +88,7 @@ def _naming_columns(
     keys: Sequence[Hashable],
     others: Sequence[Hashable],
 ) -> list[Hashable]:
-    """The term, and each key that splits some term further, in the table's order."""
+    """The term, and each key that splits some term further."""
     naming = [*([roles["term"]] if "term" in roles else []), *keys]
     for name in others:
         if not _KEYS.fullmatch(column_key(name)):
@@ -103,7 +104,10 @@ def _naming_columns(
             if not _varies(imputations, values) and values.nunique() > imputations.max():
                 continue  # Another name for the imputation.
         naming.append(name)
-    return [name for name in frame.columns if name in naming]
+    # SAS's class levels follow their variable. Other keys come before the term.
+    return sorted(
+        naming, key=lambda n: (bool(_LEVELS.fullmatch(column_key(n))), n == roles.get("term"))
+    )
 
 
 def _terms(frame: pd.DataFrame, naming: list[Hashable]) -> tuple[np.ndarray, list[Hashable]]:

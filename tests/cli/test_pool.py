@@ -141,6 +141,23 @@ def test_rows_of_a_mixed_model_without_standard_errors(path, capsys):
     assert "'g:sd__x', 'h:sd__x'" in printed.err
 
 
+def test_a_reference_level_of_sas_is_left_out_aloud(path, capsys):
+    rows = "".join(f"{i},race,b,1,{i},0.3\n{i},race,w,0,0,.\n" for i in (1, 2))
+    path.write_text("_Imputation_,Variable,ClassVal0,DF,Estimate,StdErr\n" + rows)
+    assert main(["pool", str(path), "--json"]) == 0
+    printed = capsys.readouterr()
+    assert [(r["term"], r["estimate"]) for r in json.loads(printed.out)["rows"]] == [
+        ("race:b", 1.5)
+    ]
+    assert "'race:w'" in printed.err
+
+
+def test_an_unlabelled_mean_is_pointed_out(path, capsys):
+    path.write_text(SCALAR + "2.06,0.65\n")
+    assert main(["pool", str(path)]) == 0
+    assert "is the mean of the others" in capsys.readouterr().err
+
+
 def test_a_key_column_by_another_name(run, path):
     path.write_text("wave,term,estimate,se\n" + "1,x,-1,1\n2,x,1,1\n" * 2)
     rows = run("--key-column", "wave", "--json")["rows"]

@@ -15,7 +15,7 @@ ONE = pd.DataFrame({"term": "x", "estimate": [1.2, 1.4, 1.1], "std.error": 1.0})
 @pytest.mark.parametrize("numbered", [False, True])
 @pytest.mark.parametrize("levels", [(2, 3), (0.25, 0.5), ("cond", "zi")])
 @pytest.mark.parametrize(
-    "key", ["y.level", "response", "component", "group", "Effect", "contrast", "ClassVal0", "tau"]
+    "key", ["y.level", "response", "component", "group", "Effect", "contrast", "tau"]
 )
 def test_a_key_beside_the_term_tells_quantities_apart(key, levels, numbered):
     table = pd.concat([pd.DataFrame({key: levels * 3}), TWO], axis=1)
@@ -23,6 +23,13 @@ def test_a_key_beside_the_term_tells_quantities_apart(key, levels, numbered):
     assert result.terms == tuple(f"{level}:x" for level in levels)
     assert result.estimate == pytest.approx([-1, 1])
     assert f"term = {key!r} and 'term'" in result.notes[0]
+
+
+def test_a_class_level_follows_its_variable_and_the_columns_order_does_not_matter():
+    table = TWO.assign(ClassVal0=["a", "b"] * 3, Response=[1, 1, 1, 1, 1, 1])
+    table = pd.concat([table, table.assign(Response=2)], ignore_index=True)
+    for columns in (table.columns, table.columns[::-1]):
+        assert pool(table[columns]).terms == ("1:x:a", "1:x:b", "2:x:a", "2:x:b")
 
 
 def test_what_splits_no_term_is_no_key():
