@@ -203,8 +203,8 @@ def test_small_sample_df_never_exceed_the_complete_ones(m, k, log_spread, df):
 
 
 def test_reiters_df_do_not_jump_where_their_expansion_fails():
-    estimates = np.random.default_rng(0).normal(size=(20, 2))
-    dfd = [d1(estimates, [np.eye(2)] * 20, df).dfd for df in np.arange(5, 20, 0.25)]
+    estimates = stats.zscore(np.arange(6), ddof=1) * np.sqrt(0.03 * 6 / 7)  # An riv of 0.03.
+    dfd = [d1(estimates, [1] * 6, df).dfd for df in np.arange(5.3, 5.7, 0.01)]
     assert (np.diff(dfd) >= 0).all()
 
 
