@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from ppcheck.berger_boos import behrens_fisher_from_stats, maximize, two_binomials
+from ppcheck.berger_boos._maximize import _certify, _Problem
 
 
 @pytest.mark.parametrize("beta", [0, 0.001])
@@ -119,3 +120,15 @@ def test_results_are_frozen_and_print_their_guarantee():
 def test_needs_no_pymc_or_matplotlib():
     code = "import sys, ppcheck.berger_boos; assert not {'pymc', 'matplotlib'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_slope_bound_reaches_the_corners_of_a_cell():
+    # The search has found the lower cone. The higher is further from the centre than any side is.
+    def cones(theta):
+        lower = 0.55 - np.linalg.norm(theta, axis=1)
+        higher = 0.6 - np.linalg.norm(theta - 0.95, axis=1)
+        return np.maximum(np.maximum(lower, higher), 0)
+
+    problem = _Problem(cones, None, np.array([(0.0, 1.0)] * 2), scalar=False, vectorized=True)
+    reached, bound, _ = _certify(problem, 1, 0.55, np.zeros(2), 0.001)
+    assert reached <= 0.6 <= bound < 0.6001

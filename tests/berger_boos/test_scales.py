@@ -168,3 +168,11 @@ def test_samples_too_small_for_the_interval_search_every_shift():
 def test_bad_input(x, options, message):
     with pytest.raises(ValueError, match=message):
         scales(x, TREATED, **options)
+
+
+def test_the_error_is_the_binomial_one_of_the_maximum():
+    rng = np.random.default_rng(0)
+    result = scales(rng.normal(size=15), rng.normal(size=15), n_resamples=999, random_seed=0)
+    assert 0.2 < result.maximum < 0.99
+    expected = math.sqrt(result.maximum * (1 - result.maximum) / 999)
+    assert result.error == pytest.approx(expected, rel=0.02)

@@ -294,3 +294,9 @@ def test_the_order_of_the_cells_does_not_matter(counts, tolerance):
 def test_bad_input(counts, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         goodness_of_fit(counts, **options)
+
+
+def test_a_depleted_rare_cell_has_its_exact_tail():
+    # The ratio's root is skewed towards rejecting here. The null ends at a probability of 0.002.
+    result = goodness_of_fit([12, 9988], [0.003, 0.997], tolerance=0.001**2 / (0.003 * 0.997))
+    assert result.pvalue == pytest.approx(stats.binom.cdf(12, 10_000, 0.002), rel=0.03)

@@ -81,3 +81,9 @@ def test_contrasts_agree_with_statsmodels_in_any_units():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_the_estimate_removes_the_mean_of_the_central_part():
+    mean = stats.ncx2.mean(3, 7.5)
+    assert hl.linear_hypothesis(mean / 3, 3, math.inf).estimate == pytest.approx(7.5)
+    assert hl.linear_hypothesis(0.5, 3, 20).estimate == 0
