@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from ppcheck._validate import Floats
+from ppcheck.berger_boos._margin import NO_MARGIN, Margin
 
 # Smaller probabilities lose digits to underflow, so no p-value is reported below this.
 SMALLEST = 1e-280
@@ -45,23 +46,19 @@ class Tables(Protocol):
 
 @dataclass(frozen=True)
 class Line:
-    """A set of tables under two probabilities that differ by `margin`, or under a single one."""
+    """A set of tables under two probabilities that `margin` relates, or under a single one."""
 
     tables: Tables
-    margin: float = 0.0
+    margin: Margin = NO_MARGIN
 
     @property
-    def slope(self) -> float:
-        return 1 - abs(self.margin)
+    def slope(self) -> Floats:
+        return self.margin.segment[1][: len(self.tables.sizes)]
 
     def parameters(self, position: Floats) -> tuple[Floats, Floats]:
         """The probabilities of success and of failure, a row for each binomial."""
-        ahead = np.array([[max(self.margin, 0.0)], [max(-self.margin, 0.0)]])
-        arms = len(self.tables.sizes)
-        return (
-            (ahead + self.slope * position)[:arms],
-            (ahead[::-1] + self.slope * (1 - position))[:arms],
-        )
+        least, slope, spare = (part[: len(self.tables.sizes)] for part in self.margin.segment)
+        return least + slope * position, spare + slope * (1 - position)
 
     def probability(self, position: Floats, depth: float = 745.0) -> Floats:
         values = self.tables.probability(*self.parameters(position.ravel()), depth)

@@ -17,6 +17,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from ppcheck.berger_boos._margin import Margin
+
 Cuts: TypeAlias = NDArray[np.int64]
 # A statistic times its absolute value, as numerator and denominator; the latter is 0 at infinity.
 Level: TypeAlias = tuple[int, int]
@@ -29,9 +31,12 @@ class Table(NamedTuple):
     k2: int
     n2: int
 
-    @property
-    def difference(self) -> Fraction:
-        return Fraction(self.k1, self.n1) - Fraction(self.k2, self.n2)
+    def gap(self, margin: Margin) -> Fraction:
+        """How far the first proportion lies above the margin's line."""
+        return Fraction(self.k1, self.n1) - margin.ratio * Fraction(self.k2, self.n2) - margin.shift
+
+    def swapped(self) -> "Table":
+        return Table(self.k2, self.n2, self.k1, self.n1)
 
     def mirrored(self) -> "Table":
         """Successes and failures swapped, which changes the sign of the difference."""
@@ -46,15 +51,15 @@ class Ordering:
     def __init__(self, table: Table) -> None:
         self.table = table
 
-    def statistic(self, margin: Fraction) -> float:
+    def statistic(self, margin: Margin) -> float:
         top, bottom = self._levels(margin)(self.table.k1, self.table.k2)
         return _signed_root(top, bottom)
 
-    def observed(self, margin: Fraction) -> Level:
+    def observed(self, margin: Margin) -> Level:
         """The level that a table must reach to be as extreme as the observed one."""
         return self._levels(margin)(self.table.k1, self.table.k2)
 
-    def cuts(self, level: Level, margin: Fraction, rows: range) -> Cuts:
+    def cuts(self, level: Level, margin: Margin, rows: range) -> Cuts:
         """For each k2, the least k1 that reaches the level. Outside `rows` it may be too low."""
         _, n1, _, n2 = self.table
         reaches = self._predicate(level, margin)
@@ -66,13 +71,14 @@ class Ordering:
             found.append(k1)
         return np.array([0] * rows.start + found + [k1] * (n2 + 1 - rows.stop))
 
-    def _gap(self, margin: Fraction) -> tuple[int, int, int, int]:
-        """Whole numbers with k1/n1 - k2/n2 - margin = (a k1 - b k2 - c) / unit."""
+    def _gap(self, margin: Margin) -> tuple[int, int, int, int]:
+        """Whole numbers with gap = (a k1 - b k2 - c) / unit."""
         _, n1, _, n2 = self.table
-        top, bottom = margin.as_integer_ratio()
-        return n2 * bottom, n1 * bottom, n1 * n2 * top, n1 * n2 * bottom
+        bottom = math.lcm(margin.shift.denominator, margin.ratio.denominator)
+        shift, ratio = (bottom // x.denominator * x.numerator for x in (margin.shift, margin.ratio))
+        return n2 * bottom, n1 * ratio, n1 * n2 * shift, n1 * n2 * bottom
 
-    def _levels(self, margin: Fraction) -> Callable[[int, int], Level]:
+    def _levels(self, margin: Margin) -> Callable[[int, int], Level]:
         a, b, c, unit = self._gap(margin)
 
         def level(k1: int, k2: int) -> Level:
@@ -81,13 +87,13 @@ class Ordering:
 
         return level
 
-    def _predicate(self, level: Level, margin: Fraction) -> _Predicate:
+    def _predicate(self, level: Level, margin: Margin) -> _Predicate:
         level_of = self._levels(margin)
         return lambda k1, k2: _at_least(level_of(k1, k2), level)
 
 
 class UnpooledZ(Ordering):
-    """Wald's statistic.
+    """Wald's statistic, for a difference only.
 
     With a margin it is not monotone near the corners, where the variance vanishes, and the
     boundary of a one-sided null need not be its worst case. So each table takes the least value
@@ -96,7 +102,7 @@ class UnpooledZ(Ordering):
 
     name = "unpooled Z"
 
-    def observed(self, margin: Fraction) -> Level:
+    def observed(self, margin: Margin) -> Level:
         k1, _, k2, _ = self.table
         level_of = self._row_minima(margin)
         least = level_of(k1, k2)
@@ -105,18 +111,18 @@ class UnpooledZ(Ordering):
                 least = level
         return least
 
-    def cuts(self, level: Level, margin: Fraction, rows: range) -> Cuts:
+    def cuts(self, level: Level, margin: Margin, rows: range) -> Cuts:
         # The walk never steps back, which takes the minimum over all earlier rows.
         return super().cuts(level, margin, range(rows.stop))
 
-    def _predicate(self, level: Level, margin: Fraction) -> _Predicate:
+    def _predicate(self, level: Level, margin: Margin) -> _Predicate:
         level_of = self._row_minima(margin)
         return lambda k1, k2: _at_least(level_of(k1, k2), level)
 
-    def _levels(self, margin: Fraction) -> Callable[[int, int], Level]:
+    def _levels(self, margin: Margin) -> Callable[[int, int], Level]:
         _, n1, _, n2 = self.table
         a, b, c, _ = self._gap(margin)
-        weight1, weight2 = n2**3 * margin.denominator**2, n1**3 * margin.denominator**2
+        weight1, weight2 = n2**3 * margin.shift.denominator**2, n1**3 * margin.shift.denominator**2
 
         def level(k1: int, k2: int) -> Level:
             gap = a * k1 - b * k2 - c
@@ -125,11 +131,11 @@ class UnpooledZ(Ordering):
 
         return level
 
-    def _row_minima(self, margin: Fraction) -> Callable[[int, int], Level]:
+    def _row_minima(self, margin: Margin) -> Callable[[int, int], Level]:
         """The least level from k1 upwards, in a row where it turns at most once."""
         _, n1, _, n2 = self.table
         level_of = self._levels(margin)
-        top, bottom = margin.as_integer_ratio()
+        top, bottom = margin.shift.as_integer_ratio()
         whole = n2 * bottom
 
         def least(k1: int, k2: int) -> Level:
@@ -150,7 +156,7 @@ class UnpooledZ(Ordering):
 class PooledZ(Ordering):
     """The score statistic: the variance is estimated under the null.
 
-    With a margin, the estimates maximise the likelihood subject to p1 - p2 = margin, and
+    With a margin, the estimates maximise the likelihood on its line, and
     Z^2 is the observed gap times that constraint's Lagrange multiplier. The fitted difference
     falls as the multiplier grows, so Z reaches a level exactly when the difference fitted at
     the multiplier which that level implies is at least the margin. No cubic has to be solved.
@@ -158,18 +164,20 @@ class PooledZ(Ordering):
 
     name = "pooled Z"
 
-    def statistic(self, margin: Fraction) -> float:
+    def statistic(self, margin: Margin) -> float:
         return _signed_root(*self.observed(margin))
 
-    def observed(self, margin: Fraction) -> Level:
+    def observed(self, margin: Margin) -> Level:
         if not margin:
             return super().observed(margin)
-        gap = self.table.difference - margin
+        gap = self.table.gap(margin)
         if not gap:
             return 0, 1
-        table, target = (self.table, margin) if gap > 0 else (self.table.mirrored(), -margin)
+        table, target = (
+            (self.table, margin) if gap > 0 else (self.table.mirrored(), margin.mirrored())
+        )
         bits = self._bits(margin)
-        low, high = 0, math.ceil((table.n1 + table.n2) / (1 + target)) << bits
+        low, high = 0, math.ceil((table.n1 + table.n2) / (target.ratio + target.shift)) << bits
         while high - low > 1:
             middle = (low + high) // 2
             if _excess(table, target, middle, bits) > 0:
@@ -178,11 +186,11 @@ class PooledZ(Ordering):
                 high = middle
         return gap.numerator * high, gap.denominator << bits
 
-    def _bits(self, margin: Fraction) -> int:
+    def _bits(self, margin: Margin) -> int:
         """Fixed-point precision. Values that agree to half of these bits are tied."""
         return 200 + 2 * self._gap(margin)[3].bit_length()
 
-    def _levels(self, margin: Fraction) -> Callable[[int, int], Level]:
+    def _levels(self, margin: Margin) -> Callable[[int, int], Level]:
         _, n1, _, n2 = self.table
         total = n1 + n2
 
@@ -194,14 +202,15 @@ class PooledZ(Ordering):
 
         return level
 
-    def _predicate(self, level: Level, margin: Fraction) -> _Predicate:
+    def _predicate(self, level: Level, margin: Margin) -> _Predicate:
         if not margin:
             return super()._predicate(level, margin)
         _, n1, _, n2 = self.table
         a, b, c, unit = self._gap(margin)
         sign = 1 if level[0] > 0 else -1
-        target, bits = sign * margin, self._bits(margin)
-        scaled, offset = abs(level[0]) * unit / level[1], 1 + float(target)
+        target, bits = margin if sign > 0 else margin.mirrored(), self._bits(margin)
+        scaled, offset = abs(level[0]) * unit / level[1], float(target.ratio + target.shift)
+        ratio = float(margin.ratio)
 
         def fitted(k: int, n: int, pull: float) -> float:
             return 2 * k / (pull + n + math.sqrt((pull - n) ** 2 + 4 * pull * (n - k)))
@@ -213,8 +222,8 @@ class PooledZ(Ordering):
             if sign < 0:
                 k1, k2, gap = n1 - k1, n2 - k2, -gap
             pull = scaled / gap
-            excess = fitted(k1, n1, pull) + fitted(n2 - k2, n2, pull) - offset
-            if abs(excess) > 1e-13:
+            excess = fitted(k1, n1, pull) + ratio * fitted(n2 - k2, n2, ratio * pull) - offset
+            if abs(excess) > 5e-14 * (1 + ratio):
                 return excess * sign > 0
             precise = (abs(level[0]) * unit << bits) // (level[1] * gap)
             return sign * _excess(Table(k1, n1, k2, n2), target, precise, bits) > -(1 << bits // 2)
@@ -233,13 +242,13 @@ class Boschloo(Ordering):
     _CONTEXT = Context(prec=60, Emin=MIN_EMIN, Emax=MAX_EMAX)
     _TIE = Decimal("1e-36")
 
-    def statistic(self, margin: Fraction) -> float:
+    def statistic(self, margin: Margin) -> float:
         return min(1.0, float(self._fisher))
 
-    def observed(self, margin: Fraction) -> Level:
+    def observed(self, margin: Margin) -> Level:
         return 0, 1
 
-    def cuts(self, level: Level, margin: Fraction, rows: range) -> Cuts:
+    def cuts(self, level: Level, margin: Margin, rows: range) -> Cuts:
         return self._cuts
 
     @cached_property
@@ -300,10 +309,16 @@ def _signed_root(top: int, bottom: int) -> float:
     return -size if top < 0 else size
 
 
-def _excess(table: Table, margin: Fraction, pull: int, bits: int) -> int:
-    """The difference fitted at a Lagrange multiplier, less the margin, in fixed point."""
-    total = -((margin.numerator + margin.denominator) << bits) // margin.denominator
-    for k, n in ((table.k1, table.n1), (table.n2 - table.k2, table.n2)):
+def _excess(table: Table, margin: Margin, pull: int, bits: int) -> int:
+    """The gap fitted at a Lagrange multiplier, in fixed point."""
+
+    def times(factor: Fraction, value: int) -> int:
+        return value * factor.numerator // factor.denominator
+
+    def fitted(k: int, n: int, pull: int) -> int:
         root = math.isqrt((pull - (n << bits)) ** 2 + (4 * pull * (n - k) << bits))
-        total += (2 * k << 2 * bits) // (pull + (n << bits) + root)
-    return total
+        return (2 * k << 2 * bits) // (pull + (n << bits) + root)
+
+    second = fitted(table.n2 - table.k2, table.n2, times(margin.ratio, pull)) - (1 << bits)
+    first = fitted(table.k1, table.n1, pull)
+    return first + times(margin.ratio, second) - times(margin.shift, 1 << bits)

@@ -1,7 +1,6 @@
 """The exact unconditional test of paired proportions."""
 
 import math
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -11,27 +10,9 @@ from scipy import special
 from ppcheck._numerics import clopper_pearson
 from ppcheck._validate import Alternative, Floats
 from ppcheck.berger_boos import _counts
-from ppcheck.berger_boos._certified import Binomial, Line, certified_maximum, windows
+from ppcheck.berger_boos._certified import Binomial, Line, certified_maximum
+from ppcheck.berger_boos._regions import ByTotal
 from ppcheck.berger_boos._result import BergerBoosResult, check_options, check_theta
-
-
-@dataclass(frozen=True)
-class _Discordant:
-    """The extreme tables, by their probability given each number of discordant pairs."""
-
-    pairs: Binomial
-    weights: Floats
-
-    @property
-    def sizes(self) -> tuple[int, ...]:
-        return (self.pairs.n,)
-
-    def probability(self, success: Floats, failure: Floats, depth: float) -> Floats:
-        result = np.empty(success.shape[1])
-        for at in self.pairs.batches(result.size, depth):
-            first, mass = self.pairs.masses(success[0, at], failure[0, at], depth)
-            result[at] = (mass * windows(self.weights, first, mass.shape[1])).sum(axis=1)
-        return result
 
 
 def _line(alternative: str, n10: int, n01: int, n: int) -> Line:
@@ -49,7 +30,7 @@ def _line(alternative: str, n10: int, n01: int, n: int) -> Line:
     weights = np.where(wins <= 0, 1.0, np.where(wins > discordant, 0.0, tail))
     if alternative == "two-sided":
         weights = np.minimum(2 * weights, 1.0)
-    return Line(_Discordant(Binomial(n), weights))
+    return Line(ByTotal(Binomial(n), weights))
 
 
 def _outcome(

@@ -1,13 +1,13 @@
-"""The probability of the tables beyond a staircase, on the line p1 - p2 = margin."""
+"""The probability of the tables beyond a staircase, on the line of a margin."""
 
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from ppcheck._validate import Floats
 from ppcheck.berger_boos._certified import Binomial, windows
+from ppcheck.berger_boos._margin import Margin
 from ppcheck.berger_boos._orderings import ORDERINGS, Cuts, Ordering, Table
 
 
@@ -44,6 +44,25 @@ class Region:
         return result
 
 
+@dataclass(frozen=True)
+class ByTotal:
+    """A set of tables, by its probability given each value of one binomial total."""
+
+    total: Binomial
+    weights: Floats
+
+    @property
+    def sizes(self) -> tuple[int, ...]:
+        return (self.total.n,)
+
+    def probability(self, success: Floats, failure: Floats, depth: float) -> Floats:
+        result = np.empty(success.shape[1])
+        for at in self.total.batches(result.size, depth):
+            first, mass = self.total.masses(success[0, at], failure[0, at], depth)
+            result[at] = (mass * windows(self.weights, first, mass.shape[1])).sum(axis=1)
+        return result
+
+
 class Tails(NamedTuple):
     """An observed table under one ordering, read in both directions."""
 
@@ -57,37 +76,38 @@ class Tails(NamedTuple):
         arms = Binomial(table.n1), Binomial(table.n2)
         return cls(ordering(table), ordering(table.mirrored()), arms)
 
-    def mirrored(self) -> "Tails":
-        return Tails(self.falling, self.rising, self.arms)
-
     def reflect(self, cuts: Cuts) -> Cuts:
         """Turn an upper staircase of the mirrored table into a lower one of the table itself."""
         return self.arms[0].n + 1 - cuts[::-1]
 
-    def region(self, margin: Fraction, alternative: str) -> Region:
+    def region(self, margin: Margin, alternative: str) -> Region:
         """The tables at least as extreme as the observed one."""
         table = self.rising.table
         rows = range(table.n2 + 1)
-        if alternative == "greater" or (alternative != "less" and table.difference >= margin):
+        if alternative == "greater" or (alternative != "less" and table.gap(margin) >= 0):
             level = self.rising.observed(margin)
         else:
-            level = self.falling.observed(-margin)
+            level = self.falling.observed(margin.mirrored())
         upper = lower = None
         if alternative != "less":
             upper = self.rising.cuts(level, margin, rows)
         if alternative != "greater":
-            lower = self.reflect(self.falling.cuts(level, -margin, rows))
+            lower = self.reflect(self.falling.cuts(level, margin.mirrored(), rows))
         if upper is not None and lower is not None:
             lower = np.minimum(lower, upper)
         return Region(self.arms, upper, lower)
 
 
-def pooled_range(table: Table, margin: float) -> tuple[float, float]:
-    """The values that (n1 p1 + n2 p2) / (n1 + n2) can take when p1 - p2 is the margin."""
-    share = (table.n1 if margin > 0 else table.n2) / (table.n1 + table.n2)
-    return abs(margin) * share, 1 - abs(margin) * (1 - share)
+def pooled_range(table: Table, margin: Margin) -> tuple[float, float]:
+    """The values that (n1 p1 + n2 p2) / (n1 + n2) can take on the margin's line."""
+    least, _, spare = (
+        float(table.n1 * part[0, 0] + table.n2 * part[1, 0]) / (table.n1 + table.n2)
+        for part in margin.segment
+    )
+    return least, 1 - spare
 
 
-def position_of(pooled: Floats, table: Table, margin: float) -> Floats:
+def position_of(pooled: Floats, table: Table, margin: Margin) -> Floats:
     """Where pooled probabilities lie along that range, from 0 to 1, or its nearer end."""
-    return np.clip((pooled - pooled_range(table, margin)[0]) / (1 - abs(margin)), 0.0, 1.0)
+    least, most = pooled_range(table, margin)
+    return np.clip((pooled - least) / (most - least), 0.0, 1.0)

@@ -1,8 +1,10 @@
 """The exact unconditional test of two binomial proportions."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,9 +15,16 @@ from ppcheck._validate import Alternative, Floats
 from ppcheck.berger_boos import _counts
 from ppcheck.berger_boos._certified import Line, Maximum, certified_maximum
 from ppcheck.berger_boos._inversion import lower_limit
+from ppcheck.berger_boos._margin import NO_MARGIN, Margin
+from ppcheck.berger_boos._measures import MEASURES
+from ppcheck.berger_boos._minimum_likelihood import MAX_TABLES, minimum_likelihood
 from ppcheck.berger_boos._orderings import ORDERINGS, Table
 from ppcheck.berger_boos._regions import Tails, pooled_range, position_of
 from ppcheck.berger_boos._result import BergerBoosResult, Interval, check_options, check_theta
+
+_DOUBLED_WITH_MARGIN = ("boschloo", "unpooled_z")
+_RULES = {"absolute": "absolute value", "doubled": "doubled", "minlike": "minimum likelihood"}
+_LARGEST_RATIO = 10**6
 
 
 @dataclass(frozen=True)
@@ -25,8 +34,10 @@ class _Test:
     statistic: str
     beta: float
     alternative: str
-    margin: Fraction
+    margin: Margin
     rtol: float
+    measure: str
+    two_sided: str | None
 
     @property
     def doubled(self) -> bool:
@@ -36,25 +47,22 @@ class _Test:
         """Whether the p-value is twice the smaller one-sided maximum.
 
         Wald's |Z| is infinite in the corner tables, which a margin near -1 or 1 makes likely:
-        ordered by it, no data could reject such a margin.
+        ordered by it, no data could reject such a margin. Fisher's p-value ignores a margin.
         """
-        return self.alternative == "two-sided" and (
-            self.statistic == "boschloo" or (self.statistic == "unpooled_z" and with_margin)
-        )
+        forced = with_margin and self.statistic in _DOUBLED_WITH_MARGIN
+        return self.alternative == "two-sided" and (self.two_sided == "doubled" or forced)
 
     def outcome(self, *counts: int) -> _counts.Outcome:
-        table, margin = Table(*counts), float(self.margin)
-        tails = Tails.of(table, self.statistic)
-        side, _, found = self._maximum(tails)
+        table = Table(*counts)
+        statistic, _, found = self._maximum(table)
         factor = 2 if self.doubled else 1
         upper, lower = min(1.0, factor * found.upper), min(1.0, factor * found.lower)
-        reads_down = self.statistic == "boschloo" and side == "less"
-        least, most = pooled_range(table, margin)
+        least, most = pooled_range(table, self.margin)
         low, high = np.clip(self._pooled_set(table), least, most)
         return _counts.Outcome(
-            statistic=(tails.falling if reads_down else tails.rising).statistic(self.margin),
+            statistic=statistic,
             maximum=upper,
-            maximizer=min(max(least + found.position * (1 - abs(margin)), low), high),
+            maximizer=min(max(least + found.position * (most - least), low), high),
             error=upper - lower,
             estimate=min(max((table.k1 + table.k2) / (table.n1 + table.n2), least), most),
             low=low,
@@ -62,68 +70,85 @@ class _Test:
         )
 
     def curve(self, theta: Floats, *counts: int) -> Floats:
-        table, margin = Table(*counts), float(self.margin)
-        least, most = pooled_range(table, margin)
-        rounding = 1e-15 if margin else 0.0
+        table = Table(*counts)
+        least, most = pooled_range(table, self.margin)
+        rounding = 1e-15 if self.margin else 0.0
         check_theta(theta, least - rounding, most + rounding)
-        tails = Tails.of(table, self.statistic)
-        position = position_of(theta, table, margin)
+        position = position_of(theta, table, self.margin)
         if self.doubled:
-            return 2 * self._maximum(tails)[1].probability(position)
-        return Line(tails.region(self.margin, self.alternative), margin).probability(position)
+            return 2 * self._maximum(table)[1].probability(position)
+        return next(self._sides(table))[1].probability(position)
 
     def interval(self, alpha: float, *counts: int) -> tuple[float, float]:
-        tails = Tails.of(Table(*counts), self.statistic)
+        table, measure = Table(*counts), MEASURES[self.measure]
         doubled = self._doubles(with_margin=True)
-        limit = partial(
-            lower_limit,
-            beta=self.beta,
-            allowed=(alpha - self.beta) / (2 if doubled else 1),
-            both_tails=self.alternative == "two-sided" and not doubled,
-        )
-        low = -1.0 if self.alternative == "less" else limit(tails)
-        high = 1.0 if self.alternative == "greater" else -limit(tails.mirrored())
-        # Where the test of no difference has a form of its own, it alone decides on zero.
-        at_zero = replace(self, margin=Fraction(0))
-        if doubled != at_zero.doubled and self.beta + at_zero.outcome(*counts).maximum > alpha:
-            return min(low, 0.0), max(high, 0.0)
+
+        def limit(table: Table) -> float:
+            return lower_limit(
+                Tails.of(table, self.statistic),
+                measure,
+                self.beta,
+                allowed=(alpha - self.beta) / (2 if doubled else 1),
+                both_tails=self.alternative == "two-sided" and not doubled,
+            )
+
+        low, high = measure.limits
+        if self.alternative != "less":
+            low = limit(table)
+        if self.alternative != "greater":
+            high = measure.swapped(limit(table.swapped()))
+        # Where the test of equality has a form of its own, it alone decides on equality.
+        equality, equal = replace(self, margin=NO_MARGIN), float(measure.equal)
+        if doubled != equality.doubled and self.beta + equality.outcome(*counts).maximum > alpha:
+            return min(low, equal), max(high, equal)
         return low, high
 
     def _pooled_set(self, table: Table) -> Floats:
         return clopper_pearson(table.k1 + table.k2, table.n1 + table.n2, self.beta)
 
-    def _maximum(self, tails: Tails) -> tuple[str, Line, Maximum]:
-        """The side that decides, its curve, and that curve's maximum over the confidence set."""
-        table, margin = tails.rising.table, float(self.margin)
-        low, high = position_of(self._pooled_set(table), table, margin).tolist()
-        if self.alternative == "two-sided" and not (margin or self.doubled or self.beta):
+    def _sides(self, table: Table) -> Iterator[tuple[float, Line]]:
+        """The statistic and its curve. A doubled test has two, the likelier to decide first."""
+        if self.two_sided == "minlike":
+            fisher, tables = minimum_likelihood(table)
+            yield fisher, Line(tables)
+            return
+        tails, sides = Tails.of(table, self.statistic), [self.alternative]
+        if self.doubled:
+            sides = ["greater", "less"] if table.gap(self.margin) >= 0 else ["less", "greater"]
+        for side in sides:
+            reads_down = self.statistic == "boschloo" and side == "less"
+            statistic = (tails.falling if reads_down else tails.rising).statistic(self.margin)
+            yield statistic, Line(tails.region(self.margin, side), self.margin)
+
+    def _maximum(self, table: Table) -> tuple[float, Line, Maximum]:
+        """The deciding side's statistic and curve, and its maximum over the confidence set."""
+        low, high = position_of(self._pooled_set(table), table, self.margin).tolist()
+        if self.alternative == "two-sided" and not (self.margin or self.doubled or self.beta):
             high = 0.5  # the curve is symmetric
         beta = self.beta / 2 if self.doubled else self.beta
         middle = np.array((low + high) / 2)
 
-        sides = [self.alternative]
-        if self.doubled:
-            sides = ["greater", "less"] if table.difference >= self.margin else ["less", "greater"]
-        searched: list[tuple[str, Line, Maximum]] = []
-        for side in sides:
-            line = Line(tails.region(self.margin, side), margin)
+        searched: list[tuple[float, Line, Maximum]] = []
+        for statistic, line in self._sides(table):
             # One value is usually enough to show that the far side is the larger.
             if searched and line.probability(middle) > 1.001 * searched[0][2].upper:
                 break
             found = certified_maximum([line], low, high, rtol=self.rtol, beta=beta)
-            searched.append((side, line, found))
-        side, line, found = min(searched, key=lambda result: result[2].upper)
-        return side, line, found._replace(lower=min(result[2].lower for result in searched))
+            searched.append((statistic, line, found))
+        statistic, line, found = min(searched, key=lambda result: result[2].upper)
+        return statistic, line, found._replace(lower=min(result[2].lower for result in searched))
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class TwoBinomialsResult(BergerBoosResult):
-    """A `BergerBoosResult` that can also give a confidence interval for ``p1 - p2``.
+    """A `BergerBoosResult` that can also give a confidence interval for its `measure`.
 
     Attributes
     ----------
     margin : float
-        The difference ``p1 - p2`` under the null.
+        Its value under the null.
+    measure : {"difference", "ratio"}
+        ``p1 - p2`` or ``p1 / p2``.
 
     Examples
     --------
@@ -133,6 +158,7 @@ class TwoBinomialsResult(BergerBoosResult):
     """
 
     margin: float
+    measure: str
     _test: _Test
     _tables: NDArray[np.int64]
 
@@ -150,7 +176,7 @@ class TwoBinomialsResult(BergerBoosResult):
         Returns
         -------
         (low, high)
-            A named tuple of limits for ``p1 - p2``.
+            A named tuple of limits for ``p1 - p2``, or for ``p1 / p2`` if that is the `measure`.
 
         Examples
         --------
@@ -158,6 +184,9 @@ class TwoBinomialsResult(BergerBoosResult):
         >>> low, high = berger_boos.two_binomials(14, 47, 48, 283).confidence_interval()
         >>> round(low, 3), round(high, 3)
         (0.006, 0.277)
+        >>> ratio = berger_boos.two_binomials(14, 47, 48, 283, measure="ratio")
+        >>> [round(limit, 2) for limit in ratio.confidence_interval()]
+        [1.03, 2.85]
         """
         alpha = 1 - _validate.fraction(confidence_level, "confidence_level")
         if alpha <= self.beta * (1 + 1e-9):
@@ -178,10 +207,12 @@ def two_binomials(
     beta: float = 0.001,
     *,
     alternative: Alternative = "two-sided",
-    margin: float = 0.0,
+    margin: float | None = None,
+    measure: Literal["difference", "ratio"] = "difference",
+    two_sided: Literal["absolute", "doubled", "minlike"] | None = None,
     rtol: float = 1e-6,
 ) -> TwoBinomialsResult:
-    """Test ``p1 - p2 = margin`` exactly, without conditioning on the total of successes.
+    """Test ``p1 - p2`` or ``p1 / p2`` exactly, without conditioning on the total of successes.
 
     The nuisance parameter is the pooled probability ``(n1 p1 + n2 p2) / (n1 + n2)``, and its
     confidence set is the Clopper-Pearson interval from ``k1 + k2``. The maximum is certified: the
@@ -193,16 +224,24 @@ def two_binomials(
         Successes and trials in each arm, up to a million trials. Arrays broadcast.
     statistic : {"pooled_z", "unpooled_z", "boschloo", "difference"}
         How tables are ordered: by the score statistic (Farrington and Manning's with a margin),
-        Wald's statistic, Fisher's one-sided p-value, or ``k1/n1 - k2/n2 - margin``. A two-sided
-        test orders by the absolute value, but Boschloo's, and Wald's with a margin, double the
-        smaller one-sided maximum. With a margin, and for intervals, prefer the default.
+        Wald's statistic, Fisher's p-value, or ``k1/n1 - k2/n2 - margin``. With a margin, and for
+        intervals, prefer the default. For a ratio the score is Koopman's, the difference is
+        ``k1/n1 - margin * k2/n2``, and Wald's is not offered.
     beta : float
         One minus the level of the confidence set, in [0, 1). Zero gives the plain supremum.
     alternative : {"two-sided", "less", "greater"}
-        "greater" is ``p1 - p2 > margin``.
-    margin : float
-        The difference under the null, in (-1, 1). For non-inferiority of the first arm within
-        0.1, give ``margin=-0.1, alternative="greater"``.
+        "greater" says that the `measure` exceeds `margin`.
+    margin : float, optional
+        The `measure` under the null: a difference in (-1, 1), by default 0, or a ratio from 1e-6
+        to 1e6, by default 1. For non-inferiority of the first arm within 0.1, give
+        ``margin=-0.1, alternative="greater"``.
+    measure : {"difference", "ratio"}
+        The risk difference ``p1 - p2``, or the risk ratio ``p1 / p2``.
+    two_sided : {"absolute", "doubled", "minlike"}, optional
+        Order tables by the statistic's absolute value; double the smaller one-sided maximum; or,
+        for Boschloo's test with no margin, order by Fisher's two-sided p-value, which sums the
+        tables that are no likelier. The default is "absolute", but "doubled" for Boschloo's test,
+        and for Wald's with a margin.
     rtol : float
         The largest ``error`` allowed, relative to the p-value. A maximum too small to compute is
         reported as 1e-280, with an error as large.
@@ -220,29 +259,80 @@ def two_binomials(
     0.06114
     >>> berger_boos.two_binomials([7, 0], [15, 10], [12, 5], [15, 12]).pvalue.round(4)
     array([0.0692, 0.0244])
+    >>> round(two_binomials(24, 61, 10, 35, "boschloo", beta=0, two_sided="minlike").pvalue, 5)
+    0.33805
     """
     tables = _counts.stack_counts(("n1", "n2"), k1=k1, n1=n1, k2=k2, n2=n2)
     _counts.check_at_most(tables[..., 0], tables[..., 1], "k1", "n1")
     _counts.check_at_most(tables[..., 2], tables[..., 3], "k2", "n2")
     statistic = _validate.choice(statistic, "statistic", ORDERINGS)
     beta, side = check_options(beta, alternative)
-    # 0.1 must mean one tenth, or tables that tie on paper would not tie here.
-    ratio = Fraction(_validate.number(margin, "margin")).limit_denominator(10**12)
-    if abs(ratio) >= 1:
-        raise ValueError(f"margin is a difference of proportions in (-1, 1), not {float(ratio):g}")
+    value = _read_margin(margin, _validate.choice(measure, "measure", MEASURES), statistic)
+    line = MEASURES[measure].margin(value) if value != MEASURES[measure].equal else NO_MARGIN
+    rule = _read_rule(two_sided, statistic, side, bool(line))
+    if (
+        rule == "minlike"
+        and (most := (tables[..., 1] * tables[..., 3]).max(initial=0)) > MAX_TABLES
+    ):
+        raise ValueError(
+            f"two_sided='minlike' needs n1 * n2 of at most {MAX_TABLES:,}, but it is {most:,}: "
+            "use two_sided='doubled'"
+        )
     rtol = _counts.check_rtol(rtol, tables[..., 1] + tables[..., 3])
 
-    test = _Test(statistic, beta, side, ratio, rtol)
+    test = _Test(statistic, beta, side, line, rtol, measure, rule)
     method = f"Two binomials, {ORDERINGS[statistic].name}"
+    if two_sided:
+        method += f" ({_RULES[two_sided]})"
+    if line:
+        method += f", {'risk ratio' if measure == 'ratio' else 'margin'} {float(value):g}"
     return TwoBinomialsResult(
         **_counts.result_fields(tables, test.outcome),
         guarantee="exact",
         beta=beta,
         alternative=side,
-        method=f"{method}, margin {float(ratio):g}" if ratio else method,
+        method=method,
         nuisance="the pooled success probability",
-        margin=float(ratio),
+        margin=float(value),
+        measure=measure,
         _curve=partial(_counts.curves, tables, test.curve),
         _test=test,
         _tables=tables,
     )
+
+
+def _read_margin(margin: float | None, measure: str, statistic: str) -> Fraction:
+    if measure == "ratio" and statistic == "unpooled_z":
+        raise ValueError("statistic='unpooled_z' is for a difference: for a ratio, use 'pooled_z'")
+    if margin is None:
+        return MEASURES[measure].equal
+    margin = _validate.number(margin, "margin")
+    # 0.1 must mean one tenth, or tables that tie on paper would not tie here.
+    value = Fraction(margin).limit_denominator(10**12)
+    if measure == "difference" and abs(value) >= 1:
+        raise ValueError(
+            f"margin is a difference of proportions in (-1, 1), not {margin:g}: "
+            "for a risk ratio, give measure='ratio'"
+        )
+    if measure == "ratio" and not 1 / _LARGEST_RATIO <= margin <= _LARGEST_RATIO:
+        raise ValueError(f"margin is a risk ratio from 1e-6 to 1e6, not {margin:g}")
+    return value
+
+
+def _read_rule(rule: str | None, statistic: str, alternative: str, with_margin: bool) -> str | None:
+    if alternative != "two-sided":
+        if rule is not None:
+            raise ValueError(f"two_sided does not apply to {alternative=}: leave it out")
+        return None
+    if rule is None:
+        return "doubled" if statistic == "boschloo" else "absolute"
+    _validate.choice(rule, "two_sided", _RULES)
+    own = "minlike" if statistic == "boschloo" else "absolute"
+    if rule not in (own, "doubled"):
+        raise ValueError(f"two_sided must be {own!r} or 'doubled' for {statistic=}, not {rule!r}")
+    if rule == own and with_margin and statistic in _DOUBLED_WITH_MARGIN:
+        raise ValueError(
+            f"two_sided={rule!r} cannot test a margin with {statistic=}: use two_sided='doubled', "
+            "or the default statistic"
+        )
+    return rule

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from ppcheck.berger_boos import two_binomials
-from ppcheck.berger_boos._certified import Line
+from ppcheck.berger_boos._certified import Line, _bound_cells
+from ppcheck.berger_boos._margin import Margin
 from ppcheck.berger_boos._orderings import Table
 from ppcheck.berger_boos._regions import Tails
 from tests.berger_boos import brute_force
@@ -95,7 +96,7 @@ def test_every_small_table_in_exact_arithmetic(sizes, margin, beta, statistic, a
 def test_ties_are_settled_exactly(n1, n2, margin, statistic):
     k1s = np.arange(n1 + 1)[:, None]
     for k1, k2 in brute_force.tables(n1, n2):
-        cuts = Tails.of(Table(k1, n1, k2, n2), statistic).region(margin, "greater").upper
+        cuts = Tails.of(Table(k1, n1, k2, n2), statistic).region(Margin(margin), "greater").upper
         expected = brute_force.extreme_tables(k1, n1, k2, n2, statistic, margin, "greater")
         assert tuple(map(tuple, np.argwhere(k1s >= cuts).tolist())) == expected
 
@@ -128,7 +129,9 @@ def test_the_pooled_interval_covers_when_the_proportions_differ(beta):
 @pytest.mark.parametrize("margin", [0, 0.15])
 def test_the_bound_on_a_complex_disc_holds(margin):
     n1, n2 = 25, 40
-    region = Tails.of(Table(14, n1, 8, n2), "pooled_z").region(Fraction(margin), "two-sided")
+    region = Tails.of(Table(14, n1, 8, n2), "pooled_z").region(
+        Margin(Fraction(margin)), "two-sided"
+    )
     k1, k2 = np.nonzero(
         (np.arange(n1 + 1)[:, None] >= region.upper) | (np.arange(n1 + 1)[:, None] < region.lower)
     )
@@ -139,7 +142,9 @@ def test_the_bound_on_a_complex_disc_holds(margin):
         p2 = (1 - margin) * (centre + radius * np.exp(1j * np.linspace(0, np.pi, 50)))[:, None]
         p1 = p2 + margin
         terms = ways * p1**k1 * (1 - p1) ** (n1 - k1) * p2**k2 * (1 - p2) ** (n2 - k2)
-        bound = Line(region, margin).modulus_bound(np.array([centre]), np.array([radius]), 100)
+        bound = Line(region, Margin(Fraction(margin))).modulus_bound(
+            np.array([centre]), np.array([radius]), 100
+        )
         assert np.abs(terms).sum(axis=1).max() <= bound[0]
 
 
@@ -266,3 +271,9 @@ def test_the_curve_refuses_bad_values():
         two_binomials(1, 5, 1, 5, margin=0.2).pvalue_at(0.05)
     with pytest.raises(ValueError, match="does not broadcast"):
         two_binomials([1, 2], 5, 1, 5).pvalue_at([0.1, 0.2, 0.3])
+
+
+def test_a_cell_too_wide_to_interpolate_is_still_bracketed():
+    line = Line(Tails.of(Table(3, 40, 1, 300), "pooled_z").region(Margin(), "greater"))
+    lower, upper, _ = _bound_cells([line], np.zeros(1), np.ones(1), 100, 1e-12)
+    assert lower[0] <= line.probability(np.linspace(0, 1, 2001)).max() <= upper[0]
