@@ -63,6 +63,16 @@ def equal_size_pvalue(statistic: Statistic, low: float, high: float) -> float:
     return _upper_pvalue(_mirrored(at_high), _mirrored(at_low), -top, statistic.spread)
 
 
+def two_one_sided_pvalue(statistic: Statistic, low: float, high: float) -> float:
+    """Return the p-value of the opposite hypothesis: the parameter is not in (low, high)."""
+    top = statistic.observed
+    above_low = (
+        0.0 if low == -math.inf else statistic.distribution(low)(top - statistic.discrete)[1]
+    )
+    below_high = 0.0 if high == math.inf else statistic.distribution(high)(top)[0]
+    return max(above_low, below_high)
+
+
 def _mass(tails: Tails, start: float, stop: float) -> float:
     (below_start, above_start), (below_stop, above_stop) = tails(start), tails(stop)
     return below_stop - below_start if below_stop < above_start else above_start - above_stop

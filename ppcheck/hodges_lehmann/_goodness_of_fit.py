@@ -13,6 +13,7 @@ from scipy import special
 from ppcheck import _validate as validate
 from ppcheck._validate import Floats, RandomSeed
 from ppcheck.hodges_lehmann._bounds import first_accepted
+from ppcheck.hodges_lehmann._close_fit import close_fit_pvalue
 from ppcheck.hodges_lehmann._distances import Custom, Distance, Expansion, Quadratic
 from ppcheck.hodges_lehmann._families import (
     Family,
@@ -75,7 +76,8 @@ def goodness_of_fit(
     -------
     Result
         Asymptotic. The estimate is the distance of the observed frequencies, which is biased
-        upward. If that is within the tolerance, the statistic is 0 and the p-value is 1.
+        upward. If that is within the tolerance, the statistic is 0 and the p-value is 1. The
+        equivalence test allows for that bias, and errs on the safe side.
 
     Examples
     --------
@@ -113,6 +115,7 @@ def goodness_of_fit(
         if method != "likelihood_ratio":
             test.warn_if_unreliable(tolerance)
     statistic, pvalue = test(tolerance)
+    equivalence = partial(test.equivalence_pvalue, tolerance)
     simulated = isinstance(test, TriangleTest)
     return Result(
         statistic=statistic,
@@ -125,7 +128,9 @@ def goodness_of_fit(
         method="Triangle inequality test" if simulated else _METHODS[method],
         guarantee="Monte Carlo" if simulated else "asymptotic",
         mcse=TriangleTest.mcse(pvalue) if simulated else 0.0,
+        equivalence_mcse=TriangleTest.mcse(equivalence()) if simulated else 0.0,
         _invert=partial(_least_departure, test),
+        _equivalence=equivalence,
     )
 
 
@@ -159,6 +164,12 @@ class _SmoothTest:
                 return likelihood_ratio_test(self._counts, projection)
             statistic = projection.statistic
         return statistic, float(special.ndtr(-math.sqrt(statistic)))
+
+    def equivalence_pvalue(self, tolerance: float) -> float:
+        if tolerance == 0 or tolerance > 1e100:
+            return float(tolerance == 0)
+        level = tolerance**self._distance.power
+        return close_fit_pvalue(self._counts, self._distance, self._at_data, level)
 
     def _moments(self) -> tuple[float, float]:
         """The standard error and skewness of the linear part of d(q)."""

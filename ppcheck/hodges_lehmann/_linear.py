@@ -57,6 +57,7 @@ def linear_hypothesis(f: float, dfn: float, dfd: float, noncentrality: float = 0
         guarantee="exact",
         df=dfd,
         _invert=partial(first_accepted, pvalue_at, step=max(1.0, f / 4)),
+        _equivalence=partial(_equivalence_pvalue, f, dfn, dfd, noncentrality),
     )
 
 
@@ -164,6 +165,12 @@ def linear_hypothesis_from_design(
 
 def _pvalue(f: float, dfn: float, dfd: float, noncentrality: float) -> float:
     return noncentral_f_tails(f, dfn, dfd, noncentrality)[1]
+
+
+def _equivalence_pvalue(f: float, dfn: float, dfd: float, noncentrality: float) -> float:
+    if noncentrality == 0:  # however small F is, no noncentrality is below 0
+        return 1.0
+    return 0.0 if math.isinf(noncentrality) else noncentral_f_tails(f, dfn, dfd, noncentrality)[0]
 
 
 def _checked_design(

@@ -18,7 +18,12 @@ from ppcheck.hodges_lehmann._bounds import (
     first_accepted,
     hypothesis,
 )
-from ppcheck.hodges_lehmann._equal_size import Statistic, Tails, equal_size_pvalue
+from ppcheck.hodges_lehmann._equal_size import (
+    Statistic,
+    Tails,
+    equal_size_pvalue,
+    two_one_sided_pvalue,
+)
 from ppcheck.hodges_lehmann._result import Result
 from ppcheck.hodges_lehmann._samples import pooled_difference, summaries, summarise
 
@@ -310,11 +315,10 @@ def _test(
     estimate: float,
     df: int | None = None,
 ) -> Result:
+    bounds = _natural(stated, _linear(stated, stated.low), _linear(stated, stated.high))
     return Result(
         statistic=float(reported),
-        pvalue=_pvalue(
-            statistic, stated, _linear(stated, stated.low), _linear(stated, stated.high)
-        ),
+        pvalue=equal_size_pvalue(statistic, *bounds),
         estimate=estimate,
         bounds=(stated.low, stated.high),
         null=stated.null,
@@ -324,6 +328,7 @@ def _test(
         guarantee="exact",
         df=df,
         _invert=partial(_least_departure, statistic, stated),
+        _equivalence=partial(two_one_sided_pvalue, statistic, *bounds),
     )
 
 
@@ -334,10 +339,11 @@ def _linear(stated: Hypothesis, value: float) -> float:
     return math.log(value) if value > 0 else -math.inf
 
 
-def _pvalue(statistic: Statistic, stated: Hypothesis, low: float, high: float) -> float:
+def _natural(stated: Hypothesis, low: float, high: float) -> tuple[float, float]:
+    """Move on from there to the scale that spans the real line."""
     if stated.range == PROBABILITY:
         low, high = (float(special.logit(min(max(bound, 0.0), 1.0))) for bound in (low, high))
-    return equal_size_pvalue(statistic, low, high)
+    return low, high
 
 
 def _least_departure(statistic: Statistic, stated: Hypothesis, alpha: float) -> float:
@@ -346,7 +352,8 @@ def _least_departure(statistic: Statistic, stated: Hypothesis, alpha: float) -> 
 
     def pvalue_at(tolerance: float) -> float:
         low = -math.inf if open_below else centre - tolerance
-        return _pvalue(statistic, stated, low, math.inf if open_above else centre + tolerance)
+        high = math.inf if open_above else centre + tolerance
+        return equal_size_pvalue(statistic, *_natural(stated, low, high))
 
     if stated.range == PROBABILITY:
         # The test turns one-sided, and gains power, where a bound reaches 0 or 1.

@@ -2,17 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal, TypeAlias
 
-from ppcheck._validate import number
+from ppcheck._validate import fraction, number
 
 Scale: TypeAlias = Literal["difference", "ratio"]
 Guarantee: TypeAlias = Literal["exact", "asymptotic", "Monte Carlo"]
+Verdict: TypeAlias = Literal["material", "negligible", "undecided"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """A test of the null hypothesis that a parameter lies within bounds.
+    """A test of the null hypothesis that a parameter lies within bounds, and of its opposite.
 
     Attributes
     ----------
@@ -38,6 +40,8 @@ class Result:
         The degrees of freedom of the variance estimate, if there is one.
     mcse : float
         The Monte Carlo standard error of `pvalue`: 0 unless it was simulated.
+    equivalence_mcse : float
+        The same for `equivalence_pvalue`.
 
     Examples
     --------
@@ -46,6 +50,7 @@ class Result:
     Modified Student test that the mean is within [-1, 1]
     estimate 3.1, statistic 2.1, p-value 0.03119 (exact)
     With 95% confidence, the mean departs from 0 by at least 1.287.
+    Equivalence p-value 0.969. Verdict at the 5% level: material.
     """
 
     statistic: float
@@ -59,7 +64,51 @@ class Result:
     guarantee: Guarantee
     df: float | None = None
     mcse: float = 0.0
+    equivalence_mcse: float = field(default=0.0, repr=False)
     _invert: Callable[[float], float] = field(repr=False, compare=False)
+    _equivalence: Callable[[], float] = field(repr=False, compare=False)
+
+    @cached_property
+    def equivalence_pvalue(self) -> float:
+        """Small when the parameter lies strictly within `bounds`. It has the same `guarantee`.
+
+        It is the larger p-value of two one-sided tests (TOST), one at each bound. An open side
+        needs no test, and equal bounds give at least 1/2.
+
+        Examples
+        --------
+        >>> from ppcheck import hodges_lehmann
+        >>> result = hodges_lehmann.mean_from_stats(2, 2, 10, bounds=(-3, 3))
+        >>> round(result.equivalence_pvalue, 5)
+        0.07415
+        """
+        return float(self._equivalence())
+
+    def verdict(self, alpha: float = 0.05) -> Verdict:
+        """Say what the two tests establish. A wrong verdict has probability `alpha` at most.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The level of each test, below 0.5. Only one of their null hypotheses can be true
+            (but for a parameter exactly on a bound), so the level is not split.
+
+        Returns
+        -------
+        {"material", "negligible", "undecided"}
+            The parameter is shown to be outside `bounds`, or within them, or neither.
+
+        Examples
+        --------
+        >>> from ppcheck import hodges_lehmann
+        >>> [hodges_lehmann.student(x, 0.632, 9, bounds=(-3, 3)).verdict() for x in (1, 2, 5)]
+        ['negligible', 'undecided', 'material']
+        """
+        alpha = fraction(alpha, "alpha", below=0.5)
+        outside, within = self.pvalue <= alpha, self.equivalence_pvalue <= alpha
+        if outside == within:
+            return "undecided"
+        return "material" if outside else "negligible"
 
     def least_departure(self, confidence_level: float = 0.95) -> float:
         """Invert the test: the departure from `null` is at least this large.
@@ -101,9 +150,13 @@ class Result:
             )
         low, high = self.bounds
         error = f", standard error {self.mcse:.2g}" if self.mcse else ""
+        mcse = self.equivalence_mcse
+        second_error = f" (standard error {mcse:.2g})" if mcse else ""
         return (
             f"{self.method} that the {self.parameter} is within [{low:g}, {high:g}]\n"
             f"estimate {self.estimate:.4g}, statistic {self.statistic:.4g}, "
             f"p-value {self.pvalue:.4g} ({self.guarantee}{error})\n"
-            f"With 95% confidence, {finding}."
+            f"With 95% confidence, {finding}.\n"
+            f"Equivalence p-value {self.equivalence_pvalue:.4g}{second_error}. "
+            f"Verdict at the 5% level: {self.verdict()}."
         )

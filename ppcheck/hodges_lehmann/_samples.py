@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from ppcheck._validate import Floats, sample
+from ppcheck._validate import Floats, count, number, sample
 
 
 class Summary(NamedTuple):
@@ -47,6 +47,59 @@ def summaries(x: ArrayLike, y: ArrayLike | None, paired: bool) -> list[Summary]:
             f"paired samples need equal lengths, but x has {first.size} and y has {second.size}"
         )
     return [summarise(sample(first - second, "x - y"))]
+
+
+def stated_summaries(
+    first: tuple[object, ...], second: tuple[object, ...], paired: bool, correlation: float | None
+) -> list[Summary]:
+    """The same, from each sample's mean, standard deviation and size as the user gives them."""
+    missing = [value is None for value in second]
+    if all(missing):
+        if correlation is not None:
+            raise TypeError("correlation needs a second sample: give mean2, std2 and nobs2")
+        return [_varying(_stated(1, *first), "std1 is 0")]
+    if any(missing):
+        raise TypeError(
+            "give all of mean2, std2 and nobs2, or none of them and bounds= by its name"
+        )
+    x, y = _stated(1, *first), _stated(2, *second)
+    if correlation is None:
+        if paired:
+            raise TypeError(
+                "paired samples need their correlation=; or give the mean, standard deviation and "
+                "number of their differences alone"
+            )
+        return [x, y]
+    correlation = number(correlation, "correlation")
+    if abs(correlation) > 1:
+        raise ValueError(f"correlation must be in [-1, 1], not {correlation:g}")
+    if x.size != y.size:
+        raise ValueError(
+            f"paired samples need equal sizes, but nobs1 is {x.size} and nobs2 is {y.size}"
+        )
+    # In this form nothing cancels when the correlation is near 1.
+    sd = math.hypot(x.sd - y.sd, math.sqrt(2 * (1 - correlation) * x.sd) * math.sqrt(y.sd))
+    differences = Summary(x.mean - y.mean, sd, x.size)
+    return [_varying(differences, "std1, std2 and correlation make the differences constant")]
+
+
+def _stated(index: int, mean: object, sd: object, size: object) -> Summary:
+    part = Summary(
+        number(mean, f"mean{index}"),
+        number(sd, f"std{index}"),
+        count(size, f"nobs{index}", minimum=1),
+    )
+    if part.sd < 0:
+        raise ValueError(f"std{index} must not be negative, but is {part.sd:g}")
+    return part
+
+
+def _varying(part: Summary, cause: str) -> Summary:
+    if part.size < 2:
+        raise ValueError("nobs1 must be at least 2, to estimate a variance")
+    if part.sd == 0:
+        raise ValueError(f"{cause}, so the data say nothing about their spread")
+    return part
 
 
 def pooled_difference(first: Summary, second: Summary | None = None) -> Difference:

@@ -15,7 +15,13 @@ from ppcheck._validate import Floats
 from ppcheck.hodges_lehmann._boundary import Boundary, least_tolerance, modified_pvalue
 from ppcheck.hodges_lehmann._bounds import REAL, Bounds, Hypothesis, hypothesis
 from ppcheck.hodges_lehmann._result import Result
-from ppcheck.hodges_lehmann._samples import Summary, pooled_difference, require_spread, summaries
+from ppcheck.hodges_lehmann._samples import (
+    Summary,
+    pooled_difference,
+    require_spread,
+    stated_summaries,
+    summaries,
+)
 
 Method: TypeAlias = Literal["modified", "composite"]
 
@@ -84,6 +90,8 @@ def student(
         guarantee="exact",
         df=df,
         _invert=partial(_least_departure, estimate, se, df, stated, method),
+        # The test at the nearer bound has the larger p-value.
+        _equivalence=partial(t_sf, -t, df),
     )
 
 
@@ -130,23 +138,31 @@ def mean_from_stats(
     mean1: float,
     std1: float,
     nobs1: int,
-    mean2: float,
-    std2: float,
-    nobs2: int,
+    mean2: float | None = None,
+    std2: float | None = None,
+    nobs2: int | None = None,
     bounds: Bounds = None,
     *,
     null: float | None = None,
+    paired: bool = False,
+    correlation: float | None = None,
     equal_var: bool = True,
     method: Method = "modified",
 ) -> Result:
-    """Test that the difference of two normal means lies within bounds, from summaries.
+    """Test that a normal mean, or the difference of two, lies within bounds, from summaries.
 
     Parameters
     ----------
-    mean1, std1, nobs1, mean2, std2, nobs2 : float
-        Each sample's mean, standard deviation (with ddof=1) and size.
+    mean1, std1, nobs1 : float
+        The mean, standard deviation (with ddof=1) and size of a sample, or of paired differences.
+    mean2, std2, nobs2 : float, optional
+        The same for a second sample, whose mean is subtracted.
     bounds, null, equal_var, method
         As in `mean`.
+    paired : bool, default False
+        The summaries are of paired differences, or of two paired samples.
+    correlation : float, optional
+        Pearson's correlation between two paired samples, which they need. It implies `paired`.
 
     Returns
     -------
@@ -157,18 +173,14 @@ def mean_from_stats(
     --------
     >>> round(mean_from_stats(14.35, 1.73, 6, 10.9, 0.83, 6, bounds=(-1, 1)).pvalue, 4)
     0.0054
+    >>> pairs = mean_from_stats(12, 2, 10, 10, 2, 10, (-3, 3), paired=True, correlation=0.5)
+    >>> round(pairs.equivalence_pvalue, 5)
+    0.07415
     """
-    parts = []
-    for index, (centre, sd, size) in enumerate([(mean1, std1, nobs1), (mean2, std2, nobs2)], 1):
-        part = Summary(
-            validate.number(centre, f"mean{index}"),
-            validate.number(sd, f"std{index}"),
-            validate.count(size, f"nobs{index}", minimum=1),
-        )
-        if part.sd < 0:
-            raise ValueError(f"std{index} must not be negative, but is {part.sd:g}")
-        parts.append(part)
-    return _from_summaries(parts, bounds, null, equal_var, method)
+    parts = stated_summaries((mean1, std1, nobs1), (mean2, std2, nobs2), paired, correlation)
+    result = _from_summaries(parts, bounds, null, equal_var, method)
+    is_paired = paired or correlation is not None
+    return replace(result, parameter="mean difference") if is_paired else result
 
 
 def student_critical(

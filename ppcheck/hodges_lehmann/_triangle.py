@@ -36,12 +36,19 @@ class TriangleTest:
         """Return the excess of the observed norm over the tolerated one, and its p-value."""
         root = 1 / self._distance.order
         excess = max(self.observed**root - tolerance**root, 0.0)
+        return excess, self._error_reaches(excess)
+
+    def equivalence_pvalue(self, tolerance: float) -> float:
+        """The true norm, too, exceeds the observed one by no more than the error's."""
+        root = 1 / self._distance.order
+        return self._error_reaches(max(tolerance**root - self.observed**root, 0.0))
+
+    def _error_reaches(self, excess: float) -> float:
         exceeding = (self._norms >= excess * (1 - 1e-9)).sum(axis=1).max()
         # Past the simulation's reach: the Bretagnolle-Huber-Carol bound on the L1 error.
-        log_bound = (
-            self._ideal.size * math.log(2) - self._n * (excess / self._largest_norm) ** 2 / 2
-        )
-        return excess, min(float(exceeding + 1) / (_DRAWS + 1), math.exp(min(log_bound, 0.0)))
+        reach = excess / self._largest_norm
+        log_bound = self._ideal.size * math.log(2) - self._n * reach * reach / 2
+        return min(float(exceeding + 1) / (_DRAWS + 1), math.exp(min(log_bound, 0.0)))
 
     @staticmethod
     def mcse(pvalue: float) -> float:
