@@ -300,3 +300,9 @@ def test_a_depleted_rare_cell_has_its_exact_tail():
     # The ratio's root is skewed towards rejecting here. The null ends at a probability of 0.002.
     result = goodness_of_fit([12, 9988], [0.003, 0.997], tolerance=0.001**2 / (0.003 * 0.997))
     assert result.pvalue == pytest.approx(stats.binom.cdf(12, 10_000, 0.002), rel=0.03)
+
+
+def test_the_observed_error_counts_among_the_simulated_ones():
+    # Beyond every simulated error, but not so far that the analytic bound takes over.
+    result = goodness_of_fit([50, 10, 10, 10], tolerance=0.05, distance=total_variation)
+    assert result.pvalue == 1 / 2000

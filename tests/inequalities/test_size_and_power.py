@@ -171,3 +171,11 @@ def test_shapes_seeds_and_the_error_of_no_rejections():
     assert first.power[1] == 0 < first.error[1]
     with pytest.raises(ValueError, match="means must have 2 values"):
         power([1, 2, 3], np.eye(2), "signs")
+
+
+def test_a_two_sided_p_value_pays_for_the_pair_that_the_null_can_split():
+    # The spanning tree of least correlation joins 0 to 1 and 1 to 2. The larger of them decides.
+    covariance = np.array([[1, 0.85, 0.96], [0.85, 1, 0.95], [0.96, 0.95, 1]])
+    three = linear_inequalities([1, 1, 1], covariance, "signs", alternative="two-sided")
+    two = linear_inequalities([1, 1], covariance[1:, 1:], "signs", alternative="two-sided")
+    assert three.pvalue == pytest.approx(two.pvalue)

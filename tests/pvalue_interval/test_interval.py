@@ -200,3 +200,8 @@ def test_callable_after_importing_the_subpackage_and_without_pymc():
 def test_the_callable_and_its_result_pickle():
     assert pickle.loads(pickle.dumps(pvalue_interval)) is pvalue_interval
     assert pickle.loads(pickle.dumps(pvalue_interval(0.01))) == pvalue_interval(0.01)
+
+
+def test_the_statistic_of_an_f_test_is_f():
+    result = pvalue_interval(0.02, df=(4, 15))
+    assert result.statistic == pytest.approx(stats.f.isf(0.02, 4, 15))
