@@ -13,7 +13,6 @@ from ppcheck._engine.reading import (
     Sample,
     Side,
     Source,
-    as_pymc,
     at_one_draw,
     from_posterior,
     from_prior,
@@ -22,6 +21,8 @@ from ppcheck._engine.reading import (
     model_in_context,
     potentials_with_data,
     prior_draws,
+    read_model,
+    with_bambi,
 )
 from ppcheck._engine.refits import (
     DIVERGENCES_ALLOWED,
@@ -33,6 +34,7 @@ from ppcheck._engine.refits import (
     Start,
     Study,
     Tuning,
+    UnconstrainedModel,
     as_executor,
     available_cores,
 )
@@ -61,8 +63,8 @@ __all__ = [
     "Stream",
     "Study",
     "Tuning",
+    "UnconstrainedModel",
     "as_executor",
-    "as_pymc",
     "at_one_draw",
     "available_cores",
     "from_posterior",
@@ -74,5 +76,7 @@ __all__ = [
     "potentials_with_data",
     "prior_draws",
     "private_view",
+    "read_model",
     "stabilised",
+    "with_bambi",
 ]

@@ -19,7 +19,20 @@ def private_view(model: pm.Model) -> pm.Model:
     view.observed_RVs = list(dict.fromkeys(model.observed_RVs))
     view.rvs_to_values = dict(model.rvs_to_values)
     view.values_to_rvs = dict(model.values_to_rvs)
+    view.rvs_to_transforms = dict(model.rvs_to_transforms)
+    view.named_vars = dict(model.named_vars)
     return view
+
+
+def replace_observed(view: pm.Model, old: Variable, new: Variable, value: Variable) -> None:
+    """Give an observed variable of a private view another distribution, or other data."""
+    new.name = old.name
+    view.observed_RVs[view.observed_RVs.index(old)] = view.named_vars[old.name] = new
+    view.rvs_to_values[new], view.values_to_rvs[value], view.rvs_to_transforms[new] = (
+        value,
+        new,
+        None,
+    )
 
 
 def unfolded(node: Apply) -> list[Variable]:

@@ -18,10 +18,12 @@ from ppcheck._engine import (
     Start,
     Stream,
     Study,
-    as_pymc,
+    UnconstrainedModel,
     from_posterior,
     generator,
     prior_draws,
+    read_model,
+    with_bambi,
 )
 from ppcheck._validate import Floats, numbers
 from ppcheck.frequency._study import Generate, Outcome, Under
@@ -96,7 +98,9 @@ class ModelStudy(Study[Start, Outcome]):
         tuning, length = self.refitter.tuning(fit.points), self.calibration_draws
         job = Calibration(self.evaluator, self.refitter, tuning, length, self.seed, key)
         replicates = Replicates(length)
-        starts = self.refitter.starts(fit.draws, fit.points, range(self.calibrate), self.seed, *key)
+        starts = self.refitter.space.starts(
+            fit.draws, fit.points, range(self.calibrate), self.seed, *key
+        )
         replicates.collect(job, [starts])
         if not replicates.finished:
             raise ValueError(f"every refit failed: {replicates.failed[0]}")
@@ -176,16 +180,16 @@ def model_study(
         source, origin = fit.source, fit.draws
         assert isinstance(source, ModelSource)
     else:
-        model = as_pymc(given)
-        source = ModelSource(model, [rv.name for rv in model.free_RVs])
-    refitter, data = Refitter(source), {item.name: item.data for item in source.observed}
+        source = read_model(with_bambi(given))
+    space = UnconstrainedModel(source)
+    refitter, data = Refitter(space), {item.name: item.data[None] for item in source.observed}
     if under == "prior":
         origin = prior_draws(source.model, total, seed)
     elif under != "posterior":
         # Only the user's generator makes data, but a chain must start somewhere.
-        origin = refitter.constrained(refitter.initial_point()[None], data)
+        origin = space.constrained(space.initial_point()[None], data)
         origin = origin if under is None else _fixed(source.model, under, origin)
-    points = refitter.points_of(origin)
+    points = space.points(origin)
     if isinstance(under, Mapping) and not np.isfinite(points).all():
         raise ValueError("under has a value outside the range of its variable, or at its edge")
 
@@ -193,10 +197,10 @@ def model_study(
     if not isinstance(under, str):
         # A slope of exactly 0 would hide that the fitted mean varies, and so shorten the battery.
         nudge = generator(seed, Stream.TIES).uniform(0, 0.1, points.shape)
-        typical = refitter.constrained(points + nudge, data)
+        typical = space.constrained(points + nudge, data)
     evaluator = Evaluator(source, plan_rows(source, typical, *checks))
     prior = _proper_prior(source.model, draws, seed)
     study = ModelStudy(
         source, evaluator, refitter, generate, prior, draws, calibrate, calibration_draws, seed
     )
-    return study, refitter.starts(origin, points, range(total), seed)
+    return study, space.starts(origin, points, range(total), seed)

@@ -147,7 +147,7 @@ def _finding(evidence: Evidence, index: int, columns: dict[str, np.ndarray]) -> 
     about = format_number(float(f"{replicated:.{digits}g}"), max(digits, 4))
     if abs(replicated) < evidence.values.replicated[..., index].std() / 20:
         about = "0"
-    where = row.variable if row.group is None else f"{row.variable}, group {row.group}"
+    where = f"{row.variable}, {row.place}" if row.place else row.variable
     margin = columns["tolerance"][index] if "tolerance" in columns else 0
     return (
         f"{where}: the data have {row.high if high else row.low} than the model produces: "

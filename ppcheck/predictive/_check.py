@@ -15,6 +15,7 @@ from ppcheck._engine import (
     ModelSource,
     Refitter,
     Stream,
+    UnconstrainedModel,
     as_executor,
     at_one_draw,
     available_cores,
@@ -194,6 +195,7 @@ def _run(idata: IData, model: AnyModel | None, options: Options, resume: Checks 
         also=tolerances,
     )
     require_known(tolerances, rows)
+    fit.problems += dict.fromkeys(row.caveat for row in rows if row.caveat)
     _warn(fit.problems)
 
     # Our own threads use every core, and a sum must not depend on how BLAS splits it.
@@ -235,6 +237,11 @@ def _read(idata: IData, model: AnyModel | None, options: Options) -> Fit:
     if options.reference == "prior":
         return from_prior(model, options.seed)
     fit = from_posterior(idata, model)
+    if options.calibrate:
+        assert isinstance(fit.source, ModelSource)
+        UnconstrainedModel(
+            fit.source
+        )  # A model that cannot be refitted is refused before any work.
     return at_one_draw(fit, options.seed) if options.reference == "sampled" else fit
 
 
@@ -252,14 +259,14 @@ def _calibrate(run: Run, evaluator: Evaluator, options: Options) -> None:
     replicates, draws, total = run.replicates, run.fit.draws, options.calibrate
     assert replicates is not None
     assert isinstance(evaluator.source, ModelSource)
-    refitter = Refitter(evaluator.source)
-    points = refitter.points_of(draws)
+    space = UnconstrainedModel(evaluator.source)
+    refitter, points = Refitter(space), space.points(draws)
     tuning = refitter.tuning(points) if len(points) > 1 else None
     study = Calibration(evaluator, refitter, tuning, options.calibration_draws, options.seed)
     done = {*replicates.finished, *replicates.failed}
     ends = [*(looks(total) if options.stop_early else ()), total]
     rounds = [
-        refitter.starts(draws, points, sorted(set(range(start, end)) - done), options.seed)
+        space.starts(draws, points, sorted(set(range(start, end)) - done), options.seed)
         for start, end in zip([0, *ends], ends, strict=False)
     ]
     rounds = [tasks for tasks in rounds if tasks]

@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
+from typing import cast
 
 import numpy as np
 
 from ppcheck._engine.families._discrete import PointMass
-from ppcheck._engine.families._law import Law
+from ppcheck._engine.families._law import Law, NoClosedForm
 
 
 @dataclass
@@ -43,9 +44,15 @@ class Mixture(Law):
         return self._average(lambda law: law.sf(y))
 
     def below(self, y: np.ndarray) -> np.ndarray | None:
-        if self.kind == "continuous" and all(law.below(y) is None for law in self.components):
-            return None
-        return self._average(lambda law: law.cdf(y) if (part := law.below(y)) is None else part)
+        return self.step(y)[0]
+
+    def step(self, y: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
+        steps = {id(law): law.step(y) for law in self.components}
+        upper = self._average(lambda law: steps[id(law)][1])
+        if all(lower is None for lower, _ in steps.values()):
+            return None, upper
+        lowers = {key: top if lower is None else lower for key, (lower, top) in steps.items()}
+        return self._average(lambda law: lowers[id(law)]), upper
 
 
 @dataclass
@@ -80,6 +87,8 @@ class Truncated(Bounded):
     def _share(self, part: np.ndarray) -> np.ndarray:
         if self._total is None:
             self._total = self.base.mass(self._start(), self.upper)
+        if not (self._total > 1e-280).all():
+            raise NoClosedForm
         return part / self._total
 
     def _moment(self, order: int) -> np.ndarray:
@@ -87,6 +96,15 @@ class Truncated(Bounded):
 
     def cdf(self, y: np.ndarray) -> np.ndarray:
         return self._share(self.base.mass(self._start(), np.clip(y, self._start(), self.upper)))
+
+    def step(self, y: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
+        start = self.base.cdf(self._start())
+        if (start > 1 - 1e-4).any():
+            return super().step(y)
+        lower, upper = (x if x is None else self._share(x - start) for x in self.base.step(y))
+        return None if lower is None else np.clip(lower, 0, 1), np.clip(
+            cast(np.ndarray, upper), 0, 1
+        )
 
 
 class Censored(Bounded):
@@ -101,9 +119,18 @@ class Censored(Bounded):
         return np.where(y >= self.upper, 1.0, np.where(y < self.lower, 0.0, self.base.cdf(y)))
 
     def below(self, y: np.ndarray) -> np.ndarray | None:
-        inside = self.base.below(y)
-        inside = self.base.cdf(y) if inside is None else inside
-        return np.where(y > self.upper, 1.0, np.where(y <= self.lower, 0.0, inside))
+        return self.step(y)[0]
+
+    def step(self, y: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
+        lower, upper = self.base.step(y)
+        return (
+            np.where(
+                y > self.upper,
+                1.0,
+                np.where(y <= self.lower, 0.0, upper if lower is None else lower),
+            ),
+            np.where(y >= self.upper, 1.0, np.where(y < self.lower, 0.0, upper)),
+        )
 
 
 @dataclass
@@ -114,7 +141,15 @@ class Kept(Law):
     keep: np.ndarray
 
     def __post_init__(self) -> None:
-        self.kind = self.base.kind
+        self.kind, self.time_axis = self.base.kind, self.base.time_axis
+        self.is_dependent = self.base.is_dependent
+
+    def given(self, y: np.ndarray) -> Law:
+        """`y` is complete, with imputed values in the gaps."""
+        return Kept(self.base.given(y), self.keep)
+
+    def normal_score(self, y: np.ndarray) -> np.ndarray:
+        return self._pick(self.base.normal_score(self._spread(y)))
 
     def _pick(self, x: np.ndarray) -> np.ndarray:
         return np.broadcast_to(x, (len(x), *self.keep.shape))[:, self.keep]
@@ -139,9 +174,9 @@ class Kept(Law):
     def cdf(self, y: np.ndarray) -> np.ndarray:
         return self._pick(self.base.cdf(self._spread(y)))
 
-    def below(self, y: np.ndarray) -> np.ndarray | None:
-        below = self.base.below(self._spread(y))
-        return None if below is None else self._pick(below)
+    def step(self, y: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
+        lower, upper = self.base.step(self._spread(y))
+        return None if lower is None else self._pick(lower), self._pick(upper)
 
     def probabilities(self) -> list[np.ndarray]:
         return [self._pick(p) for p in self.base.probabilities()]

@@ -1,6 +1,8 @@
 """Continuous families."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import special, stats
@@ -20,6 +22,9 @@ class Normal(Law):
 
     def variance(self) -> np.ndarray:
         return self.sigma**2
+
+    def normal_score(self, y: np.ndarray) -> np.ndarray:
+        return (y - self.mu) * (1 / self.sigma)
 
     def cdf(self, y: np.ndarray) -> np.ndarray:
         return special.ndtr((y - self.mu) / self.sigma)
@@ -114,8 +119,26 @@ class Gamma(_Positive):
         return self.moment(order) * weighted.mass(low, high)
 
 
-def _spread(matrix: np.ndarray) -> np.ndarray:
-    return np.sqrt(np.diagonal(matrix, axis1=-2, axis2=-1))
+class SkewNormal(FromSciPy):
+    def cdf(self, y: np.ndarray) -> np.ndarray:
+        # SciPy integrates for each value in the tail.
+        z = (y - self.loc) / self.scale
+        return np.clip(special.ndtr(z) - 2 * special.owens_t(z, *self.shapes), 0, 1)
+
+    def sf(self, y: np.ndarray) -> np.ndarray:
+        return SkewNormal(self.family, -self.shapes[0], -self.loc, self.scale).cdf(-y)
+
+
+@dataclass
+class FromFunctions(Law):
+    distribution_function: Callable[[np.ndarray], np.ndarray]
+    location: Callable[[], np.ndarray]
+
+    def cdf(self, y: np.ndarray) -> np.ndarray:
+        return np.where(np.isinf(y), y > 0, self.distribution_function(y))
+
+    def centre(self) -> np.ndarray:
+        return self.location()
 
 
 # By the name of the PyTensor operation. A multivariate family gives the law of each component.
@@ -127,15 +150,21 @@ CONTINUOUS: dict[str, Family] = {
     "gamma": (Gamma, 0),
     "exponential": (lambda scale: Gamma(1.0, scale), None),
     "weibull": (lambda alpha, beta: Gamma(1.0, beta, alpha), 0),
-    "beta": (lambda a, b: FromSciPy(stats.beta, a, b), 1),
-    "laplace": (lambda loc, scale: FromSciPy(stats.laplace, loc, scale), 1),
-    "logistic": (lambda loc, scale: FromSciPy(stats.logistic, loc, scale), 1),
-    "gumbel": (lambda loc, scale: FromSciPy(stats.gumbel_r, loc, scale), 1),
-    "halfnormal": (lambda loc, scale: FromSciPy(stats.halfnorm, loc, scale), None),
+    "beta": (partial(FromSciPy, stats.beta), 1),
+    "laplace": (partial(FromSciPy, stats.laplace), 1),
+    "logistic": (partial(FromSciPy, stats.logistic), 1),
+    "gumbel": (partial(FromSciPy, stats.gumbel_r), 1),
+    "halfnormal": (partial(FromSciPy, stats.halfnorm), None),
     "uniform": (lambda low, high: FromSciPy(stats.uniform, low, high - low), None),
     "invgamma": (lambda shape, scale: FromSciPy(stats.invgamma, shape, 0, scale), 0),
     "wald": (lambda mu, lam, shift: FromSciPy(stats.invgauss, mu / lam, shift, lam), 1),
-    "multivariate_normal": (lambda mu, cov: Normal(mu, _spread(cov)), 1),
-    "multivariate_studentt": (lambda nu, mu, cov: StudentT(nu[..., None], mu, _spread(cov)), 2),
+    "skewnormal": (lambda mu, sigma, alpha: SkewNormal(stats.skewnorm, alpha, mu, sigma), 1),
+    "skewstudentt": (partial(FromSciPy, stats.jf_skew_t), 3),
+    "exgaussian": (lambda mu, sigma, nu: FromSciPy(stats.exponnorm, nu / sigma, mu, sigma), 1),
+    "asymmetriclaplace": (lambda b, k, mu: FromSciPy(stats.laplace_asymmetric, k, mu, 1 / b), 0),
+    "moyal": (partial(FromSciPy, stats.moyal), 1),
+    "pareto": (lambda alpha, m: FromSciPy(stats.pareto, alpha, 0, m), None),
+    "rice": (lambda b, sigma: FromSciPy(stats.rice, b, 0, sigma), 1),
+    "triangular": (lambda a, c, b: FromSciPy(stats.triang, (c - a) / (b - a), a, b - a), None),
     "dirichlet": (lambda a: FromSciPy(stats.beta, a, a.sum(-1, keepdims=True) - a), 0),
 }

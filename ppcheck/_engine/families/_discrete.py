@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special, stats
 
-from ppcheck._engine.families._law import Family, FromSciPy, Law
+from ppcheck._engine.families._law import Family, FromSciPy, Law, NoClosedForm
 
-_SUMMED = 8
+_SUMMED, _MOST_TRIALS_SUMMED = 16, 1000
 
 
+@dataclass
 class _Count(Law):
     """A family for which y P(y) is the mean times a shifted member of the family."""
 
@@ -20,6 +21,29 @@ class _Count(Law):
 
     def tail(self, k: np.ndarray, upper: bool) -> np.ndarray:
         raise NotImplementedError
+
+    def log_mass(self, k: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def ratio(self, k: int) -> np.ndarray:
+        """P(k + 1) / P(k)."""
+        raise NotImplementedError
+
+    def step(self, y: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
+        """Most counts are small, and for those a sum is several times as fast as `tail`."""
+        term = np.exp(self.log_mass(np.zeros(())))
+        below, mass = np.zeros((2, *np.broadcast_shapes(term.shape, y.shape)))
+        for k in range(int(min(y.max(), _SUMMED)) + 1 if y.min() <= _SUMMED else 0):
+            below += term * (y > k)
+            mass += term * (y == k)
+            term = term * self.ratio(k)
+        if y.max() > _SUMMED:
+            large = np.broadcast_to(y > _SUMMED, below.shape)
+            x, *rest = (np.broadcast_to(a, large.shape)[large] for a in (y, *vars(self).values()))
+            law = type(self)(*rest)
+            below[large] = law.tail(np.ceil(x) - 1, False)
+            mass[large] = np.where(x == np.floor(x), np.exp(law.log_mass(x)), 0)
+        return below, below + mass
 
     def cdf(self, y: np.ndarray) -> np.ndarray:
         return np.where(y < 0, 0.0, self.tail(np.floor(np.clip(y, 0, 1e18)), False))
@@ -47,17 +71,11 @@ class Poisson(_Count):
     def tail(self, k: np.ndarray, upper: bool) -> np.ndarray:
         return (special.pdtrc if upper else special.pdtr)(k, self.mu)
 
-    def step(self, y: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
-        """Most counts are small, and for those a sum is several times as fast as `pdtr`."""
-        mass = np.exp(special.xlogy(y, self.mu) - self.mu - special.gammaln(y + 1))
-        below, term = np.zeros(mass.shape), np.exp(-self.mu)
-        for k in range(int(min(y.max(), _SUMMED))):
-            below += term * (y > k)
-            term *= self.mu * (1 / (k + 1))
-        y, mu = np.broadcast_arrays(y, self.mu)
-        large = y > _SUMMED
-        below[large] = special.pdtr(y[large] - 1, mu[large])
-        return below, below + mass
+    def log_mass(self, k: np.ndarray) -> np.ndarray:
+        return special.xlogy(k, self.mu) - self.mu - special.gammaln(k + 1)
+
+    def ratio(self, k: int) -> np.ndarray:
+        return self.mu * (1 / (k + 1))
 
 
 @dataclass
@@ -79,6 +97,13 @@ class NegativeBinomial(_Count):
             return special.betainc(k + 1, self.n, 1 - self.p)
         return special.betainc(self.n, k + 1, self.p)
 
+    def log_mass(self, k: np.ndarray) -> np.ndarray:
+        ways = -special.betaln(self.n, k + 1) - np.log(self.n + k) if k.ndim else 0
+        return ways + self.n * np.log(self.p) + special.xlog1py(k, -self.p)
+
+    def ratio(self, k: int) -> np.ndarray:
+        return (self.n + k) / (k + 1) * (1 - self.p)
+
 
 @dataclass
 class Binomial(_Count):
@@ -99,9 +124,41 @@ class Binomial(_Count):
             return np.where(k >= self.n, 0.0, special.betainc(k + 1, self.n - k, self.p))
         return np.where(k >= self.n, 1.0, special.betainc(self.n - k, k + 1, 1 - self.p))
 
+    def log_mass(self, k: np.ndarray) -> np.ndarray:
+        p, failures = np.minimum(self.p, 1 - 1e-16), self.n - k
+        ways = -special.betaln(failures + 1, k + 1) - np.log1p(self.n) if k.ndim else 0
+        return np.where(failures < 0, -np.inf, ways + special.xlogy(k, p) + failures * np.log1p(-p))
+
+    def ratio(self, k: int) -> np.ndarray:
+        p = np.minimum(self.p, 1 - 1e-16)
+        return np.maximum(self.n - k, 0) / (k + 1) * (p / (1 - p))
+
+
+class BetaBinomial(FromSciPy):
+    def step(self, y: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
+        n, a, b = map(np.asarray, self.shapes)
+        if n.max() > _MOST_TRIALS_SUMMED:
+            raise NoClosedForm
+        log_term = special.betaln(a, n + b) - special.betaln(a, b)
+        below, mass = np.zeros((2, *np.broadcast_shapes(log_term.shape, y.shape)))
+        for k in range(int(np.clip(y.max(), -1, n.max())) + 1):
+            term, left = np.exp(log_term), np.maximum(n - k, 0)
+            below += term * (y > k)
+            mass += term * (y == k)
+            log_term = log_term + np.log(left * (k + a) / ((k + 1) * (np.maximum(left - 1, 0) + b)))
+        return below, below + mass
+
+    def cdf(self, y: np.ndarray) -> np.ndarray:
+        return self.step(y)[1]
+
+    sf = Law.sf
+
 
 class Bernoulli(Binomial):
     kind = "binary"
+
+    def step(self, y: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
+        return Law.step(self, y)
 
     def __init__(self, p: np.ndarray) -> None:
         super().__init__(np.ones(()), p)
@@ -156,7 +213,12 @@ DISCRETE: dict[str, Family] = {
     "negative_binomial": (NegativeBinomial, 0),
     "geometric": (lambda p: FromSciPy(stats.geom, p), None),
     "binomial": (Binomial, None),
-    "beta_binomial": (lambda n, a, b: FromSciPy(stats.betabinom, n, a, b, quick_cdf=False), 2),
+    "beta_binomial": (lambda n, a, b: BetaBinomial(stats.betabinom, n, a, b), 2),
+    "dirichlet_multinomial": (
+        lambda n, a: BetaBinomial(stats.betabinom, n[..., None], a, a.sum(-1, keepdims=True) - a),
+        1,
+    ),
+    "discrete_uniform": (lambda low, high: FromSciPy(stats.randint, low, high + 1), None),
     "bernoulli": (Bernoulli, None),
     "categorical": (Categorical, None),
     "diracdelta": (PointMass, None),

@@ -15,6 +15,17 @@ class Law:
     """The distribution of each observation. Arrays broadcast to (draws, *observations)."""
 
     kind = "continuous"
+    # Whether the observations depend on each other, and along which axis if they are a series.
+    is_dependent = False
+    time_axis: int | None = None
+
+    def given(self, y: np.ndarray) -> "Law":
+        """The law of each observation given those before it, under which all are independent."""
+        return self
+
+    def normal_score(self, y: np.ndarray) -> np.ndarray:
+        """Phi^-1(cdf), where it has a closed form."""
+        raise NoClosedForm
 
     def mean(self) -> np.ndarray:
         raise NoClosedForm
@@ -58,36 +69,38 @@ class Law:
     def mass(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         """P(low < Y <= high), from whichever tail keeps its digits."""
         start = self.cdf(low)
+        if (start < 0.5).all():
+            return self.cdf(high) - start
         return np.where(start < 0.5, self.cdf(high) - start, self.sf(low) - self.sf(high))
 
 
 class FromSciPy(Law):
+    """Moments come from the standard form, since SciPy would compute them for every location."""
+
     def __init__(
-        self,
-        family: stats.rv_continuous | stats.rv_discrete,
-        *arguments: np.ndarray | float,
-        quick_cdf: bool = True,
+        self, family: stats.rv_continuous | stats.rv_discrete, *arguments: np.ndarray | float
     ) -> None:
-        self.family, self.arguments, self.quick_cdf = family, arguments, quick_cdf
+        self.family, self.arguments, self.shapes = family, arguments, arguments[: family.numargs]
+        place = arguments[family.numargs :]
+        self.loc, self.scale = place[0] if place else 0.0, place[1] if place[1:] else 1.0
         self.kind = "count" if isinstance(family, stats.rv_discrete) else "continuous"
 
     def centre(self) -> np.ndarray:
         mean = self.mean()
-        return mean if np.isfinite(mean).all() else self.family.median(*self.arguments)
+        finite = np.isfinite(mean).all()
+        return mean if finite else self.loc + self.scale * self.family.median(*self.shapes)
 
     def mean(self) -> np.ndarray:
-        return self.family.mean(*self.arguments)
+        return self.loc + self.scale * self.family.mean(*self.shapes)
 
     def variance(self) -> np.ndarray:
-        return self.family.var(*self.arguments)
+        return self.scale**2 * self.family.var(*self.shapes)
 
     def cdf(self, y: np.ndarray) -> np.ndarray:
-        if not self.quick_cdf:
-            raise NoClosedForm
         return self.family.cdf(y, *self.arguments)
 
     def sf(self, y: np.ndarray) -> np.ndarray:
-        return self.family.sf(y, *self.arguments) if self.quick_cdf else super().sf(y)
+        return self.family.sf(y, *self.arguments)
 
 
 # A law from its parameters, and the position among them of its scale or shape.

@@ -6,20 +6,17 @@ all draws agree.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import cast
 
 import numpy as np
-from pytensor.compile.sharedvalue import SharedVariable
-from pytensor.graph.basic import Apply, Constant, Variable
-from pytensor.graph.op import Op
+from pytensor.graph.basic import Apply, Variable
 from pytensor.graph.traversal import toposort
 from pytensor.tensor.random.type import RandomType
 
-from ppcheck._engine.graph._ops import Batch, Context, apply, one_draw
+from ppcheck._engine.graph._draw_by_draw import Batch, Context
+from ppcheck._engine.graph._steps import Step, leaf_value
 
 # What a value depends on, and so how long it can be kept.
 FIXED, PARAMETERS, DATA, RANDOM = range(4)
-_UNUSED = cast(np.random.Generator, None)
 
 
 class Graph:
@@ -29,6 +26,7 @@ class Graph:
         self.inputs = dict.fromkeys(parameters, PARAMETERS) | dict.fromkeys(data, DATA)
         self.levels = dict(self.inputs)
         self.fixed: dict[Variable, Batch] = {}
+        self.steps: dict[Apply, Step] = {}
         self._plans: dict[Variable, list[Apply]] = {}
 
     def plan(self, variable: Variable) -> list[Apply]:
@@ -37,8 +35,10 @@ class Graph:
             nodes = list(toposort([variable], blockers=list(self.inputs)))
             for leaf in (variable, *(item for node in nodes for item in node.inputs)):
                 if leaf.owner is None and leaf not in self.levels:
-                    self._add_leaf(leaf)
+                    self.fixed[leaf] = leaf_value(leaf)
+                    self.levels[leaf] = RANDOM if isinstance(leaf.type, RandomType) else FIXED
             for node in nodes:
+                self.steps.setdefault(node, Step(node))
                 level = max((self.levels[item] for item in node.inputs), default=FIXED)
                 for output in node.outputs:
                     self.levels.setdefault(output, level)
@@ -53,15 +53,6 @@ class Graph:
         """Whether an input of this level reaches a variable."""
         inputs = (item for node in self.plan(variable) for item in node.inputs)
         return any(self.inputs.get(item) == level for item in inputs)
-
-    def _add_leaf(self, leaf: Variable) -> None:
-        if isinstance(leaf.type, RandomType):
-            self.fixed[leaf], self.levels[leaf] = [None], RANDOM
-        elif isinstance(leaf, Constant | SharedVariable):
-            value = leaf.data if isinstance(leaf, Constant) else leaf.get_value()
-            self.fixed[leaf], self.levels[leaf] = one_draw(value), FIXED
-        else:
-            raise ValueError(f"the model depends on {leaf}, which has no value")
 
 
 class Frame:
@@ -81,7 +72,7 @@ class Frame:
         """Evaluate a variable. `fetch` supplies the inputs that the frame does not hold yet."""
         plan, levels = self.graph.plan(variable), self.graph.levels
         stores = (*self.kept, {})
-        context = Context(self.size, rng or _UNUSED, _evaluate_inner)
+        context = Context(self.size) if rng is None else Context(self.size, rng)
 
         def read(item: Variable) -> Batch:
             store = stores[levels[item]]
@@ -97,21 +88,9 @@ class Frame:
                 outputs = [item for item in node.outputs if item not in self.graph.inputs]
                 store = stores[levels[outputs[0]]]
                 if outputs[-1] not in store:
-                    results = apply(node, [read(item) for item in node.inputs], context)
+                    results = self.graph.steps[node]([read(item) for item in node.inputs], context)
                     store.update(zip(node.outputs, results, strict=True))
         return read(variable)
-
-
-def _evaluate_inner(op: Op, inputs: Sequence[Batch], context: Context) -> list[Batch]:
-    values = dict(zip(op.inner_inputs, inputs, strict=True))
-
-    def read(item: Variable) -> Batch:
-        return values[item] if item in values else one_draw(item.data)
-
-    for node in op.fgraph.toposort():
-        results = apply(node, [read(item) for item in node.inputs], context)
-        values.update(zip(node.outputs, results, strict=True))
-    return [read(output) for output in op.inner_outputs]
 
 
 def evaluate(

@@ -6,9 +6,12 @@ from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.basic import Variable
 from pytensor.graph.replace import clone_replace
 from pytensor.graph.rewriting.utils import rewrite_graph
-from pytensor.graph.traversal import ancestors
+from pytensor.graph.traversal import ancestors, graph_inputs
 from pytensor.tensor.random.type import RandomType
 from pytensor.tensor.shape import Shape, Shape_i
+
+from ppcheck._engine.graph._draw_by_draw import COMPILING
+from ppcheck._engine.graph._small_integers import as_compiled
 
 
 def sources(variable: Variable, stop: Iterable[Variable] = ()) -> Iterator[Variable]:
@@ -28,22 +31,43 @@ def is_random(variable: Variable) -> bool:
 
 def detached(outputs: Sequence[Variable], replace: Mapping[Variable, Variable]) -> list[Variable]:
     """Copy a graph with replacements, and with today's value in place of each `pm.Data`."""
-    everything = list(ancestors(outputs, blockers=list(replace)))
+    reached = set(ancestors(outputs, blockers=list(replace)))
+    replace = {item: new for item, new in replace.items() if item in reached}
+    inputs = list(graph_inputs(list(replace.values())))
+    outputs = as_compiled(clone_replace(list(outputs), replace), inputs)
     frozen = {
         item: item.type.make_constant(item.get_value(), name=item.name)
-        for item in everything
+        for item in graph_inputs(outputs)
         if isinstance(item, SharedVariable) and not isinstance(item.type, RandomType)
     }
-    reached = {item: replace[item] for item in everything if item in replace}
-    return clone_replace(list(outputs), frozen | reached)
+    return clone_replace(outputs, {k: x for k, x in frozen.items() if k not in inputs})
 
 
 def stabilised(outputs: Sequence[Variable]) -> list[Variable]:
-    """Rewrite forms that overflow, such as log(sum(exp(x))), as compilation would."""
+    """A copy with forms that overflow, such as log(sum(exp(x))), rewritten as in compiling."""
     ops = [item.owner.op for item in ancestors(outputs) if item.owner is not None]
-    if any("xtensor" in type(op).__module__ for op in ops):
-        return list(rewrite_graph(outputs, include=("lower_xtensor", "canonicalize", "stabilize")))
     names = {type(getattr(op, "scalar_op", op)).__name__ for op in ops}
-    if names & {"Log", "Log1p"} or {"Exp", "TrueDiv"} <= names:
-        return list(rewrite_graph(outputs, include=("canonicalize", "stabilize")))
-    return list(outputs)
+    labelled = is_labelled(outputs)
+    if not (labelled or names & {"Log", "Log1p"} or {"Exp", "TrueDiv"} <= names):
+        return list(outputs)
+    with COMPILING:
+        wanted = ("lower_xtensor", "canonicalize", "stabilize")[not labelled :]
+        return list(rewrite_graph(list(outputs), include=wanted, clone=True))
+
+
+def is_labelled(outputs: Sequence[Variable]) -> bool:
+    """Whether a graph has operations of `pymc.dims`, which only a rewrite can evaluate."""
+    return any("xtensor" in type(x.owner.op).__module__ for x in ancestors(outputs) if x.owner)
+
+
+def with_labels(tensor: Variable, like: Variable) -> Variable:
+    """A plain tensor, to stand in for a variable that may be of `pymc.dims`."""
+    if not hasattr(like.type, "dims"):
+        return tensor
+    from pytensor.xtensor import as_xtensor
+
+    return as_xtensor(tensor, dims=like.type.dims)
+
+
+def without_labels(variable: Variable) -> Variable:
+    return variable.values if hasattr(variable.type, "dims") else variable

@@ -1,14 +1,14 @@
 """A model and its idata, read once into a `Fit` that supplies data and replicates."""
 
-from ppcheck._engine.reading._bambi import AnyModel, is_bambi
+from ppcheck._engine.reading._bambi import AnyModel, is_bambi, with_bambi
 from ppcheck._engine.reading._fit import (
     Fit,
-    as_pymc,
     at_one_draw,
     from_posterior,
     from_prior,
     from_replicates,
     model_in_context,
+    read_model,
 )
 from ppcheck._engine.reading._model_source import ModelSource
 from ppcheck._engine.reading._observed import ModelError, Observed, Part
@@ -26,7 +26,6 @@ __all__ = [
     "Sample",
     "Side",
     "Source",
-    "as_pymc",
     "at_one_draw",
     "from_posterior",
     "from_prior",
@@ -35,5 +34,7 @@ __all__ = [
     "model_in_context",
     "potentials_with_data",
     "prior_draws",
+    "read_model",
     "unconstrained",
+    "with_bambi",
 ]

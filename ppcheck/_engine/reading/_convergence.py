@@ -75,7 +75,9 @@ def density_problems(
 
 def _one_sampler(model: pm.Model, draws: Draws, statistics: xr.Dataset) -> bool:
     """With several step methods, the recorded density is that of a point between draws."""
-    other_steps = {"accept", "accepted", "nstep_in", "p_jump", "beta"} & set(statistics)
+    other_steps = {"accept", "accepted", "nstep_in", "p_jump", "beta", "variable_inclusion"} & set(
+        statistics
+    )
     complete = all(rv.name in draws.arrays for rv in model.free_RVs)
     return complete and not other_steps and not model.discrete_value_vars
 

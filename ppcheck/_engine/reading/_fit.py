@@ -1,21 +1,27 @@
 """Make a source of replicates, and its draws, from what the user passed."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 import pymc as pm
 import xarray as xr
+from pytensor.graph.basic import Variable
 
 from ppcheck._engine.draws import Draws, Stream, generator
+from ppcheck._engine.pymc_versions import private_view
 from ppcheck._engine.reading._array_source import ArraySource
 from ppcheck._engine.reading._bambi import (
     AnyModel,
     as_sampled,
     intercept_shifts,
     is_bambi,
-    owner_of,
     pymc_model,
+    read_table,
+    response_problems,
+    with_bambi,
 )
+from ppcheck._engine.reading._censoring import complete_limits
 from ppcheck._engine.reading._convergence import convergence_problems, density_problems
 from ppcheck._engine.reading._model_source import ModelSource
 from ppcheck._engine.reading._posterior import (
@@ -77,9 +83,38 @@ def from_replicates(idata: IData) -> Fit:
     return fit
 
 
-def from_prior(model: pm.Model, seed: int) -> Fit:
-    model = as_pymc(model)
-    source = ModelSource(model, [rv.name for rv in model.free_RVs])
+def read_model(
+    given: AnyModel, stored: Collection[str] | None = None, meanings: Mapping[str, Variable] = {}
+) -> ModelSource:
+    """The model that was fitted, in the form that simulates its data.
+
+    `stored` names the variables that the draws hold: by default, all the free ones.
+    """
+    view, table = private_view(as_pymc(given)), None
+    if is_bambi(given):
+        table, by_row = read_table(given, view)
+        meanings = {**meanings, **by_row}
+    limits = dict(complete_limits(view))
+    stored = [rv.name for rv in view.free_RVs] if stored is None else stored
+    source = ModelSource(view, stored, meanings, table)
+    for variable in source.observed:
+        if variable.name in limits:
+            variable.estimated_censoring = limits[variable.name] is None
+            source.notes.append(_censoring_note(variable.name, limits[variable.name]))
+    return source
+
+
+def _censoring_note(name: str, limit: float | None) -> str:
+    if limit is not None:
+        return f"Censoring of {name} is taken to apply to every row, at {limit:g}."
+    return (
+        f"The model has no censoring time for the uncensored rows of {name}, so replicates use "
+        "Kaplan-Meier estimates. The default checks use residuals alone, which stay valid."
+    )
+
+
+def from_prior(given: AnyModel, seed: int) -> Fit:
+    source = read_model(with_bambi(given))
     return Fit(source, prior_draws(source.model, _REFERENCE_DRAWS, seed))
 
 
@@ -90,11 +125,17 @@ def from_posterior(idata: IData, given: AnyModel) -> Fit:
     posterior = by_chain_and_draw(posterior, "posterior")
     require_same_data(idata, model)
     draws, meanings = read_draws(posterior, model), {}
+    given = with_bambi(given)
     if posterior.attrs.get("modeling_interface") == "bambi":
-        shifts = intercept_shifts(given if given is not model else owner_of(model))
+        if not is_bambi(given):
+            raise ValueError(
+                "Bambi wrote this posterior, and its intercept can be read only with the Bambi "
+                "model: pass that in place of the PyMC model"
+            )
+        shifts = intercept_shifts(given)
         draws = as_sampled(draws, model, shifts)
         meanings = {name: model[name] - shift for name, shift in shifts.items()}
-    source = ModelSource(model, list(draws.arrays), meanings)
+    source = read_model(given, list(draws.arrays), meanings)
 
     statistics = get_group(idata, "sample_stats")
     sampled = [name for name in source.parameter_names if name in draws.arrays]
@@ -102,6 +143,7 @@ def from_posterior(idata: IData, given: AnyModel) -> Fit:
         *density_problems(source.model, draws, posterior, statistics),
         *convergence_problems(draws, sampled, statistics),
         *potential_problems(source.model),
+        *(response_problems(given) if is_bambi(given) else ()),
     ]
     return Fit(source, draws, _labels(posterior), problems)
 

@@ -4,27 +4,28 @@ from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 
 import numpy as np
 import pymc as pm
+from pymc.distributions.distribution import PartialObservedRV
+from pymc.distributions.truncated import TruncatedRV
+from pymc.logprob.basic import conditional_logp
 from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 from pytensor.scan.op import Scan
 
-from ppcheck._engine.draws import Block, Draws, Stream
-from ppcheck._engine.families import Law, NoClosedForm, Recipe, Simulated, reader, recognise
+from ppcheck._engine.draws import Block, Draws
+from ppcheck._engine.families import NoClosedForm, Recipe, recognise
 from ppcheck._engine.graph import (
-    DATA,
     FIXED,
-    RANDOM,
-    Frame,
     Graph,
     detached,
     evaluate,
-    is_random,
-    is_truncated_by_rejection,
-    sources,
     stabilised,
+    without_labels,
 )
 from ppcheck._engine.pymc_versions import private_view
-from ppcheck._engine.reading._observed import ModelError, Observed, Part, kind_of_values, varies
+from ppcheck._engine.reading._bambi import Table
+from ppcheck._engine.reading._description import describe
+from ppcheck._engine.reading._model_side import ModelSide
+from ppcheck._engine.reading._observed import Observed, Part, kind_of_values, varies
 from ppcheck._engine.reading._sides import Side
 
 # Further replicates per draw, from which moments with no closed form are estimated.
@@ -42,6 +43,7 @@ class ModelSource:
         model: pm.Model,
         stored: Collection[str],
         meanings: Mapping[str, Variable] | None = None,
+        table: Table | None = None,
     ) -> None:
         self.model = model = private_view(model)
         if not model.observed_RVs:
@@ -53,17 +55,32 @@ class ModelSource:
         self.dims = {name: tuple(dims) for name, dims in model.named_vars_to_dims.items()}
         self.data_names = frozenset(variable.name for variable in model.data_vars)
         self.notes: list[str] = []
-        self.draw_size = 1
-        self.observed = [_describe(model, rv) for rv in model.observed_RVs]
+
+        self.observed = [describe(model, rv) for rv in model.observed_RVs]
+
+        self.table = table
+        if table is not None:
+            for item in self.observed:
+                item.origins = table.origins
+                item.labels = (table.frame.index.to_numpy()[table.rows], *item.labels[1:])
+        self.draw_size = max(item.data.size for item in self.observed)
 
         parameters = [*model.free_RVs, *_standing_in(model, stored)]
         inputs = {item: item.type(name=item.name) for item in parameters + model.observed_RVs}
+        # An observed variable that was replaced may still feed the others.
+        inputs |= {rv: inputs[model[rv.name]] for rv in model.rvs_to_values if rv not in inputs}
         self.parameter_names = [item.name for item in parameters]
-        self._parameters = {inputs[item]: item.name for item in parameters}
-        self._observations = {
+        self.parameters = {inputs[item]: item.name for item in parameters}
+        self.observations = {
             inputs[rv]: item for rv, item in zip(model.observed_RVs, self.observed, strict=True)
         }
-        self._graph = Graph(self._parameters, self._observations)
+        # Where the observed entries depend on imputed ones, these stand for both together.
+        self.completions = {
+            rv.owner.inputs[0].type(): item
+            for rv, item in zip(model.observed_RVs, self.observed, strict=True)
+            if isinstance(rv.owner.op, PartialObservedRV) and item.keep is not None
+        }
+        self.graph = Graph(self.parameters, [*self.observations, *self.completions])
 
         named = {**model.named_vars, **(meanings or {})}
         for potential in model.potentials:
@@ -71,18 +88,20 @@ class ModelSource:
         # Each observed variable is an input to the others, and has a copy that draws it.
         samplers = [rv.owner.clone().outputs[rv.index] for rv in model.observed_RVs]
         copies = detached([*samplers, *named.values()], inputs)
-        self._named = dict(zip(named, copies[len(samplers) :], strict=True))
+        self.named = dict(zip(named, copies[len(samplers) :], strict=True))
         self._samplers = dict(zip(self.observed, copies[: len(samplers)], strict=True))
         self._stable: dict[Hashable, Variable] = {}
-        self._recipes: dict[Observed, Recipe | None] = {}
-        self._simulations: dict[Observed, int] = {}
+        self.recipes: dict[Observed, Recipe | None] = {}
+        self.simulations: dict[Observed, int] = {}
 
     def names(self) -> list[str]:
-        return list(dict.fromkeys([*self._named, *self.stored]))
+        return list(dict.fromkeys([*self.named, *self.stored]))
 
     def fixed(self, name: str) -> tuple[np.ndarray, tuple[Hashable, ...]] | None:
         if name in self.data_names:
             return evaluate([self.model[name]])[0][0], self.dims.get(name, ())
+        if self.table is not None and name in self.table.frame:
+            return self.table.frame[name].to_numpy(), ()
         if name not in self.model.coords:
             return None
         labels = self.model.coords[name]
@@ -95,7 +114,7 @@ class ModelSource:
     ) -> tuple[Side, Side]:
         shared: dict = {}
         given = {item.name: item.data for item in self.observed} | dict(data or {})
-        return _ModelSide(self, block, shared, given), _ModelSide(self, block, shared, None)
+        return ModelSide(self, block, shared, given), ModelSide(self, block, shared, None)
 
     def replicate(self, draw: Draws, seed: int, key: tuple[int, ...]) -> dict[str, np.ndarray]:
         """One data set from one draw."""
@@ -106,14 +125,14 @@ class ModelSource:
         """Try a few draws, to fail early and to learn each variable's traits."""
         for variable in variables:
             try:
-                self._recipes[variable] = recognise(self._sampler(variable))
+                self.recipes[variable] = recognise(self.sampler(variable))
             except NoClosedForm:
-                self._recipes[variable] = None
-            loops = _has_loop(self._sampler(variable))
+                self.recipes[variable] = None
+            loops = _has_loop(self.sampler(variable))
             few = loops or variable.data.size > _MAny_OBSERVATIONS
-            self._simulations[variable] = _FEWER_SIMULATIONS if few else _SIMULATIONS
+            self.simulations[variable] = _FEWER_SIMULATIONS if few else _SIMULATIONS
         observed, replicated = self.sides(Block(draws, 0, min(2, len(draws)), 0))
-        assert isinstance(replicated, _ModelSide)
+        assert isinstance(replicated, ModelSide)
         for variable in variables:
             self._learn(variable, observed, replicated.values(variable))
         arrays = [*replicated.frame.kept[1].values(), *replicated.frame.kept[2].values()]
@@ -121,147 +140,68 @@ class ModelSource:
 
     def _learn(self, variable: Observed, side: Side, replicates: np.ndarray) -> None:
         law, simulated = side.laws(variable)
-        recipe, sampler = self._recipes[variable], self._sampler(variable)
-        variable.kind = law.kind if recipe else kind_of_values(variable.data, replicates)
+        recipe, sampler = self.recipes[variable], self.sampler(variable)
+        with np.errstate(all="ignore"):
+            conditional = law.given(1.0 * side.completed(variable))
+        variable.kind = conditional.kind if recipe else kind_of_values(variable.data, replicates)
+        if variable.kind == "count" and law.time_axis is not None and variable.data.min() < 0:
+            variable.kind = "continuous"
+        variable.time_axis = law.time_axis
         variable.point_mass = law.has_point_mass()
         variable.multivariate = bool(getattr(sampler.owner.op, "ndim_supp", 0))
         scales = recipe.scales if recipe else ()
-        variable.free_scale = any(self._graph.level(scale) > FIXED for scale in scales)
+        variable.free_scale = any(self.graph.level(scale) > FIXED for scale in scales)
         with np.errstate(all="ignore"):
-            variable.closed_cdf = _is_closed(law.cdf, side.values(variable).astype(float))
-            if _is_closed(law.centre):
+            variable.closed_cdf = _is_closed(conditional.step, side.values(variable).astype(float))
+            if _is_closed(conditional.centre):
                 variable.mean_varies = bool(np.ptp(side.sample(Part(variable)).fitted, 1).any())
             else:
-                count = self._simulations[variable]
+                count = self.simulations[variable]
                 variable.mean_varies = varies(simulated.mean()[0], simulated.variance()[0] / count)
-            if not (variable.closed_cdf and _is_closed(law.variance)):
-                count = self._simulations[variable]
+            if recipe is None and _has_loop(sampler):
+                self.notes.append(
+                    f"The values of {variable.name} depend on each other in a way that has no "
+                    "one-step form here, so its residuals are marginal and can miss misfit."
+                )
+            if not (variable.closed_cdf and _is_closed(conditional.variance)):
+                count = self.simulations[variable]
                 self.draw_size = max(self.draw_size, variable.data.size * count // 16)
                 self.notes.append(
                     f"What has no closed form in the likelihood of {variable.name} (mean, variance "
                     f"or distribution function) is estimated from {count} simulations a draw."
                 )
 
-    def _stabilised(self, key: Hashable, variable: Variable) -> Variable:
+    def stabilised(self, key: Hashable, variable: Variable) -> Variable:
         if key not in self._stable:
             self._stable[key] = stabilised([variable])[0]
         return self._stable[key]
 
-    def _sampler(self, variable: Observed) -> Variable:
-        sampler = self._stabilised(variable, self._samplers[variable])
+    def sampler(self, variable: Observed) -> Variable:
+        sampler = self.stabilised(variable, self._samplers[variable])
         # A variable of pymc.dims is an ordinary one with labels put on.
         labelled = type(sampler.owner.op).__name__ == "XTensorFromTensor"
         return sampler.owner.inputs[0] if labelled else sampler
 
-    def _log_density(self, variable: Observed) -> Variable:
+    def whole(self, variable: Observed) -> Variable:
+        """The sampler of the observed entries and of any that they depend on."""
+        sampler = self.sampler(variable)
+        return sampler.owner.inputs[0] if variable in self.completions.values() else sampler
+
+    def log_density(self, variable: Observed) -> Variable:
         if (variable, "logp") not in self._stable:
-            value = next(key for key, item in self._observations.items() if item is variable)
+            inputs = self.completions | self.observations
+            value = next(key for key, item in inputs.items() if item is variable)
             try:
-                plain = value.values if hasattr(value.type, "dims") else value
-                density = pm.logp(self._sampler(variable), plain, warn_rvs=False)
+                # As `model.logp` derives it, after the rewrites that some densities need.
+                sampler = self.whole(variable)
+                (density,) = conditional_logp({sampler: without_labels(value)}).values()
             except Exception as error:
                 raise ValueError(f"{variable.name!r} has no density to use ({error})") from error
-            self._stabilised((variable, "logp"), density)
+            self.stabilised((variable, "logp"), density)
         return self._stable[variable, "logp"]
 
 
-class _ModelSide(Side):
-    def __init__(
-        self,
-        source: ModelSource,
-        block: Block,
-        shared: dict,
-        data: Mapping[str, np.ndarray] | None,
-    ) -> None:
-        super().__init__(block, source.observed, shared)
-        self.source, self.data = source, data
-        self.frame = Frame(source._graph, block.size, shared.setdefault("values", {}))
-        self._own: dict = {}
-
-    def _evaluate(self, variable: Variable, rng: np.random.Generator | None = None) -> np.ndarray:
-        return self.frame(variable, rng, self._input)
-
-    def _input(self, variable: Variable) -> np.ndarray:
-        if variable in self.source._observations:
-            return self.values(self.source._observations[variable])
-        name = self.source._parameters[variable]
-        if name not in self.block.draws.arrays:
-            raise ModelError(
-                f"the posterior has no draws of {name!r}: it comes from another model, or was "
-                "sampled with var_names that left this variable out"
-            )
-        return self.block.take(name).astype(variable.dtype, copy=False)
-
-    def values(self, variable: Observed) -> np.ndarray:
-        if self.data is not None:
-            return self.data[variable.name][None]
-        if variable not in self._own:
-            self._own[variable] = self._simulate(variable, self.rng(Stream.REPLICATES, variable))
-        return self._own[variable]
-
-    def _simulate(self, variable: Observed, rng: np.random.Generator) -> np.ndarray:
-        cannot = f"the likelihood of {variable.name!r} cannot be sampled"
-        try:
-            values = self._evaluate(self.source._sampler(variable), rng)
-        except ModelError:
-            raise
-        except NotImplementedError as error:
-            raise ModelError(
-                f"{cannot}: give a CustomDist `random=` or `dist=`, or leave the variable out "
-                "of var_names"
-            ) from error
-        except Exception as error:
-            raise ModelError(
-                f"{cannot} at these draws ({type(error).__name__}: {error}); is the posterior "
-                "from this model?"
-            ) from error
-        if isinstance(values, list) or values.shape[1:] != variable.data.shape:
-            raise ModelError(
-                f"{cannot}: it draws shape {np.shape(values[0])}, and the data have shape "
-                f"{variable.data.shape}"
-            )
-        if not np.isfinite(values).all():
-            raise ModelError(f"{cannot}: some replicates are NaN or infinite")
-        return np.broadcast_to(values, (self.size, *variable.data.shape))
-
-    def laws(self, variable: Observed) -> tuple[Law, Law]:
-        source = self.source
-        sampler = source._sampler(variable)
-        # A law that is conditional on another observed variable differs between the sides.
-        store = self._own if source._graph.uses(sampler, DATA) else self.shared
-        if (variable, "laws") not in store:
-            recipe = source._recipes[variable]
-
-            def simulate() -> np.ndarray:
-                rng, count = self.rng(Stream.MOMENTS, variable), source._simulations[variable]
-                values = np.empty((count, self.size, *variable.data.shape))
-                for row in values:
-                    row[...] = self._simulate(variable, rng)
-                return values
-
-            def parameter(item: Variable) -> np.ndarray:
-                # A parameter can take its shape from a draw, though never its value.
-                draws = source._graph.level(item) == RANDOM
-                return self._evaluate(item, self.rng(Stream.MOMENTS, variable) if draws else None)
-
-            closed = Law() if recipe is None else recipe.build(reader(sampler, parameter))
-            store[variable, "laws"] = closed, Simulated(simulate)
-        return store[variable, "laws"]
-
-    def log_density(self, variable: Observed) -> np.ndarray:
-        density = self.source._log_density(variable)
-        return self._evaluate(density, self.rng(Stream.MOMENTS, variable))
-
-    def named(self, name: str) -> np.ndarray:
-        if name in self.source._named:
-            variable = self.source._stabilised(name, self.source._named[name])
-            return self._evaluate(variable, self.rng(Stream.MOMENTS, self.source.observed[0]))
-        if name not in self.block.draws.arrays:
-            raise ValueError(f"{name!r} is in the posterior but not the model, so no refit has it")
-        return self.block.take(name)
-
-
-def _is_closed(method: Callable[..., np.ndarray], *arguments: np.ndarray) -> bool:
+def _is_closed(method: Callable[..., object], *arguments: np.ndarray) -> bool:
     try:
         method(*arguments)
     except NoClosedForm:
@@ -271,7 +211,7 @@ def _is_closed(method: Callable[..., np.ndarray], *arguments: np.ndarray) -> boo
 
 def _has_loop(variable: Variable) -> bool:
     ops = [item.owner.op for item in ancestors([variable]) if item.owner is not None]
-    ops = [op for op in ops if not is_truncated_by_rejection(op)]
+    ops = [op for op in ops if not isinstance(op, TruncatedRV)]
     inner = (output for op in ops for output in getattr(op, "inner_outputs", ()))
     return any(isinstance(op, Scan) for op in ops) or any(map(_has_loop, inner))
 
@@ -285,36 +225,3 @@ def _standing_in(model: pm.Model, stored: Collection[str]) -> list[Variable]:
         if variable.name in stored and behind & absent and not behind & set(model.observed_RVs):
             chosen.append(variable)
     return chosen
-
-
-def _describe(model: pm.Model, rv: Variable) -> Observed:
-    value = model.rvs_to_values[rv]
-    if is_random(value):
-        raise ValueError(
-            f"{rv.name!r} is observed through a Minibatch: build the model on all of the data"
-        )
-    data = np.asarray(evaluate([value])[0][0])
-    if not data.size or not np.isfinite(data).all():
-        cause = "NaN or infinity" if data.size else "no observed entries"
-        raise ValueError(
-            f"the data of {rv.name!r} have {cause}; PyMC imputes missing values only when the "
-            "observation is a plain array"
-        )
-    name = rv.name.removesuffix("_observed")
-    if name != rv.name and f"{name}_unobserved" in model.named_vars:
-        keep = _observed_entries(model[name], rv, data.size)
-        dims = tuple(model.named_vars_to_dims.get(name, ()))
-        return Observed(name, data, dims, (rv.name,), keep)
-    containers = [item for item in model.data_vars if item in set(sources(value))]
-    same = [item.name for item in containers if np.array_equal(item.get_value(), data)]
-    return Observed(rv.name, data, tuple(model.named_vars_to_dims.get(rv.name, ())), tuple(same))
-
-
-def _observed_entries(joined: Variable, rv: Variable, count: int) -> np.ndarray | None:
-    """The mask with which PyMC puts the observed entries back among the imputed ones."""
-    for item in ancestors([joined]):
-        if item.owner is not None and len(item.owner.inputs) > 2 and item.owner.inputs[1] is rv:
-            keep = evaluate([item.owner.inputs[2]])[0][0]
-            if keep.dtype == bool and keep.ndim == joined.ndim and keep.sum() == count:
-                return keep
-    return None

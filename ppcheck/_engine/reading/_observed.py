@@ -1,7 +1,7 @@
 """An observed variable, and the parts into which groups divide it."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -28,6 +28,22 @@ class Observed:
     free_scale: bool = False
     mean_varies: bool = False
     point_mass: bool = False
+    time_axis: int | None = None
+    # Rows with an event had no censoring time, and were given one by estimation.
+    estimated_censoring: bool = False
+    # The labels along each axis, where the model has them.
+    labels: tuple[np.ndarray | None, ...] = ()
+    # Where rows were dropped or repeated: by a table's length, its row for each of ours.
+    origins: dict[int, np.ndarray] = field(default_factory=dict)
+
+    def aligned(self, values: np.ndarray) -> np.ndarray:
+        """Values given for each row of the user's table, as values for each row of ours."""
+        rows = self.origins.get(len(values)) if values.ndim else None
+        return values if rows is None else values[rows]
+
+    def label(self, axis: int, position: int) -> Hashable:
+        labels = self.labels[axis] if axis < len(self.labels) else None
+        return int(position) if labels is None else labels[position]
 
     @property
     def full_shape(self) -> tuple[int, ...]:
@@ -44,6 +60,8 @@ class Part:
     index: np.ndarray | None = None
     # Set when the group is made of whole rows, which then keep their shape.
     rows: np.ndarray | None = None
+    # Judge each entry by its own law, and not by its law given the entries before it.
+    marginal: bool = False
 
     @cached_property
     def shape(self) -> tuple[int, ...]:

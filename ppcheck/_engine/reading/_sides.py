@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from ppcheck._engine.draws import Block, Draws, Stream
-from ppcheck._engine.families import Law, NoClosedForm, Normal
+from ppcheck._engine.families import Law, NoClosedForm
 from ppcheck._engine.reading._observed import ModelError, Observed, Part
 
 _PIT_EDGE = 1e-15
@@ -23,13 +23,17 @@ class Side:
     def __init__(self, block: Block, observed: list[Observed], shared: dict) -> None:
         self.block, self.size, self.shared = block, block.size, shared
         self._observed = observed
-        self._arrays: dict[Observed, dict] = {}
+        self._arrays: dict[tuple[Observed, bool], dict] = {}
 
     def rng(self, stream: Stream, variable: Observed) -> np.random.Generator:
         return self.block.rng(stream, self._observed.index(variable))
 
     def values(self, variable: Observed) -> np.ndarray:
         raise NotImplementedError
+
+    def completed(self, variable: Observed) -> np.ndarray:
+        """The values, with imputed ones in the gaps if the observed ones depend on those."""
+        return self.values(variable)
 
     def laws(self, variable: Observed) -> tuple[Law, Law]:
         """The closed forms, and the estimates to use where those are missing."""
@@ -49,7 +53,8 @@ class Side:
         raise NotImplementedError
 
     def sample(self, part: Part) -> "Sample":
-        whole = Sample(self, Part(part.variable), self._arrays.setdefault(part.variable, {}))
+        cache = self._arrays.setdefault((part.variable, part.marginal), {})
+        whole = Sample(self, Part(part.variable, marginal=part.marginal), cache)
         return whole if part.index is None else Sample(self, part, {}, whole)
 
     def close(self) -> None:
@@ -107,10 +112,20 @@ class Sample:
             return x.reshape(len(x), 1)
         return np.broadcast_to(x, (len(x), *self.variable.data.shape)).reshape(len(x), -1)
 
-    def _ask(self, question: Callable[[Law], Answer]) -> Answer:
+    def _conditional(self) -> Law:
+        """The law under which the observations are independent."""
+        closed = self.side.laws(self.variable)[0]
+        if not closed.is_dependent or (self.part.marginal and closed.time_axis is None):
+            return closed
+        if "law" not in self.cache:
+            self.cache["law"] = closed.given(1.0 * self.side.completed(self.variable))
+        return self.cache["law"]
+
+    def _ask(self, question: Callable[[Law], Answer], *, conditional: bool = False) -> Answer:
         closed, estimated = self.side.laws(self.variable)
         try:
-            return question(closed)
+            is_series = closed.time_axis is not None
+            return question(self._conditional() if conditional or is_series else closed)
         except NoClosedForm:
             return question(estimated)
 
@@ -149,7 +164,7 @@ class Sample:
     @_per_observation
     def pit(self) -> np.ndarray:
         """The probability integral transform, randomised where the law has jumps."""
-        return self._ask(self._pit)
+        return self._ask(self._pit, conditional=True)
 
     @_per_observation
     def pearson(self) -> np.ndarray:
@@ -162,15 +177,20 @@ class Sample:
     @_per_observation
     def score(self) -> np.ndarray:
         """Residuals that are standard normal under the model, if it has a closed form."""
-        closed, _ = self.side.laws(self.variable)
-        if isinstance(closed, Normal) or not self.variable.closed_cdf:
+        if not (self.variable.closed_cdf or self.variable.estimated_censoring):
             return self.pearson
-        return special.ndtri(self.pit)
+        try:
+            scores = self._flat(self._conditional().normal_score(self._shaped()))
+        except NoClosedForm:
+            return special.ndtri(self.pit)
+        # A scale of zero leaves 0 / 0.
+        return scores if np.isfinite(scores).all() else self.pearson
 
     @property
     def residual(self) -> np.ndarray:
         """Scores for continuous data. For discrete data their random part would blur a pattern."""
-        return self.score if self.variable.kind == "continuous" else self.pearson
+        smooth = self.variable.kind == "continuous" or self.variable.estimated_censoring
+        return self.score if smooth else self.pearson
 
     @_per_observation
     def fitted(self) -> np.ndarray:

@@ -1,17 +1,38 @@
 """Move between a model's variables and the unconstrained values that a sampler works with."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pymc as pm
 from pytensor.graph.basic import Variable
 
 from ppcheck._engine.draws import Draws, Stream, generator
-from ppcheck._engine.graph import Frame, Graph, evaluate, sources, stabilised
+from ppcheck._engine.graph import (
+    Frame,
+    Graph,
+    detached,
+    evaluate,
+    sources,
+    stabilised,
+    with_labels,
+    without_labels,
+)
 
 
 def _observations(model: pm.Model) -> dict[Variable, np.ndarray]:
     return {rv: evaluate([model.rvs_to_values[rv]])[0] for rv in model.observed_RVs}
+
+
+def _at(
+    outputs: Sequence[Variable], given: Mapping[Variable, np.ndarray], careful: bool = False
+) -> list[np.ndarray]:
+    """Evaluate a copy, in which the variables of `pymc.dims` have become plain tensors."""
+    plain = {item: without_labels(item).type() for item in given}
+    labelled = {item: with_labels(tensor, item) for item, tensor in plain.items()}
+    copies = detached(list(map(without_labels, outputs)), labelled)
+    if careful or any(labelled[item] is not plain[item] for item in given):
+        copies = stabilised(copies)
+    return evaluate(copies, {plain[item]: values for item, values in given.items()})
 
 
 def unconstrained(model: pm.Model, values: Mapping[str, np.ndarray]) -> dict[Variable, np.ndarray]:
@@ -22,7 +43,7 @@ def unconstrained(model: pm.Model, values: Mapping[str, np.ndarray]) -> dict[Var
         for rv in model.free_RVs
         for transform in [model.rvs_to_transforms.get(rv)]
     ]
-    results = evaluate(forward, given | _observations(model))
+    results = _at(forward, given | _observations(model))
     return {model.rvs_to_values[rv]: x for rv, x in zip(model.free_RVs, results, strict=True)}
 
 
@@ -30,14 +51,14 @@ def log_posterior(
     model: pm.Model, values: Mapping[str, np.ndarray], *, careful: bool
 ) -> np.ndarray:
     """The density that the sampler saw. `careful` takes longer, and guards against rounding."""
-    density = model.logp()
-    return evaluate(stabilised([density]) if careful else [density], unconstrained(model, values))[
-        0
-    ]
+    return _at([model.logp()], unconstrained(model, values), careful)[0]
 
 
 def prior_draws(model: pm.Model, count: int, seed: int, key: tuple[int, ...] = ()) -> Draws:
     """Independent draws from the prior, as one chain."""
+    for rv in model.free_RVs:
+        if getattr(rv.owner.op, "name", None) == "BART":
+            raise ValueError(f"the prior of {rv.name!r} cannot be sampled: BART has no such draws")
     if model.potentials:
         raise ValueError(
             f"the prior cannot be sampled, because simulation ignores the Potential "

@@ -1,6 +1,6 @@
 """One model fitted to many data sets."""
 
-from ppcheck._engine.refits._nuts import DIVERGENCES_ALLOWED, Chain, Refitter, Start, Tuning
+from ppcheck._engine.refits._nuts import DIVERGENCES_ALLOWED, Chain, Refitter, Tuning
 from ppcheck._engine.refits._studies import (
     AnyExecutor,
     BadData,
@@ -9,6 +9,7 @@ from ppcheck._engine.refits._studies import (
     as_executor,
     available_cores,
 )
+from ppcheck._engine.refits._unconstrained_model import Start, UnconstrainedModel
 
 __all__ = [
     "DIVERGENCES_ALLOWED",
@@ -20,6 +21,7 @@ __all__ = [
     "Start",
     "Study",
     "Tuning",
+    "UnconstrainedModel",
     "as_executor",
     "available_cores",
 ]

@@ -1,11 +1,12 @@
 """The discrepancies that can be asked for by name."""
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from ppcheck._engine import Part, Sample, Source
@@ -23,6 +24,8 @@ class Builtin:
     data_only: bool = False
     # Residuals from a posterior predictive mean are too small, so a low value would be no misfit.
     needs_model_for_low: bool = False
+    # Whether it sees the data through their normal scores alone.
+    of_scores: bool = False
 
 
 def _of_data(compute: Callable[[np.ndarray], np.ndarray], high: str, low: str) -> Builtin:
@@ -97,12 +100,17 @@ def _cross_correlation(sample: Sample) -> np.ndarray:
 def _autocorrelation(lag: int) -> Builtin:
     def compute(sample: Sample) -> np.ndarray:
         series = _in_place(sample)
+        if sample.part.index is None:
+            series = np.moveaxis(series, sample.variable.time_axis or 1, 1)
         if lag >= series.shape[1] and sample.part.index is None:
             raise ValueError(f"the lag is {lag}, and the data have {series.shape[1]} rows")
         return (series[:, lag:] * series[:, :-lag]).reshape(len(series), -1).sum(axis=1)
 
     return Builtin(
-        compute, f"more autocorrelation at lag {lag}", f"less autocorrelation at lag {lag}"
+        compute,
+        f"more autocorrelation at lag {lag}",
+        f"less autocorrelation at lag {lag}",
+        of_scores=True,
     )
 
 
@@ -114,7 +122,7 @@ class Covariate:
     name: str
 
     def builtin(self, part: Part) -> Builtin:
-        shape, values = part.variable.full_shape, self.values
+        shape, values = part.variable.full_shape, part.variable.aligned(self.values)
         if values.shape == shape[:1] or values.shape == shape:
             padded = values.reshape(values.shape + (1,) * (len(shape) - values.ndim))
             values = np.broadcast_to(padded, shape).ravel()
@@ -126,9 +134,13 @@ class Covariate:
                 f"the covariate {self.name!r} has shape {values.shape}, and "
                 f"{part.variable.name!r} has shape {shape}: give one value for each observation"
             )
+        if np.isnan(values).any():
+            raise ValueError(f"the covariate {self.name!r} contains NaN: drop or impute it first")
         unit = st.direction(values)
         high, low = (f"residuals that {way} more with {self.name}" for way in ("rise", "fall"))
-        return Builtin(lambda sample: st.dot(st.direction(sample.residual), unit), high, low)
+        return Builtin(
+            lambda sample: st.dot(st.direction(sample.residual), unit), high, low, of_scores=True
+        )
 
 
 def correlation(covariate: ArrayLike, name: str | None = None) -> Covariate:
@@ -155,8 +167,11 @@ def correlation(covariate: ArrayLike, name: str | None = None) -> Covariate:
     'age'
     """
     label = name or getattr(covariate, "name", None) or "covariate"
-    values = numbers(covariate, f"the covariate {label!r}")
-    if not values.size or np.ptp(values) == 0:
+    # A gap is no fault in a row that the model dropped.
+    gaps = np.asarray(pd.isna(covariate))
+    filled = np.where(gaps, 0, np.asarray(covariate)) if gaps.any() else covariate
+    values = np.where(gaps, np.nan, numbers(filled, f"the covariate {label!r}"))
+    if gaps.all() or np.ptp(values[~gaps]) == 0:
         raise ValueError(f"the covariate {label!r} is constant, so nothing can correlate with it")
     return Covariate(values, str(label))
 
@@ -176,6 +191,9 @@ BUILTINS = {
         lambda sample: np.sqrt(st.dot(sample.score, sample.score) / sample.values.shape[-1])
     ),
     "freeman_tukey": _scatter(_freeman_tukey),
+    "residual_mean": Builtin(
+        lambda sample: sample.residual.mean(axis=-1), "higher residuals", "lower residuals"
+    ),
     "deviance": Builtin(
         lambda sample: -2 * sample.log_density.sum(axis=-1), "a higher deviance", "a lower deviance"
     ),
@@ -213,16 +231,49 @@ BUILTINS = {
     ),
     "autocorrelation": _autocorrelation(1),
 }
+BUILTINS |= {
+    name: replace(BUILTINS[name], of_scores=True)
+    for name in (
+        "residual_mean",
+        "residual_sd",
+        "skew",
+        "tails",
+        "uniformity",
+        "trend",
+        "spread_trend",
+        "cross_correlation",
+    )
+}
+BETWEEN_GROUPS = "between_groups"
 _WITH_ARGUMENT = ("quantile(0.9)", "autocorrelation(2)", "correlation(NAME)")
+
+
+def between_groups(parts: Sequence[Part]) -> Builtin:
+    """The mean square of the groups' standardised totals: 1 if the residuals are independent."""
+    order = np.concatenate([part.index for part in parts if part.index is not None])
+    sizes = np.array([np.prod(part.shape) for part in parts])
+
+    def compute(sample: Sample) -> np.ndarray:
+        residuals = sample.residual[None]
+        if sample.variable.kind == "categorical":
+            differences, p = _category_residuals(sample)
+            residuals = differences / np.sqrt(p * (1 - p))
+        totals = np.add.reduceat(residuals[..., order], np.cumsum(sizes) - sizes, axis=-1)
+        return (totals**2 / sizes).mean(axis=(0, -1))
+
+    high, low = (f"{amount} variation between the groups" for amount in ("more", "less"))
+    return Builtin(compute, high, low, needs_model_for_low=True, of_scores=True)
 
 
 def find(name: str, part: Part, source: Source) -> Builtin:
     """Look up a name such as "skew" or "quantile(0.9)"."""
     if name in BUILTINS:
         return BUILTINS[name]
+    if name == BETWEEN_GROUPS:
+        raise ValueError(f"{name} needs at least two groups: pass by=")
     match = re.fullmatch(r"(quantile|autocorrelation|correlation)\((.+)\)", name)
     if match is None:
-        known = [*BUILTINS, *_WITH_ARGUMENT]
+        known = [*BUILTINS, BETWEEN_GROUPS, *_WITH_ARGUMENT]
         close = get_close_matches(name, known, n=1)
         advice = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(known)}"
         raise ValueError(f"no discrepancy is named {name!r}: {advice}")

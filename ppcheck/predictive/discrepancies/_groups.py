@@ -36,6 +36,19 @@ def split(
     return {variable: parts.get(variable, [Part(variable, "all")]) for variable in variables}
 
 
+def columns(variable: Observed) -> list[Part]:
+    """The columns of a table, each judged by its own law."""
+    numbers = np.arange(variable.full_shape[1])
+    entries = np.broadcast_to(numbers, variable.full_shape)
+    entries = entries.ravel() if variable.keep is None else entries[variable.keep]
+    members = [np.flatnonzero(entries == number) for number in numbers]
+    return [
+        Part(variable, _plain(variable.label(1, number)), index, marginal=True)
+        for number, index in enumerate(members)
+        if len(index) > 3
+    ]
+
+
 class _DoesNotApply(Exception):
     pass
 
@@ -45,8 +58,8 @@ def _labels(by: str | ArrayLike, source: Source) -> tuple[np.ndarray, tuple[Hash
         found = source.fixed(by)
         if found is None:
             raise ValueError(
-                f"by={by!r} is neither a coordinate nor a data variable: for a grouping that the "
-                "model does not have, pass the labels themselves"
+                f"by={by!r} is neither a coordinate nor a data variable or column: for a "
+                "grouping that the model does not have, pass the labels themselves"
             )
         return found
     if np.ndim(by) == 0:
@@ -55,6 +68,7 @@ def _labels(by: str | ArrayLike, source: Source) -> tuple[np.ndarray, tuple[Hash
 
 
 def _parts(variable: Observed, labels: np.ndarray, dims: tuple[Hashable, ...]) -> list[Part]:
+    labels = variable.aligned(labels)
     codes, groups = pd.factorize(pd.Series(labels.ravel()), sort=False)
     if (codes < 0).any():
         raise ValueError("by has missing labels: give those observations a label of their own")

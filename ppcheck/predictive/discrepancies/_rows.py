@@ -1,17 +1,24 @@
 """Turn the user's choices into the rows of the result."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ppcheck._engine import Draws, Observed, Part, Side, Source
-from ppcheck.predictive.discrepancies._battery import battery
-from ppcheck.predictive.discrepancies._builtins import BUILTINS, Builtin, Covariate, find
+from ppcheck.predictive.discrepancies._battery import battery, for_columns, has_columns
+from ppcheck.predictive.discrepancies._builtins import (
+    BETWEEN_GROUPS,
+    BUILTINS,
+    Builtin,
+    Covariate,
+    between_groups,
+    find,
+)
 from ppcheck.predictive.discrepancies._custom import Call, Custom, observed_by_name
-from ppcheck.predictive.discrepancies._groups import Grouping, split
+from ppcheck.predictive.discrepancies._groups import Grouping, columns, split
 
 Discrepancy: TypeAlias = str | Covariate | Callable[..., ArrayLike]
 Discrepancies: TypeAlias = Discrepancy | Iterable[Discrepancy] | Mapping[str, Discrepancy]
@@ -31,6 +38,9 @@ class Row:
     low_is_misfit: bool = True
     # Chosen by the battery, and so left out if it turns out that it cannot vary.
     optional: bool = False
+    # The part of the variable that it is about, in words, and what a user must know of it.
+    place: str = ""
+    caveat: str = ""
 
     @property
     def label(self) -> str:
@@ -59,7 +69,9 @@ def plan_rows(
     for variable, parts in split(variables, by, source).items():
         chosen: Mapping[str, str | Covariate | Custom]
         if items is None:
-            names = battery(variable, parts[0].index is not None)
+            names = battery(variable, parts[0].index is not None) + [BETWEEN_GROUPS] * (
+                len(parts) > 1
+            )
             chosen = {name: name for name in (*names, *(name for name in also if name in BUILTINS))}
         else:
             chosen = items
@@ -70,6 +82,8 @@ def plan_rows(
             else:
                 optional = items is None and name not in also
                 rows += _builtin_rows(name, item, parts, source, optional)
+        if items is None and parts[0].index is None and has_columns(variable):
+            rows += _column_rows(parts[0], source)
     return rows
 
 
@@ -134,25 +148,65 @@ def _custom_row(
     call = Call(custom, part, source, batch_size)
     spanned = ", ".join(item.name for item in dict.fromkeys([part.variable, *call.others]))
     high, low = f"a higher {name}", f"a lower {name}"
-    return Row(spanned, name, part.group, call, call.data_only, high, low)
+    return Row(
+        spanned,
+        name,
+        part.group,
+        call,
+        call.data_only,
+        high,
+        low,
+        place=_place(part),
+        caveat=_caveat(part.variable),
+    )
 
 
 def _builtin_rows(
     name: str, item: str | Covariate, parts: Sequence[Part], source: Source, optional: bool
 ) -> Iterator[Row]:
+    if item == BETWEEN_GROUPS and len(parts) > 1:
+        yield _row(name, between_groups(parts), Part(parts[0].variable, "all"), optional)
+        return
     for part in parts:
         builtin = item.builtin(part) if isinstance(item, Covariate) else find(item, part, source)
-        yield Row(
-            part.variable.name,
-            name,
-            part.group,
-            _bound(builtin, part),
-            builtin.data_only,
-            builtin.high,
-            builtin.low,
-            low_is_misfit=part.variable.from_model or not builtin.needs_model_for_low,
-            optional=optional,
-        )
+        yield _row(name, builtin, part, optional)
+
+
+def _column_rows(whole: Part, source: Source) -> Iterator[Row]:
+    """They have no group, so that the result keeps the two levels of its index."""
+    for column in columns(whole.variable):
+        for name in for_columns(whole.variable):
+            row = _row(f"{name}[{column.group}]", BUILTINS[name], column, optional=True)
+            yield replace(row, group=whole.group, place=f"column {column.group}")
+    yield from _builtin_rows("cross_correlation", "cross_correlation", [whole], source, True)
+
+
+def _row(name: str, builtin: Builtin, part: Part, optional: bool) -> Row:
+    variable = part.variable
+    return Row(
+        variable.name,
+        name,
+        part.group,
+        _bound(builtin, part),
+        builtin.data_only,
+        builtin.high,
+        builtin.low,
+        low_is_misfit=variable.from_model or not builtin.needs_model_for_low,
+        optional=optional,
+        place=_place(part),
+        caveat="" if builtin.of_scores else _caveat(variable),
+    )
+
+
+def _place(part: Part) -> str:
+    return "" if part.index is None else f"group {part.group}"
+
+
+def _caveat(variable: Observed) -> str:
+    return variable.estimated_censoring * (
+        f"Checks of the raw values of {variable.name} rest on estimated censoring times, and are "
+        "right only if censoring is unrelated to the predictors. Checks of its residuals need less."
+    )
 
 
 def _bound(builtin: Builtin, part: Part) -> Callable[[Side], np.ndarray]:

@@ -47,7 +47,7 @@ class Calibration(Study[Start, Replicate]):
 
     def run(self, task: Start) -> Replicate:
         key = (*self.key, Stream.CALIBRATION, task.number)
-        data = self.refitter.source.replicate(task.parameters, self.seed, key)
+        data = self.refitter.space.source.replicate(task.parameters, self.seed, key)
         rng = generator(self.seed, *key, Stream.SAMPLER)
         chain = self.refitter.fit(data, task.point, self.tuning, self.chain_length, rng)
         values = self.evaluator.run(chain.draws, self.seed, (*key, Stream.CHECK), data=data)
