@@ -1,5 +1,7 @@
 """One model fitted to many data sets."""
 
+from ppcheck._engine.refits._ascent import Ascent, Metric, Objective, ascend
+from ppcheck._engine.refits._gradient import Gradient, NoGradient
 from ppcheck._engine.refits._nuts import DIVERGENCES_ALLOWED, Chain, Refitter, Tuning
 from ppcheck._engine.refits._studies import (
     AnyExecutor,
@@ -14,8 +16,13 @@ from ppcheck._engine.refits._unconstrained_model import Start, UnconstrainedMode
 __all__ = [
     "DIVERGENCES_ALLOWED",
     "AnyExecutor",
+    "Ascent",
     "BadData",
     "Chain",
+    "Gradient",
+    "Metric",
+    "NoGradient",
+    "Objective",
     "Outcomes",
     "Refitter",
     "Start",
@@ -23,5 +30,6 @@ __all__ = [
     "Tuning",
     "UnconstrainedModel",
     "as_executor",
+    "ascend",
     "available_cores",
 ]

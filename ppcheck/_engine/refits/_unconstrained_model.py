@@ -62,6 +62,12 @@ class UnconstrainedModel:
     def size(self) -> int:
         return sum(int(np.prod(shape)) for shape in self.shapes)
 
+    @cached_property
+    def places(self) -> dict[Variable, slice]:
+        """Where each value variable lies in a point."""
+        ends = np.cumsum([0, *(np.prod(shape, dtype=int) for shape in self.shapes)]).tolist()
+        return dict(zip(self.values, map(slice, ends, ends[1:]), strict=True))
+
     def over_values(self, outputs: Sequence[Variable]) -> list[Variable]:
         """Copy graphs of the model's value variables, as plain graphs of `values` and `data`."""
         pairs = zip(self._originals, self.values, strict=True)
@@ -111,15 +117,15 @@ class UnconstrainedModel:
 
     def split(self, points: np.ndarray) -> dict[Variable, np.ndarray]:
         """Cut the last axis into the value variables. It works on arrays and on tensors."""
-        pieces, start = {}, 0
-        for value, shape in zip(self.values, self.shapes, strict=True):
-            stop = start + int(np.prod(shape))
-            leading = () if points.ndim == 1 else points.shape[:1]
+        pieces, leading = {}, () if points.ndim == 1 else points.shape[:1]
+        for (value, place), shape in zip(self.places.items(), self.shapes, strict=True):
             # A plain index compiles faster than a slice and a reshape.
             piece = (
-                points[..., start:stop].reshape((*leading, *shape)) if shape else points[..., start]
+                points[..., place].reshape((*leading, *shape))
+                if shape
+                else points[..., place.start]
             )
-            pieces[value], start = piece.astype(value.dtype), stop
+            pieces[value] = piece.astype(value.dtype)
         return pieces
 
     def constrained(self, points: Floats, data: Mapping[str, np.ndarray]) -> Draws:
