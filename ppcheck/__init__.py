@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ppcheck import inequalities as inequalities
     from ppcheck import nulls as nulls
     from ppcheck import plots as plots
+    from ppcheck._warnings import PPCheckWarning as PPCheckWarning
     from ppcheck.frequency import FrequencyEvaluation as FrequencyEvaluation
     from ppcheck.frequency import frequency_evaluation as frequency_evaluation
     from ppcheck.inequalities import Inequalities as Inequalities
@@ -24,6 +25,9 @@ if TYPE_CHECKING:
     from ppcheck.predictive import correlation as correlation
     from ppcheck.predictive import discrepancy as discrepancy
     from ppcheck.pvalue_interval import _CallablePackage
+    from ppcheck.storage import load as load
+    from ppcheck.storage import store as store
+    from ppcheck.storage import stored as stored
 
     pvalue_interval: _CallablePackage
 else:
@@ -40,9 +44,11 @@ else:
                 "plots",
                 "pvalue_interval",
             ],
+            "ppcheck._warnings": ["PPCheckWarning"],
             "ppcheck.frequency": ["FrequencyEvaluation", "frequency_evaluation"],
             "ppcheck.inequalities": ["Inequalities", "linear_inequalities"],
             "ppcheck.nulls": ["Comparison", "compare"],
             "ppcheck.predictive": ["Checks", "check", "check_arrays", "correlation", "discrepancy"],
+            "ppcheck.storage": ["load", "store", "stored"],
         },
     )

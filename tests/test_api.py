@@ -33,7 +33,7 @@ PROMISED = [
     "Checks.plot(self)",
     "Checks.from_idata(idata)",
     "nulls.TwoBinomials(k1, n1, k2, n2)",
-    "nulls.NormalMean(x, mu0=0)",
+    "nulls.NormalMean(x, null=0)",
     "nulls.TwoMeans(x, y)",
     "nulls.TwoMeans.from_stats(mean1, std1, nobs1, mean2, std2, nobs2)",
     "nulls.TwoScales(x, y)",
@@ -44,7 +44,7 @@ PROMISED = [
     "Comparison.plot(self)",
     "Comparison.from_idata(idata)",
     "berger_boos.two_binomials(k1, n1, k2, n2, statistic='pooled_z', beta=0.001)",
-    "berger_boos.normal_mean(x, mu0=0)",
+    "berger_boos.normal_mean(x, null=0)",
     "berger_boos.scales(x, y, statistic='sd')",
     "berger_boos.behrens_fisher(x, y)",
     "berger_boos.behrens_fisher_from_stats(mean1, std1, nobs1, mean2, std2, nobs2)",
@@ -68,7 +68,7 @@ PROMISED = [
     "imputation.d2(statistics, df)",
     "imputation.d3(full, reduced)",
     "imputation.d4(full, reduced)",
-    "pvalue_interval(p, test, df, level=0.9, method='exact')",
+    "pvalue_interval(p, test, df, confidence_level=0.9, method='exact')",
     "linear_inequalities(estimates, covariance, contrasts, method='lrt', alpha=0.05)",
 ]
 

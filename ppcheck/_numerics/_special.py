@@ -96,7 +96,8 @@ def beta_tails(a: float, b: float, log_odds: float) -> tuple[float, float]:
 
 
 def t_sf(t: float, df: float) -> float:
-    return float(special.stdtr(df, -t))
+    # At infinite df, stdtr's last digits differ between versions of SciPy.
+    return float(special.ndtr(-t) if df == np.inf else special.stdtr(df, -t))
 
 
 def t_isf(p: float, df: float) -> float:

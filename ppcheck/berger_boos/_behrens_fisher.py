@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ppcheck import _validate
+from ppcheck._storable import replayable
 from ppcheck._validate import Alternative, Floats
 from ppcheck.berger_boos._normal_mean import directed, mean_and_sd, points_away
 from ppcheck.berger_boos._result import BergerBoosResult, Interval, check_options, check_theta
@@ -103,6 +104,7 @@ def _f_quantile(dfn: int, dfd: int, probability: float) -> float:
     return float(dfd * share / (dfn * rest))
 
 
+@replayable
 def behrens_fisher_from_stats(
     mean1: float,
     std1: float,

@@ -9,10 +9,13 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ppcheck import _validate
+from ppcheck._aliases import accepts
+from ppcheck._storable import replayable, storable
 from ppcheck._validate import Alternative, Floats
 from ppcheck.berger_boos._result import BergerBoosResult, Interval, check_options, check_theta
 
 
+@storable
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class NormalMeanResult(BergerBoosResult):
     """A `BergerBoosResult` that also knows its test's exact size.
@@ -93,8 +96,10 @@ def _curve(departure: float, alternative: str, sigma: Floats) -> Floats:
     return directed(2 * special.ndtr(-z), departure, alternative)
 
 
+@accepts(mu0="null")
+@replayable
 def normal_mean(
-    x: ArrayLike, mu0: float = 0.0, *, beta: float = 0.001, alternative: Alternative = "two-sided"
+    x: ArrayLike, null: float = 0.0, *, beta: float = 0.001, alternative: Alternative = "two-sided"
 ) -> NormalMeanResult:
     """Test a normal mean by maximising the z-test's p-value over the standard deviation.
 
@@ -105,13 +110,13 @@ def normal_mean(
     ----------
     x : array_like
         At least two observations, not all equal.
-    mu0 : float
+    null : float
         The mean under the null.
     beta : float
         One minus the level of the confidence set, in [0, 1). Zero gives the plain supremum, which
         is 1 for a two-sided test.
     alternative : {"two-sided", "less", "greater"}
-        "greater" says that the mean exceeds `mu0`.
+        "greater" says that the mean exceeds `null`.
 
     Returns
     -------
@@ -122,14 +127,14 @@ def normal_mean(
     --------
     >>> from ppcheck import berger_boos
     >>> x = [1.2, 2.4, 1.3, 1.3, 0.0, 1.0, 1.8, 0.8, 4.6, 1.4]
-    >>> round(berger_boos.normal_mean(x, mu0=0.5).pvalue, 4)
+    >>> round(berger_boos.normal_mean(x, null=0.5).pvalue, 4)
     0.3215
     """
     sample = _validate.sample(x, "x")
-    mu0 = _validate.number(mu0, "mu0")
+    null = _validate.number(null, "null")
     beta, side = check_options(beta, alternative)
     mean, sd = mean_and_sd(sample)
-    departure = (mean - mu0) * math.sqrt(sample.size)
+    departure = (mean - null) * math.sqrt(sample.size)
     limit = sd * _inflation(sample.size - 1, beta)
     maximizer = 0.0 if points_away(departure, side) else limit
     curve = partial(_curve, departure, side)

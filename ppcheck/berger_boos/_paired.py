@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ppcheck._numerics import clopper_pearson
+from ppcheck._storable import replayable
 from ppcheck._validate import Alternative, Floats
 from ppcheck.berger_boos import _counts
 from ppcheck.berger_boos._certified import Binomial, Line, certified_maximum
@@ -54,6 +55,7 @@ def _curve(alternative: str, theta: Floats, n10: int, n01: int, n: int) -> Float
     return _line(alternative, n10, n01, n).probability(theta)
 
 
+@replayable
 def paired_proportions(
     n10: ArrayLike,
     n01: ArrayLike,

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ppcheck import _validate
 from ppcheck._output import Displayed, Plot, View, format_number
+from ppcheck._storable import Replayable, storable
 from ppcheck._validate import Floats, Values, unwrap
 
 _ROWS_SHOWN = 20
@@ -19,6 +20,7 @@ _MEANINGS = {
 }
 
 
+@storable
 class Interval(NamedTuple):
     """A closed interval."""
 
@@ -26,8 +28,9 @@ class Interval(NamedTuple):
     high: Values
 
 
+@storable
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class BergerBoosResult(Displayed):
+class BergerBoosResult(Replayable, Displayed):
     """A p-value maximised over a confidence set for the nuisance parameter ``theta``.
 
     For an array of tables, the numbers are arrays of the same shape.

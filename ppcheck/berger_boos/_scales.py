@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ppcheck import _validate
+from ppcheck._storable import replayable
 from ppcheck._validate import Alternative, Floats, RandomSeed
 from ppcheck.berger_boos._permutations import StandardDeviations, TrimmedGinis, regroupings
 from ppcheck.berger_boos._result import BergerBoosResult, Interval, check_options
@@ -43,6 +44,7 @@ def check_scales_size(m: int, n: int, n_resamples: int, statistic: str) -> None:
         )
 
 
+@replayable
 def scales(
     x: ArrayLike,
     y: ArrayLike,

@@ -1,6 +1,6 @@
 """The exact unconditional test of two binomial proportions."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ppcheck import _validate
 from ppcheck._numerics import clopper_pearson
+from ppcheck._storable import replayable, storable
 from ppcheck._validate import Alternative, Floats
 from ppcheck.berger_boos import _counts
 from ppcheck.berger_boos._certified import Line, Maximum, certified_maximum
@@ -139,6 +140,7 @@ class _Test:
         return statistic, line, found._replace(lower=min(result[2].lower for result in searched))
 
 
+@storable
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class TwoBinomialsResult(BergerBoosResult):
     """A `BergerBoosResult` that can also give a confidence interval for its `measure`.
@@ -159,8 +161,7 @@ class TwoBinomialsResult(BergerBoosResult):
 
     margin: float
     measure: str
-    _test: _Test
-    _tables: NDArray[np.int64]
+    _interval: Callable[[float], Interval]
 
     def confidence_interval(self, confidence_level: float = 0.95) -> Interval:
         """Return the shortest interval that holds every margin which this test does not reject.
@@ -194,10 +195,14 @@ class TwoBinomialsResult(BergerBoosResult):
                 f"confidence_level must be below 1 - beta = {1 - self.beta:.12g}, since no "
                 "p-value is below beta: run the test with a smaller beta"
             )
-        limits = partial(self._test.interval, alpha)
-        return Interval(*_counts.for_each_table(self._tables, limits, 2))
+        return self._interval(alpha)
 
 
+def _interval(test: _Test, tables: NDArray[np.int64], alpha: float) -> Interval:
+    return Interval(*_counts.for_each_table(tables, partial(test.interval, alpha), 2))
+
+
+@replayable
 def two_binomials(
     k1: ArrayLike,
     n1: ArrayLike,
@@ -296,8 +301,7 @@ def two_binomials(
         margin=float(value),
         measure=measure,
         _curve=partial(_counts.curves, tables, test.curve),
-        _test=test,
-        _tables=tables,
+        _interval=partial(_interval, test, tables),
     )
 
 

@@ -21,6 +21,7 @@ from ppcheck._output.figures import (
     single,
     style,
 )
+from ppcheck._storable import Replayed
 from ppcheck._validate import Floats
 
 if TYPE_CHECKING:
@@ -209,7 +210,8 @@ def _draw_marks(ax: Axes, marks: Mapping[str, float]) -> None:
 
 
 def report_plots(test: "BergerBoosResult") -> Iterator[Plot]:
-    if _is_simple(test) and _default_range(test) is not None:
+    lacks_curve = isinstance(test._curve, Replayed) and test._call is None
+    if _is_simple(test) and _default_range(test) is not None and not lacks_curve:
         yield Plot(
             "The p-value over the nuisance parameter",
             "p(θ) is the p-value if the nuisance parameter θ were known. The test adds beta to its "

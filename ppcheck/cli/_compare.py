@@ -4,12 +4,12 @@ import argparse
 import contextlib
 import re
 import sys
-import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ppcheck._columns import columns_used, listed
+from ppcheck._warnings import warn
 from ppcheck.cli._model_file import find_model, run_file
 from ppcheck.cli._outputs import add_output_options, guard_outputs, show, write
 from ppcheck.cli._pool import add_column_options, read_estimates
@@ -56,7 +56,15 @@ def register(commands: argparse._SubParsersAction) -> None:
     )
     null.add_argument("file", type=Path, help="a CSV or xlsx file with a header")
     null.add_argument("--column", metavar="NAME", help="the sample (default: the only numbers)")
-    null.add_argument("--mu0", type=float, default=0.0, help="the mean under the null (default: 0)")
+    null.add_argument(
+        "--null",
+        "--mu0",
+        dest="mu0",
+        metavar="MEAN",
+        type=float,
+        default=0.0,
+        help="the mean under the null (default: 0)",
+    )
     add_table_options(null)
 
     scale = "the first mean minus the second"
@@ -297,5 +305,5 @@ def _two_samples(arguments: argparse.Namespace) -> tuple[list[str], list["Floats
             "if that is a group and not a missing value, name it in --levels"
         )
     if others := [label for label in found if label not in levels]:
-        warnings.warn(f"the rows where {group} is {listed(others)} are left out", stacklevel=2)
+        warn(f"the rows where {group} is {listed(others)} are left out")
     return levels, [values[[label == level for label in labels]] for level in levels]

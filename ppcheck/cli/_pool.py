@@ -39,7 +39,15 @@ def register(commands: argparse._SubParsersAction) -> None:
         "(default: the column df_complete or df.residual, or else infinite)",
     )
     add("--null", type=float, default=0.0, help="the value to test (default: 0)")
-    add("--level", type=float, default=0.95, help="the confidence level (default: 0.95)")
+    add(
+        "--confidence-level",
+        "--level",
+        dest="level",
+        metavar="LEVEL",
+        type=float,
+        default=0.95,
+        help="the confidence level (default: 0.95)",
+    )
     add("--alternative", choices=("two-sided", "less", "greater"), default="two-sided")
     add("--terms", nargs="+", metavar="TERM", help="pool only these terms")
     add(

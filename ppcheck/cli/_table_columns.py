@@ -4,7 +4,6 @@ import argparse
 import math
 import os
 import re
-import warnings
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -13,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ppcheck._columns import column_key, find_column, listed
+from ppcheck._warnings import warn
 from ppcheck.cli._table_layout import Layout, as_text, find_layout
 from ppcheck.cli._table_numbers import (
     OTHER_MARK,
@@ -94,7 +94,7 @@ def _without_summaries(layout: Layout, choice: str | None) -> Layout:
             f"{first}, so it looks like a summary and not data (all such: {lines}): "
             "add --summary-rows drop, or --summary-rows keep if they are data"
         )
-    warnings.warn(f"{first}, and was left out as a summary (all such: {lines})", stacklevel=2)
+    warn(f"{first}, and was left out as a summary (all such: {lines})")
     return replace(layout, body=[row for i, row in enumerate(layout.body) if i not in found])
 
 
@@ -214,9 +214,7 @@ class Table:
                 f"{self.place(gaps[0])}: {name} is missing{held}: fill it in or remove the row"
             )
         if lost := [index for index in gaps if index < kept[-1] or cells[index] != ""]:
-            warnings.warn(
-                f"{self.place(lost[0])}: {name} is missing; {len(lost)} such left out", stacklevel=2
-            )
+            warn(f"{self.place(lost[0])}: {name} is missing; {len(lost)} such left out")
         found = {index: readings(cells[index]) for index in kept}
         mark = self._decimal_mark(name, cells, found)
         for index, values in found.items():
@@ -284,5 +282,5 @@ class Table:
         if self._grid.delimiter != ",":
             ours, other = _MARK_NAMES[mark], _MARK_NAMES[OTHER_MARK[mark]]
             cause = f"read with a decimal {ours}: if that groups thousands, add --decimal {other}"
-            warnings.warn(str(self._bad(doubtful[mark], name, cause)), stacklevel=2)
+            warn(str(self._bad(doubtful[mark], name, cause)))
         return mark

@@ -1,12 +1,12 @@
 """Find the table in a grid of cells: its delimiter or sheet, its header and its body."""
 
 import re
-import warnings
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from ppcheck._columns import column_key
+from ppcheck._warnings import warn
 from ppcheck.cli._table_numbers import Cell, is_missing, is_number
 from ppcheck.cli._table_sources import Grid, Row
 
@@ -134,9 +134,7 @@ def _without_notes(grid: Grid, body: list[Row]) -> list[Row]:
         end -= 1
     if 0 < end < len(body) and body[end].line > body[end - 1].line + 1:
         remark = body[end].cells[_width(body[end]) - 1]
-        warnings.warn(
-            f"{grid.place(body[end])}: the table was taken to end above {remark!r}", stacklevel=2
-        )
+        warn(f"{grid.place(body[end])}: the table was taken to end above {remark!r}")
         return body[:end]
     return body
 

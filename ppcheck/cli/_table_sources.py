@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ppcheck._warnings import warn
 from ppcheck.cli._table_numbers import Cell
 
 # In order of preference: a comma may be a decimal mark, and a space part of a name.
@@ -100,10 +101,9 @@ def _decode(path: Path, content: bytes, encoding: str | None) -> str:
         raise ValueError(f"{path}, line {line} is neither UTF-8 nor cp1252: {advice}") from None
     # Code pages agree on digits and delimiters, so a wrong guess can only misspell a name.
     word = re.findall(r'[^\s,;"]*[^\x00-\x7f][^\s,;"]*', text)[0]
-    warnings.warn(
+    warn(
         f"{path} is not UTF-8, so it was read as Windows cp1252, where line {line} has {word!r}. "
-        f"If that is misspelt, {advice}",
-        stacklevel=2,
+        f"If that is misspelt, {advice}"
     )
     return text
 

@@ -2,13 +2,13 @@
 
 import math
 import statistics
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from ppcheck._columns import names_a_summary
+from ppcheck._warnings import warn
 from ppcheck.cli._table_layout import as_text
 from ppcheck.cli._table_numbers import Cell, is_number, readings
 from ppcheck.cli._table_sources import Row
@@ -37,10 +37,9 @@ def warn_of_summary(name: str, values: "Floats") -> None:
         above, value = values[:end], values[end]
         is_mean = value % 1 and abs(value - above.mean()) < above.std() / 500
         if is_mean or (value and math.isclose(value, above.sum())):
-            warnings.warn(
+            warn(
                 f"{value:g}, at the foot of {name!r}, is the {'mean' if is_mean else 'sum'} of the "
-                "others above it: remove it if it is a summary",
-                stacklevel=2,
+                "others above it: remove it if it is a summary"
             )
 
 

@@ -1,7 +1,6 @@
 """`frequency_evaluation`: simulate data sets, and compute every p-value for each."""
 
 import inspect
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, cast
 
@@ -12,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from ppcheck._engine import AnyExecutor, AnyModel, Outcomes, Study, as_executor, available_cores
 from ppcheck._output import progress
 from ppcheck._validate import RandomSeed, choice, count, seed
+from ppcheck._warnings import warn
 from ppcheck.frequency._models import ModelStudy, model_study
 from ppcheck.frequency._nulls import NullStudy, null_study
 from ppcheck.frequency._result import FrequencyEvaluation
@@ -128,7 +128,11 @@ def frequency_evaluation(
             cast(Study, study), [tasks], executor=pool, cores=threads, advance=advance
         )
     origin = "fixed parameters" if isinstance(under, Mapping) else _ORIGINS.get(under or "")
-    return _result(outcomes, stopped, total, "the generator" if generate else str(origin), entropy)
+    result = _result(
+        outcomes, stopped, total, "the generator" if generate else str(origin), entropy
+    )
+    result.notes.extend(study.notes if isinstance(study, ModelStudy) else ())
+    return result
 
 
 def _takes_parameters(generator: Callable[..., object]) -> bool:
@@ -168,7 +172,7 @@ def _result(
     if lost := sum(item.failed_refits for item in finished):
         problems.append(f"{lost} calibration refits failed and are left out.")
     for problem in problems:
-        warnings.warn(problem, UserWarning, stacklevel=3)
+        warn(problem)
     notes = [f"The data come from {origin}.", *problems]
     if diverged := sum(item.diverged for item in finished):
         notes.append(f"In {diverged} of {len(finished)} fits over 1% of the draws diverged.")

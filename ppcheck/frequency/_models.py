@@ -21,11 +21,13 @@ from ppcheck._engine import (
     UnconstrainedModel,
     from_posterior,
     generator,
+    potential_problems,
     prior_draws,
     read_model,
     with_bambi,
 )
 from ppcheck._validate import Floats, numbers
+from ppcheck._warnings import warn
 from ppcheck.frequency._study import Generate, Outcome, Under
 from ppcheck.predictive import meng_bound
 from ppcheck.predictive.discrepancies import Discrepancies, Evaluator, Grouping, plan_rows
@@ -46,6 +48,7 @@ class ModelStudy(Study[Start, Outcome]):
     calibrate: int
     calibration_draws: int
     seed: int
+    notes: Sequence[str] = ()
 
     def prepare(self) -> None:
         self.refitter.compile()
@@ -177,10 +180,11 @@ def model_study(
         if idata is None:
             raise ValueError("under='posterior' needs idata, the fit to draw parameters from")
         fit = from_posterior(idata, given)
-        source, origin = fit.source, fit.draws
+        source, origin, problems = fit.source, fit.draws, fit.problems
         assert isinstance(source, ModelSource)
     else:
         source = read_model(with_bambi(given))
+        problems = potential_problems(source.model)
     space = UnconstrainedModel(source)
     refitter, data = Refitter(space), {item.name: item.data[None] for item in source.observed}
     if under == "prior":
@@ -199,8 +203,20 @@ def model_study(
         nudge = generator(seed, Stream.TIES).uniform(0, 0.1, points.shape)
         typical = space.constrained(points + nudge, data)
     evaluator = Evaluator(source, plan_rows(source, typical, *checks))
+    problems += dict.fromkeys(row.caveat for row in evaluator.rows if row.caveat)
+    for problem in problems:
+        warn(problem)
     prior = _proper_prior(source.model, draws, seed)
     study = ModelStudy(
-        source, evaluator, refitter, generate, prior, draws, calibrate, calibration_draws, seed
+        source,
+        evaluator,
+        refitter,
+        generate,
+        prior,
+        draws,
+        calibrate,
+        calibration_draws,
+        seed,
+        [*problems, *source.notes],
     )
     return study, space.starts(origin, points, range(total), seed)

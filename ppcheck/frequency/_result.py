@@ -6,14 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ppcheck._aliases import accepts
 from ppcheck._numerics import clopper_pearson
 from ppcheck._output import Displayed, Plot, Provenance, View
+from ppcheck._storable import storable
 from ppcheck._validate import fraction
 
 if TYPE_CHECKING:
     from ppcheck._output.figures import Drawn, Panels
 
 
+@storable
 @dataclass(frozen=True, repr=False, eq=False)
 class FrequencyEvaluation(Displayed):
     """The p-values of many simulated data sets. It prints their rejection rates at 0.05.
@@ -47,18 +50,22 @@ class FrequencyEvaluation(Displayed):
     def guarantee(self) -> str:
         return "Monte Carlo, with exact binomial intervals"
 
-    def summary(self, alpha: float = 0.05, *, level: float = 0.95) -> pd.DataFrame:
+    @accepts(level="confidence_level")
+    def summary(self, alpha: float = 0.05, *, confidence_level: float = 0.95) -> pd.DataFrame:
         """Return the share of data sets with p <= alpha: a size or a power.
 
         Parameters
         ----------
         alpha : float, default 0.05
-        level : float, default 0.95
+        confidence_level : float, default 0.95
             The confidence of the Clopper-Pearson interval, `low` to `high`, around `rate`.
         """
-        alpha, level = fraction(alpha, "alpha"), fraction(level, "level")
+        alpha, confidence_level = (
+            fraction(alpha, "alpha"),
+            fraction(confidence_level, "confidence_level"),
+        )
         hits, total = (self.pvalues <= alpha).sum(), self.pvalues.count()
-        low, high = clopper_pearson(hits, total, 1 - level)
+        low, high = clopper_pearson(hits, total, 1 - confidence_level)
         return pd.DataFrame({"rate": hits / total, "low": low, "high": high}, self.pvalues.columns)
 
     def plot(self, **options: Any) -> "Drawn | Panels":

@@ -19,7 +19,7 @@ from ppcheck.hodges_lehmann._parametric import (
     rate_ratio,
     variance_ratio,
 )
-from ppcheck.hodges_lehmann._result import Result
+from ppcheck.hodges_lehmann._result import HodgesLehmannResult
 from ppcheck.hodges_lehmann._student import (
     mean,
     mean_from_stats,
@@ -28,7 +28,10 @@ from ppcheck.hodges_lehmann._student import (
     student_power,
 )
 
+Result = HodgesLehmannResult
+
 __all__ = [
+    "HodgesLehmannResult",
     "Result",
     "binomial",
     "effect_size",

@@ -1,7 +1,6 @@
 """Section 4: are multinomial probabilities within a distance of a point or a family?"""
 
 import math
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Literal
@@ -11,7 +10,9 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ppcheck import _validate as validate
+from ppcheck._storable import replayable
 from ppcheck._validate import Floats, RandomSeed
+from ppcheck._warnings import PPCheckWarning, warn
 from ppcheck.hodges_lehmann._bounds import first_accepted
 from ppcheck.hodges_lehmann._close_fit import close_fit_pvalue
 from ppcheck.hodges_lehmann._distances import Custom, Distance, Expansion, Quadratic
@@ -24,7 +25,7 @@ from ppcheck.hodges_lehmann._families import (
 )
 from ppcheck.hodges_lehmann._likelihood_ratio import likelihood_ratio_test
 from ppcheck.hodges_lehmann._projection import Loss, padded_frequencies, project
-from ppcheck.hodges_lehmann._result import Result
+from ppcheck.hodges_lehmann._result import HodgesLehmannResult
 from ppcheck.hodges_lehmann._triangle import TriangleTest
 
 _MOST_CELLS = 1000
@@ -37,6 +38,11 @@ _METHODS = {
 _DISTANCES = {"pearson": "Pearson distance", "euclidean": "squared Euclidean distance"}
 
 
+class _TooFewCounts(PPCheckWarning, RuntimeWarning):
+    """Filters for either category catch it."""
+
+
+@replayable
 def goodness_of_fit(
     counts: ArrayLike,
     expected: ArrayLike | Callable[..., ArrayLike] | None = None,
@@ -46,7 +52,7 @@ def goodness_of_fit(
     method: Literal["likelihood_ratio", "minimum_chi_square", "linearised"] = "likelihood_ratio",
     start: ArrayLike | None = None,
     random_seed: RandomSeed = 0,
-) -> Result:
+) -> HodgesLehmannResult:
     """Test that the probabilities behind multinomial counts are within a distance of the ideal.
 
     Parameters
@@ -74,7 +80,7 @@ def goodness_of_fit(
 
     Returns
     -------
-    Result
+    HodgesLehmannResult
         Asymptotic. The estimate is the distance of the observed frequencies, which is biased
         upward. If that is within the tolerance, the statistic is 0 and the p-value is 1. The
         equivalence test allows for that bias, and errs on the safe side.
@@ -117,7 +123,7 @@ def goodness_of_fit(
     statistic, pvalue = test(tolerance)
     equivalence = partial(test.equivalence_pvalue, tolerance)
     simulated = isinstance(test, TriangleTest)
-    return Result(
+    return HodgesLehmannResult(
         statistic=statistic,
         pvalue=pvalue,
         estimate=test.observed,
@@ -205,11 +211,10 @@ class _SmoothTest:
             growth = 2 / self._distance.power - 1
             bias = max(bias - growth * (1.645 * se) ** 2 / (4 * self._at_data.value), 0.0)
         if self._counts.min() < 5 or bias >= (0.1 - abs(skewness)) * se_at_boundary:
-            warnings.warn(
+            warn(
                 f"method={self._method!r} may reject far too often here: the counts are too few "
                 "for this many cells and this tolerance. The default method holds its size.",
-                RuntimeWarning,
-                stacklevel=3,
+                _TooFewCounts,
             )
 
 

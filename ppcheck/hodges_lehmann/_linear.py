@@ -9,13 +9,17 @@ from scipy import linalg
 
 from ppcheck import _validate as validate
 from ppcheck._numerics import noncentral_f_tails
+from ppcheck._storable import replayable
 from ppcheck._validate import Floats
 from ppcheck.hodges_lehmann._bounds import first_accepted
-from ppcheck.hodges_lehmann._result import Result
+from ppcheck.hodges_lehmann._result import HodgesLehmannResult
 from ppcheck.hodges_lehmann._samples import summarise
 
 
-def linear_hypothesis(f: float, dfn: float, dfd: float, noncentrality: float = 0.0) -> Result:
+@replayable
+def linear_hypothesis(
+    f: float, dfn: float, dfd: float, noncentrality: float = 0.0
+) -> HodgesLehmannResult:
     """Test that the noncentrality of an F statistic is at most a tolerance.
 
     Parameters
@@ -30,7 +34,7 @@ def linear_hypothesis(f: float, dfn: float, dfd: float, noncentrality: float = 0
 
     Returns
     -------
-    Result
+    HodgesLehmannResult
         Exact for normal errors with one variance. The estimate is dfn * (f - 1), or 0 if f < 1.
 
     Examples
@@ -45,7 +49,7 @@ def linear_hypothesis(f: float, dfn: float, dfd: float, noncentrality: float = 0
         if value < 0:
             raise ValueError(f"{name} must not be negative, but is {value:g}")
     pvalue_at = partial(_pvalue, f, dfn, dfd)
-    return Result(
+    return HodgesLehmannResult(
         statistic=f,
         pvalue=1.0 if math.isinf(noncentrality) else pvalue_at(noncentrality),
         estimate=dfn * max(f - 1, 0.0),
@@ -61,7 +65,9 @@ def linear_hypothesis(f: float, dfn: float, dfd: float, noncentrality: float = 0
     )
 
 
-def linear_hypothesis_from_groups(*groups: ArrayLike, noncentrality: float = 0.0) -> Result:
+def linear_hypothesis_from_groups(
+    *groups: ArrayLike, noncentrality: float = 0.0
+) -> HodgesLehmannResult:
     """Test that the means of normal groups are nearly equal: one-way analysis of variance.
 
     Parameters
@@ -73,7 +79,7 @@ def linear_hypothesis_from_groups(*groups: ArrayLike, noncentrality: float = 0.0
 
     Returns
     -------
-    Result
+    HodgesLehmannResult
         As `linear_hypothesis` returns.
 
     Examples
@@ -106,7 +112,7 @@ def linear_hypothesis_from_design(
     noncentrality: float = 0.0,
     *,
     values: ArrayLike = 0.0,
-) -> Result:
+) -> HodgesLehmannResult:
     """Test that ``contrasts @ beta`` is near `values`, in the regression of y on `design`.
 
     Parameters
@@ -124,7 +130,7 @@ def linear_hypothesis_from_design(
 
     Returns
     -------
-    Result
+    HodgesLehmannResult
         As `linear_hypothesis` returns.
 
     Examples
@@ -203,6 +209,6 @@ def _reduced_svd(matrix: Floats) -> tuple[Floats, Floats, Floats]:
     return left[:, kept], values[kept], right[kept]
 
 
-def _from_norms(ratio: float, dfn: int, dfd: int, noncentrality: float) -> Result:
+def _from_norms(ratio: float, dfn: int, dfd: int, noncentrality: float) -> HodgesLehmannResult:
     """Test from the square root of the hypothesis sum of squares over that of the errors."""
     return linear_hypothesis(min(ratio, 1e140) ** 2 * dfd / dfn, dfn, dfd, noncentrality)

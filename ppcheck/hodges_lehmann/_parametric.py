@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ppcheck import _validate as validate
+from ppcheck._storable import replayable
 from ppcheck.hodges_lehmann import _distributions as distributions
 from ppcheck.hodges_lehmann._bounds import (
     POSITIVE,
@@ -24,7 +25,7 @@ from ppcheck.hodges_lehmann._equal_size import (
     equal_size_pvalue,
     two_one_sided_pvalue,
 )
-from ppcheck.hodges_lehmann._result import Result
+from ppcheck.hodges_lehmann._result import HodgesLehmannResult
 from ppcheck.hodges_lehmann._samples import pooled_difference, summaries, summarise
 
 # Past these, SciPy's incomplete beta function fails, and the hypergeometric sums take too long.
@@ -32,7 +33,10 @@ _MOST_COUNTS = 10**12
 _MOST_IN_TABLE = 10**9
 
 
-def binomial(k: int, n: int, bounds: Bounds = None, *, null: float | None = None) -> Result:
+@replayable
+def binomial(
+    k: int, n: int, bounds: Bounds = None, *, null: float | None = None
+) -> HodgesLehmannResult:
     """Test that a probability of success lies within bounds.
 
     Parameters
@@ -46,7 +50,7 @@ def binomial(k: int, n: int, bounds: Bounds = None, *, null: float | None = None
 
     Returns
     -------
-    Result
+    HodgesLehmannResult
         Exact. The statistic is k.
 
     Examples
@@ -60,7 +64,10 @@ def binomial(k: int, n: int, bounds: Bounds = None, *, null: float | None = None
     return _test("Binomial test", "probability", statistic, stated, k, k / n)
 
 
-def poisson(counts: ArrayLike, bounds: Bounds = None, *, null: float | None = None) -> Result:
+@replayable
+def poisson(
+    counts: ArrayLike, bounds: Bounds = None, *, null: float | None = None
+) -> HodgesLehmannResult:
     """Test that the mean of Poisson counts lies within bounds.
 
     Parameters
@@ -74,7 +81,7 @@ def poisson(counts: ArrayLike, bounds: Bounds = None, *, null: float | None = No
 
     Returns
     -------
-    Result
+    HodgesLehmannResult
         Exact. The statistic is the total count, and a departure is a factor.
 
     Examples
@@ -91,7 +98,10 @@ def poisson(counts: ArrayLike, bounds: Bounds = None, *, null: float | None = No
     return _test("Poisson test", "mean", statistic, stated, total, total / values.size)
 
 
-def normal_sd(x: ArrayLike, bounds: Bounds = None, *, null: float | None = None) -> Result:
+@replayable
+def normal_sd(
+    x: ArrayLike, bounds: Bounds = None, *, null: float | None = None
+) -> HodgesLehmannResult:
     """Test that the standard deviation of a normal sample lies within bounds.
 
     Parameters
@@ -105,7 +115,7 @@ def normal_sd(x: ArrayLike, bounds: Bounds = None, *, null: float | None = None)
 
     Returns
     -------
-    Result
+    HodgesLehmannResult
         Exact for normal data. The statistic is the sum of squares about the mean, and a departure
         is a factor.
 
@@ -122,6 +132,7 @@ def normal_sd(x: ArrayLike, bounds: Bounds = None, *, null: float | None = None)
     return _test("Chi-square test", "standard deviation", statistic, stated, df * sd * sd, sd, df)
 
 
+@replayable
 def effect_size(
     x: ArrayLike,
     y: ArrayLike | None = None,
@@ -129,7 +140,7 @@ def effect_size(
     *,
     null: float | None = None,
     paired: bool = False,
-) -> Result:
+) -> HodgesLehmannResult:
     """Test that a normal mean, in units of the standard deviation, lies within bounds.
 
     Parameters
@@ -145,7 +156,7 @@ def effect_size(
 
     Returns
     -------
-    Result
+    HodgesLehmannResult
         Exact for normal data. The statistic is Student's t.
 
     Examples
@@ -166,9 +177,10 @@ def effect_size(
     return _test("Noncentral t-test", "effect size", statistic, stated, t, difference / sd, df)
 
 
+@replayable
 def variance_ratio(
     x: ArrayLike, y: ArrayLike, bounds: Bounds = None, *, null: float | None = None
-) -> Result:
+) -> HodgesLehmannResult:
     """Test that the ratio of two normal variances lies within bounds.
 
     Parameters
@@ -183,7 +195,7 @@ def variance_ratio(
 
     Returns
     -------
-    Result
+    HodgesLehmannResult
         Exact for normal data, and sensitive to that assumption. The statistic is F.
 
     Examples
@@ -202,6 +214,7 @@ def variance_ratio(
     return _test("F-test", "variance ratio", statistic, stated, ratio, ratio)
 
 
+@replayable
 def rate_ratio(
     k1: int,
     exposure1: float,
@@ -210,7 +223,7 @@ def rate_ratio(
     bounds: Bounds = None,
     *,
     null: float | None = None,
-) -> Result:
+) -> HodgesLehmannResult:
     """Test that the ratio of two Poisson rates lies within bounds, given the total count.
 
     Parameters
@@ -225,7 +238,7 @@ def rate_ratio(
 
     Returns
     -------
-    Result
+    HodgesLehmannResult
         Exact. The statistic is k1. With no events at all, the estimate is 1.
 
     Examples
@@ -244,9 +257,10 @@ def rate_ratio(
     return _test("Conditional binomial test", "rate ratio", statistic, stated, k1, estimate)
 
 
+@replayable
 def odds_ratio(
     k1: int, n1: int, k2: int, n2: int, bounds: Bounds = None, *, null: float | None = None
-) -> Result:
+) -> HodgesLehmannResult:
     """Test that the odds ratio of two binomials lies within bounds, given the total successes.
 
     Parameters
@@ -261,7 +275,7 @@ def odds_ratio(
 
     Returns
     -------
-    Result
+    HodgesLehmannResult
         Exact. The statistic is k1. The estimate is the sample odds ratio, or 1 if all the trials
         have the same outcome.
 
@@ -314,9 +328,9 @@ def _test(
     reported: float,
     estimate: float,
     df: int | None = None,
-) -> Result:
+) -> HodgesLehmannResult:
     bounds = _natural(stated, _linear(stated, stated.low), _linear(stated, stated.high))
-    return Result(
+    return HodgesLehmannResult(
         statistic=float(reported),
         pvalue=equal_size_pvalue(statistic, *bounds),
         estimate=estimate,

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, TypeAlias
 
+from ppcheck._storable import Replayable, storable
 from ppcheck._validate import fraction, number
 
 Scale: TypeAlias = Literal["difference", "ratio"]
@@ -12,8 +13,9 @@ Guarantee: TypeAlias = Literal["exact", "asymptotic", "Monte Carlo"]
 Verdict: TypeAlias = Literal["material", "negligible", "undecided"]
 
 
+@storable
 @dataclass(frozen=True, kw_only=True)
-class Result:
+class HodgesLehmannResult(Replayable):
     """A test of the null hypothesis that a parameter lies within bounds, and of its opposite.
 
     Attributes
@@ -138,6 +140,11 @@ class Result:
         if not 0.5 <= level < 1:
             raise ValueError(f"confidence_level must be in [0.5, 1), such as 0.95, not {level:g}")
         return float(self._invert(1 - level))
+
+    def _answers(self, name: str) -> dict[tuple[float, ...], float]:
+        if name == "_invert":
+            return {(1 - 0.95,): self.least_departure(0.95)}
+        return {(): self.equivalence_pvalue}
 
     def __str__(self) -> str:
         least = self.least_departure()

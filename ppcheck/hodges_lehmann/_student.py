@@ -11,10 +11,11 @@ from scipy import special
 
 from ppcheck import _validate as validate
 from ppcheck._numerics import noncentral_t_tails, t_isf, t_sf
+from ppcheck._storable import replayable
 from ppcheck._validate import Floats
 from ppcheck.hodges_lehmann._boundary import Boundary, least_tolerance, modified_pvalue
 from ppcheck.hodges_lehmann._bounds import REAL, Bounds, Hypothesis, hypothesis
-from ppcheck.hodges_lehmann._result import Result
+from ppcheck.hodges_lehmann._result import HodgesLehmannResult
 from ppcheck.hodges_lehmann._samples import (
     Summary,
     pooled_difference,
@@ -28,6 +29,7 @@ Method: TypeAlias = Literal["modified", "composite"]
 _NAMES = {"modified": "Modified Student test", "composite": "Composite t-test"}
 
 
+@replayable
 def student(
     estimate: float,
     se: float,
@@ -36,7 +38,7 @@ def student(
     *,
     null: float | None = None,
     method: Method = "modified",
-) -> Result:
+) -> HodgesLehmannResult:
     """Test that the mean of a normal estimate lies within bounds.
 
     Parameters
@@ -55,7 +57,7 @@ def student(
 
     Returns
     -------
-    Result
+    HodgesLehmannResult
         Exact; a p-value above 1/2 is conservative. The statistic is the number of standard errors
         by which the estimate lies beyond the nearer bound, negative within the bounds.
 
@@ -78,7 +80,7 @@ def student(
         pvalue = min(1.0, 2 * t_sf(t, df))
     else:
         pvalue = modified_pvalue(t, max(se / half_width, 1e-308), df)
-    return Result(
+    return HodgesLehmannResult(
         statistic=t,
         pvalue=pvalue,
         estimate=estimate,
@@ -104,7 +106,7 @@ def mean(
     paired: bool = False,
     equal_var: bool = True,
     method: Method = "modified",
-) -> Result:
+) -> HodgesLehmannResult:
     """Test that a normal mean, or the difference of two, lies within bounds.
 
     Parameters
@@ -120,7 +122,7 @@ def mean(
 
     Returns
     -------
-    Result
+    HodgesLehmannResult
         As `student` returns. Welch's form is asymptotic.
 
     Examples
@@ -148,7 +150,7 @@ def mean_from_stats(
     correlation: float | None = None,
     equal_var: bool = True,
     method: Method = "modified",
-) -> Result:
+) -> HodgesLehmannResult:
     """Test that a normal mean, or the difference of two, lies within bounds, from summaries.
 
     Parameters
@@ -166,7 +168,7 @@ def mean_from_stats(
 
     Returns
     -------
-    Result
+    HodgesLehmannResult
         As `mean` returns.
 
     Examples
@@ -334,7 +336,7 @@ def _constant_critical(df: float, stated: Hypothesis, alpha: float, method: Meth
 
 def _from_summaries(
     parts: list[Summary], bounds: Bounds, null: float | None, equal_var: bool, method: Method
-) -> Result:
+) -> HodgesLehmannResult:
     test = partial(student, bounds=bounds, null=null, method=method)
     if equal_var or len(parts) == 1:
         estimate, sd, root_n, df = pooled_difference(*parts)

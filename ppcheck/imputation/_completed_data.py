@@ -1,6 +1,5 @@
 """To and from PyMC's results. Only the idatas that it returns are needed, never PyMC itself."""
 
-import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +9,7 @@ import pandas as pd
 from ppcheck import _validate
 from ppcheck._columns import listed
 from ppcheck._validate import RandomSeed
+from ppcheck._warnings import warn
 from ppcheck.imputation._arguments import Idata, Terms
 from ppcheck.imputation._imputed import require_several
 from ppcheck.imputation._inputs import as_list, positions_by_name
@@ -56,7 +56,7 @@ def draw_completed(
 
     Warns
     -----
-    UserWarning
+    PPCheckWarning
         If the chains are too autocorrelated to give m independent draws.
 
     Examples
@@ -174,10 +174,9 @@ def _warn_if_correlated(unobserved: "xr.DataArray", name: str, spacing: int, m: 
     products = trace[:, spacing:] * trace[:, :-spacing]
     correlation = products.mean() / variance
     if correlation > max(_TOLERATED_CORRELATION, 3 / np.sqrt(products.size)):
-        warnings.warn(
+        warn(
             f"successive imputations of {name!r} have a correlation of about {correlation:.1f}, "
-            f"so {m} of them understate the variance between imputations: sample for longer",
-            stacklevel=3,
+            f"so {m} of them understate the variance between imputations: sample for longer"
         )
 
 

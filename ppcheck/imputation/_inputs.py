@@ -1,7 +1,6 @@
 """Bring inputs, as people have them, into one form."""
 
 import copy
-import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeGuard
@@ -12,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ppcheck import _validate
 from ppcheck._columns import listed
+from ppcheck._warnings import warn
 from ppcheck.imputation._arguments import (
     Analysis,
     Contrasts,
@@ -82,10 +82,9 @@ def as_list(items: object, name: str) -> list[Any]:
     found = list(items.values() if isinstance(items, Mapping) else items)
     require_several(len(found), name)
     if is_lifelines(found[0]) and len(set(map(id, found))) < len(found):
-        warnings.warn(
+        warn(
             f"{name} holds one lifelines fitter several times, and it keeps only its last fit: "
-            "make a new fitter for each data set",
-            stacklevel=4,
+            "make a new fitter for each data set"
         )
     return found
 

@@ -1,6 +1,5 @@
 """Meng's posterior predictive p-value p_B, and Rubin's p-tilde."""
 
-import warnings
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
@@ -8,7 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ppcheck import _validate
+from ppcheck._storable import storable
 from ppcheck._validate import Alternative, Floats, RandomSeed
+from ppcheck._warnings import warn
 from ppcheck.imputation._arguments import Analysis, Contrasts, Estimates, PerTerm, Terms, Variances
 from ppcheck.imputation._imputed import Imputed
 from ppcheck.imputation._inputs import gather
@@ -21,6 +22,7 @@ Between: TypeAlias = Literal["auto", "proportional", "unstructured"]
 _MOST_DRAWS = 10**7
 
 
+@storable
 @dataclass(frozen=True, eq=False)
 class ConditionalPValue:
     """The posterior distribution of the p-value that a known between variance would give.
@@ -66,6 +68,7 @@ class ConditionalPValue:
         return np.cumsum(self.weights) - self.weights / 2
 
 
+@storable
 @dataclass(frozen=True)
 class PredictiveResult:
     """What `meng` and `rubin` return.
@@ -157,7 +160,7 @@ def meng(
 
     Warns
     -----
-    UserWarning
+    PPCheckWarning
         If p_B is above 0.05 while p-tilde is below 0.005.
 
     Examples
@@ -170,11 +173,10 @@ def meng(
     if result.pvalue > 0.05:
         other = _test(imputed, null, False, alternative, between, 1000, result.random_seed)
         if is_unresponsive(result.pvalue, other.pvalue):
-            warnings.warn(
+            warn(
                 f"p_B is {result.pvalue:.2g} but p-tilde is {other.pvalue:.1g}: with {result.m} "
                 "imputations, p_B puts a large effect down to the variance between them. "
-                "Use p-tilde (rubin), or more imputations",
-                stacklevel=2,
+                "Use p-tilde (rubin), or more imputations"
             )
     return result
 

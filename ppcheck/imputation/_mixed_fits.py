@@ -1,6 +1,5 @@
 """The likelihood of statsmodels' linear mixed models, from each group's cross products."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,6 +8,7 @@ from scipy import linalg, sparse
 
 from ppcheck._numerics import maximize
 from ppcheck._validate import Floats
+from ppcheck._warnings import warn
 from ppcheck.imputation._fitted import require_full_rank, term_names
 from ppcheck.imputation._inputs import positions_by_name
 from ppcheck.imputation._likelihoods import TermFits
@@ -59,10 +59,9 @@ class MixedFits(TermFits):
         self._lower, self._size = np.tril_indices(first.k_re), first.k_re
         self._anchor = np.asarray(first.fe_params)
         if any(result.reml for result in results):
-            warnings.warn(
+            warn(
                 f"{name} was fitted by REML, whose likelihoods cannot be compared between fixed "
-                "effects, so the test uses maximum-likelihood refits, as from fit(reml=False)",
-                stacklevel=6,
+                "effects, so the test uses maximum-likelihood refits, as from fit(reml=False)"
             )
         self._data, rows = [], []
         for index, result in enumerate(results):

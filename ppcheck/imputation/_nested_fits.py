@@ -1,8 +1,7 @@
 """The two models that a likelihood-ratio test compares."""
 
-import warnings
-
 from ppcheck import _validate
+from ppcheck._warnings import warn
 from ppcheck.imputation._arguments import Contrasts, Dataset, PerTerm, Terms
 from ppcheck.imputation._fitted import distribution, is_fitted, is_lifelines, lineage
 from ppcheck.imputation._imputed import from_arrays, weight_rows
@@ -41,10 +40,9 @@ def nested_fits(full: object, reduced: object, data: object, df: object) -> tupl
         and isinstance(smaller, MixedFits)
         and len(larger.random_terms) > len(smaller.random_terms)
     ):
-        warnings.warn(
+        warn(
             "reduced sets a variance to zero, on the boundary of its range, where a "
-            "likelihood-ratio test is conservative",
-            stacklevel=4,
+            "likelihood-ratio test is conservative"
         )
     return larger, smaller, k
 

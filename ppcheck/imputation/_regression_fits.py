@@ -1,6 +1,5 @@
 """The likelihoods of statsmodels' linear, generalised linear, discrete, ordinal and Cox models."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from ppcheck import _validate
 from ppcheck._numerics import maximize
 from ppcheck._validate import Floats
+from ppcheck._warnings import warn
 from ppcheck.imputation._arguments import Fitted
 from ppcheck.imputation._fitted import lineage, require_full_rank, term_names
 from ppcheck.imputation._inputs import (
@@ -33,10 +33,7 @@ class RegressionFits(TermFits):
         clustered = "PHReg" in lineage(self.models[0]) and self.models[0].groups is not None
         kind = "cluster" if clustered else getattr(results[0], "cov_type", "nonrobust")
         if kind != "nonrobust":
-            warnings.warn(
-                f"{name} has cov_type={kind!r}, which a likelihood ratio ignores: d1 would use it",
-                stacklevel=6,
-            )
+            warn(f"{name} has cov_type={kind!r}, which a likelihood ratio ignores: d1 would use it")
         if self._kind in ("linear", "dispersed"):
             rows = [
                 np.append(row, self._dispersion([index], row, results[index].scale))

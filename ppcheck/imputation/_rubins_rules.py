@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ppcheck import _validate
+from ppcheck._aliases import accepts, alias
 from ppcheck._output import Displayed, Plot, View, format_number
+from ppcheck._storable import storable
 from ppcheck._validate import Alternative, Floats
 from ppcheck.imputation._arguments import Analysis, Contrasts, Estimates, PerTerm, Terms, Variances
 from ppcheck.imputation._degrees_of_freedom import barnard_rubin
@@ -30,6 +32,7 @@ _NAMED_IN_VERDICT = 6
 _LARGEST_QUANTILE = 1e99
 
 
+@storable
 @dataclass(frozen=True, repr=False, eq=False)
 class Pooled(Displayed):
     """What `pool` returns. Each number is a float for one unnamed term, and else an array.
@@ -45,7 +48,7 @@ class Pooled(Displayed):
     statistic, df, pvalue
         ``(estimate - null) / se``, its degrees of freedom and its t-test.
     low, high
-        The confidence interval at `level`, open on one side for a one-sided test.
+        The confidence interval at `confidence_level`, open on one side for a one-sided test.
     riv, fmi
         The relative increase in variance, and the fraction of missing information.
     within, between, total
@@ -54,7 +57,7 @@ class Pooled(Displayed):
         With ``predictive=True``, each term's p-value from `meng` and `rubin`. Otherwise None.
     covariance : ndarray or None
         The total covariance matrix, if covariance matrices were given.
-    null, df_complete, level, alternative
+    null, df_complete, confidence_level, alternative
         The settings that were used.
     guarantee : str
         Always "asymptotic": the complete-data estimates are taken to be normal.
@@ -84,13 +87,15 @@ class Pooled(Displayed):
     total: float | Floats
     null: float | Floats
     df_complete: float | Floats
-    level: float
+    confidence_level: float
     alternative: str
     covariance: Floats | None
     meng: float | Floats | None = None
     rubin: float | Floats | None = None
     guarantee: str = "asymptotic"
     notes: tuple[str, ...] = ()
+
+    level = alias("confidence_level")
 
     def summary(self) -> pd.DataFrame:
         """The table, with one row for each term.
@@ -140,7 +145,7 @@ class Pooled(Displayed):
         )
 
     def _verdict(self, table: pd.DataFrame) -> str:
-        alpha = 1 - self.level
+        alpha = 1 - self.confidence_level
         nulls = np.unique(self.null)
         null = format_number(nulls[0]) if len(nulls) == 1 else "the null value"
         side = {"two-sided": "Different from", "less": "Below", "greater": "Above"}
@@ -159,7 +164,7 @@ class Pooled(Displayed):
     def _notes(self, table: pd.DataFrame) -> list[str]:
         notes = [
             *self.notes,
-            f"low, high: the {100 * self.level:g}% confidence interval. "
+            f"low, high: the {100 * self.confidence_level:g}% confidence interval. "
             "Intervals and p-values are asymptotic.",
             "riv: the relative increase in variance. fmi: the fraction of missing information.",
         ]
@@ -179,6 +184,7 @@ class Pooled(Displayed):
         return notes
 
 
+@accepts(level="confidence_level")
 def pool(
     estimates: Estimates,
     variances: Variances = None,
@@ -188,7 +194,7 @@ def pool(
     contrasts: Contrasts = None,
     analysis: Analysis | None = None,
     null: PerTerm = 0,
-    level: float = 0.95,
+    confidence_level: float = 0.95,
     alternative: Alternative = "two-sided",
     predictive: bool = False,
 ) -> Pooled:
@@ -225,7 +231,7 @@ def pool(
         Takes one completed data set, and returns any item that the list above may hold.
     null : float, array_like or dict, default 0
         The value that each term, or contrast, is tested against.
-    level : float, default 0.95
+    confidence_level : float, default 0.95
         The confidence level.
     alternative : {"two-sided", "less", "greater"}
         For the tests and the intervals.
@@ -242,7 +248,7 @@ def pool(
     >>> print(f"{result.estimate:.2f} (se {result.se:.3f}), p = {result.pvalue:.4f}")
     2.06 (se 0.945), p = 0.0426
     """
-    level = _validate.fraction(level, "level")
+    confidence_level = _validate.fraction(confidence_level, "confidence_level")
     _validate.choice(alternative, "alternative", _validate.ALTERNATIVES)
     imputed = gather(
         estimates,
@@ -262,7 +268,7 @@ def pool(
     statistic = (estimate - nulls) / se
     sides = 2 if alternative == "two-sided" else 1
     extremity = {"two-sided": np.abs(statistic), "less": -statistic, "greater": statistic}
-    quantile = -special.stdtrit(df, (1 - level) / sides)
+    quantile = -special.stdtrit(df, (1 - confidence_level) / sides)
     reach = (
         np.where(np.abs(quantile) < _LARGEST_QUANTILE, quantile, np.copysign(np.inf, quantile)) * se
     )
@@ -297,7 +303,7 @@ def pool(
     return Pooled(
         terms=imputed.terms,
         m=m,
-        level=level,
+        confidence_level=confidence_level,
         alternative=alternative,
         covariance=covariance,
         notes=imputed.notes,

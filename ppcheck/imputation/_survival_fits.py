@@ -1,7 +1,6 @@
 """The likelihoods of lifelines' regression models. Their fits do not keep the data."""
 
 import copy
-import warnings
 from collections.abc import Callable, Sequence
 from functools import cache, cached_property
 from itertools import count
@@ -13,6 +12,7 @@ import pandas as pd
 
 from ppcheck._numerics import maximize
 from ppcheck._validate import Floats
+from ppcheck._warnings import warn
 from ppcheck.imputation._fitted import is_robust, lineage, read_fit
 from ppcheck.imputation._inputs import positions_by_name
 from ppcheck.imputation._likelihoods import TermFits
@@ -29,9 +29,7 @@ class SurvivalFits(TermFits):
         if any(np.any(getattr(result, "penalizer", 0)) for result in results):
             raise ValueError(f"{name} is penalised: fit it with penalizer=0, or use d1")
         if is_robust(results[0]):
-            warnings.warn(
-                f"{name} has robust standard errors, which a likelihood ratio ignores", stacklevel=6
-            )
+            warn(f"{name} has robust standard errors, which a likelihood ratio ignores")
         self._orders = [positions_by_name(fit.terms, self.terms, name) for fit in fits]
         self.params = np.array([f.estimates[o] for f, o in zip(fits, self._orders, strict=True)])
         if datasets is not None and len(datasets) != len(results):

@@ -1,6 +1,5 @@
 """Tidy tables: one row for each imputation and term."""
 
-import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 
@@ -10,6 +9,7 @@ import pandas as pd
 from ppcheck import _validate
 from ppcheck._columns import POOLING_COLUMNS, column_key, columns_used, listed, pooling_columns
 from ppcheck._validate import Floats
+from ppcheck._warnings import warn
 from ppcheck.imputation._imputed import Imputed, from_arrays
 from ppcheck.imputation._tidy_labels import arrange
 
@@ -45,7 +45,7 @@ def read_tidy(
     if bare.any() and not bare.all():
         # Such as a reference level, or the random effects of broom.mixed.
         dropped = [terms[index] for index in np.flatnonzero(bare)]
-        warnings.warn(f"left out, for lack of any {spread!r}: {listed(dropped)}", stacklevel=2)
+        warn(f"left out, for lack of any {spread!r}: {listed(dropped)}")
         terms, order = [terms[index] for index in np.flatnonzero(~bare)], order[:, ~bare]
     rows = frame.iloc[order.ravel()]
     estimates = _numbers(rows, roles["estimate"])

@@ -1,13 +1,13 @@
 """Which imputation, and which quantity, each row of a tidy table belongs to."""
 
 import re
-import warnings
 from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from ppcheck._columns import POOLING_COLUMNS, column_key, names_a_summary
+from ppcheck._warnings import warn
 
 # What broom, emmeans, marginaleffects, lavaan, lifelines, SAS, SPSS and Stata write beside a term.
 _KEYS = re.compile(
@@ -157,8 +157,7 @@ def _check_imputations(column: Hashable, labels: list[Hashable]) -> None:
     if 0 < len(summaries) < len(labels):
         raise ValueError(f"{summaries[0]!r} is not an imputation: remove its rows")
     if column in _ZERO_IS_INCOMPLETE and not {0, "0"}.isdisjoint(labels):
-        warnings.warn(
+        warn(
             f"{column} = 0 was pooled as an imputation, but mice, SPSS and Stata give that number "
-            "to the incomplete data: if these rows are from those, remove them",
-            stacklevel=2,
+            "to the incomplete data: if these rows are from those, remove them"
         )

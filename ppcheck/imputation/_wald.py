@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
+from ppcheck._storable import storable
 from ppcheck._validate import Floats
 from ppcheck.imputation._arguments import (
     Analysis,
@@ -31,6 +32,7 @@ Reduced: TypeAlias = Iterable[Fitted | Survival] | Analysis
 _INFINITE_DF = 1e15
 
 
+@storable
 @dataclass(frozen=True)
 class JointResult:
     """What `d1`, `d2`, `d3` and `d4` return.

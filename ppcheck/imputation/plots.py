@@ -62,7 +62,7 @@ def pooled(
     total = len(table)
     table = table.iloc[np.sort(np.argsort(table["pvalue"].to_numpy(), kind="stable")[:MOST_ROWS])]
     ax, drawn = single(ax, figure, rows_size(len(table) + 1))
-    y, alpha = np.arange(len(table)), 1 - result.level
+    y, alpha = np.arange(len(table)), 1 - result.confidence_level
     points = table[["low", "high", "estimate", "null"]].to_numpy(float)
     finite = points[np.isfinite(points)]
     margin = 0.08 * (np.ptp(finite) or 1)
@@ -78,7 +78,9 @@ def pooled(
     ]
     style.label_rows(ax, list(table.index), notes)
     ax.set_xlim(limits)
-    style.label_axes(ax, f"estimate, with its {100 * result.level:g}% confidence interval")
+    style.label_axes(
+        ax, f"estimate, with its {100 * result.confidence_level:g}% confidence interval"
+    )
     caveat = f"\nShown: the {len(table)} smallest p-values of {total:,}" * (len(table) < total)
     style.title(ax, f"Pooled over {result.m:,} imputations{caveat}")
     entries = [

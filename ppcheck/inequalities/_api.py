@@ -1,6 +1,5 @@
 """The public tests."""
 
-import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, cast
 
@@ -9,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ppcheck import _validate
 from ppcheck._validate import Alternative
+from ppcheck._warnings import warn
 from ppcheck.inequalities._contrasts import INTERACTION
 from ppcheck.inequalities._decide import decide
 from ppcheck.inequalities._problem import build_problem, read_design
@@ -177,6 +177,6 @@ def _names(
 
 
 def _warned(result: Inequalities) -> Inequalities:
-    for problem in result.problems:
-        warnings.warn(problem, UserWarning, stacklevel=3)
+    for problem in result.notes:
+        warn(problem)
     return result

@@ -18,7 +18,7 @@ from ppcheck.inequalities._problem import build_problem
 from ppcheck.inequalities._result import Inequalities
 from ppcheck.inequalities._rule import Rule
 from ppcheck.inequalities._size import lrt_pvalue
-from ppcheck.inequalities._stored import store
+from ppcheck.inequalities._stored import draws_group
 
 _FEWEST_DRAWS = 20
 # If a normal posterior would have this many independent draws beyond zero, none is no accident.
@@ -62,16 +62,15 @@ def from_posterior(
         result,
         var_name=var_name,
         guarantee=guarantee if result.size_controlled else result.guarantee,
-        problems=(*result.problems, *constrained),
+        notes=(*result.notes, *constrained),
         posterior_probability=float(holds.mean()),
         posterior_mcse=_share_error(holds, sizes.min()),
         posterior_by_contrast=satisfied.mean(axis=(0, 1)),
         pvalue_mcse=_pvalue_error(result, rule, values),
     )
     if extend:
-        store(
-            idata, result, values, holds, {dim: variable[dim].values for dim in ("chain", "draw")}
-        )
+        sample_coords = {dim: variable[dim].values for dim in ("chain", "draw")}
+        storage.extend(idata, result, draws=draws_group(result, values, holds, sample_coords))
     return result
 
 
@@ -126,7 +125,7 @@ def _share_error(holds: NDArray[np.bool_], fallback_size: float) -> float:
 def _pvalue_error(result: Inequalities, rule: Rule, values: Floats) -> float:
     """Half the p-value's range over one Monte Carlo error of the deciding z either way."""
     deciding = int(np.argmax(np.abs(result.z) == abs(result.statistic)))
-    scores = (values[..., deciding] - result.values[deciding]) / result.errors[deciding]
+    scores = (values[..., deciding] - result.values[deciding]) / result.se[deciding]
     influence = scores - result.z[deciding] * (scores**2 - 1) / 2
     error = influence.std() / np.sqrt(_effective_size(influence))
     weakest = rule.sign * result.statistic

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ppcheck import _validate
+from ppcheck._storable import storable
 from ppcheck._validate import Alternative, Floats, RandomSeed, Values
 from ppcheck.inequalities._probability import contains, in_cells
 from ppcheck.inequalities._problem import Problem, build_problem, read_design
@@ -16,6 +17,7 @@ DRAWS = 200_000
 _BATCH_VALUES = 500_000
 
 
+@storable
 @dataclass(frozen=True)
 class Power:
     """The probability of rejecting.

@@ -1,12 +1,13 @@
 """The result of a test of linear inequalities."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ppcheck._aliases import alias
 from ppcheck._numerics import t_sf
 from ppcheck._output import Displayed, Plot, View, format_number
 from ppcheck._validate import Floats, RandomSeed
@@ -17,8 +18,10 @@ from ppcheck.inequalities._rule import TITLES, Rule, read_rule
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
 
     from ppcheck._output.figures import Drawn
+    from ppcheck.storage import IData
 
 _CLAIMS = {
     "greater": "every contrast is positive",
@@ -55,11 +58,11 @@ class Inequalities(Displayed):
         bound, and whether it is at most alpha.
     guarantee : str
         What the decision can be trusted for.
-    problems : tuple of str
+    notes : tuple of str
         Each thing that was warned of.
     redundant : tuple of int
         The rows of the given contrasts that were dropped, because the others imply them.
-    contrasts, labels, values, errors, z, correlation
+    contrasts, labels, values, se, z, correlation
         For the remaining contrasts: their rows, formulas, estimates, standard errors, ratios of
         the two, and correlation matrix.
     cells : ndarray of shape (cells, 2)
@@ -91,12 +94,12 @@ class Inequalities(Displayed):
     size_is_bound: bool
     size_controlled: bool
     guarantee: str
-    problems: tuple[str, ...]
+    notes: tuple[str, ...]
     redundant: tuple[int, ...]
     contrasts: Floats
     labels: tuple[str, ...]
     values: Floats
-    errors: Floats
+    se: Floats
     z: Floats
     correlation: Floats
     cells: Floats
@@ -113,17 +116,32 @@ class Inequalities(Displayed):
     posterior_by_contrast: Floats | None = None
     pvalue_mcse: float | None = None
 
+    problems = alias("notes")
+    errors = alias("se")
+
     @property
     def pvalue(self) -> float | None:
         """The p-value, which only the likelihood-ratio test has."""
         return self.lrt_pvalue if self.method == "lrt" else None
 
     @classmethod
-    def from_idata(cls, idata: Any) -> "Inequalities":
+    def from_idata(cls, idata: "IData") -> "Inequalities":
         """Read the result that ``extend_inferencedata=True`` stored."""
-        from ppcheck.inequalities._stored import load_fields
+        from ppcheck.storage import load_result
 
-        return cls(**load_fields(idata))
+        advice = "run ppcheck.linear_inequalities(idata, ..., extend_inferencedata=True)"
+        return cls._from_groups({"": load_result(idata, "ppcheck_inequalities", advice)[0]}, idata)
+
+    def _groups_to_store(self) -> "dict[str, xr.Dataset]":
+        from ppcheck.inequalities._stored import summary_group
+
+        return {"": summary_group(self)}
+
+    @classmethod
+    def _from_groups(cls, parts: "Mapping[str, xr.Dataset]", idata: "IData") -> "Inequalities":
+        from ppcheck.inequalities._stored import read_fields
+
+        return cls(**read_fields(parts[""]))
 
     def summary(self) -> "pd.DataFrame":
         """Return a row for each contrast, with its own one-sided p-value."""
@@ -152,7 +170,7 @@ class Inequalities(Displayed):
         sign = -1 if rule.two_sided and self.z.min() < -self.z.max() else rule.sign
         columns = {
             "estimate": self.values,
-            "se": self.errors,
+            "se": self.se,
             "z": self.z,
             "pvalue": np.array([t_sf(sign * z, rule.df) for z in self.z]),
         }
@@ -219,7 +237,7 @@ class Inequalities(Displayed):
                 f"The posterior probability is {format_number(self.posterior_probability)} "
                 f"± {format_number(self.posterior_mcse, 2)}."
             )
-        return [*lines, *(f"Warning: {problem}." for problem in self.problems)]
+        return [*lines, *(f"Warning: {problem}." for problem in self.notes)]
 
     def _notes(self) -> list[str]:
         bound = "at most " if self.size_is_bound else ""

@@ -9,6 +9,7 @@ import numpy as np
 
 from ppcheck import _validate
 from ppcheck._numerics import grid_maximum, t_isf
+from ppcheck._storable import storable
 from ppcheck._validate import Alternative, Floats
 from ppcheck.inequalities._probability import in_cells
 
@@ -55,6 +56,7 @@ class Rule:
         return cells if self.sign > 0 else 0.0 - cells[:, ::-1]
 
 
+@storable
 @dataclass(frozen=True)
 class Extent:
     """How far Test II reaches below zero.

@@ -14,6 +14,7 @@ from scipy import optimize
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from ppcheck._numerics import grid_maximum, t_isf, t_sf
+from ppcheck._storable import storable
 from ppcheck._validate import Alternative, Floats
 from ppcheck.inequalities._probability import in_cells
 from ppcheck.inequalities._problem import Problem, build_problem, read_design
@@ -26,6 +27,7 @@ _SMALLEST_SEARCHED_TAIL = 1e-8
 _SHIFTS = np.r_[np.arange(0, 5, 0.25), np.arange(5, 12.5)]
 
 
+@storable
 @dataclass(frozen=True)
 class Size:
     """The largest probability of rejecting when the null holds.

@@ -14,14 +14,13 @@ from ppcheck._validate import Floats
 if TYPE_CHECKING:
     from ppcheck.inequalities._result import Inequalities
 
-_GROUP = "ppcheck_inequalities"
 # A result's field, then its name and dimensions in the group. Other fields go into the details.
 _ARRAYS = {
     "estimates": ("estimates", ("parameter",)),
     "covariance": ("covariance", ("parameter", "parameter_bis")),
     "contrasts": ("contrasts", ("contrast", "parameter")),
     "values": ("estimate", ("contrast",)),
-    "errors": ("se", ("contrast",)),
+    "se": ("se", ("contrast",)),
     "z": ("z", ("contrast",)),
     "posterior_by_contrast": ("posterior_probability", ("contrast",)),
     "correlation": ("correlation", ("contrast", "contrast_bis")),
@@ -29,35 +28,40 @@ _ARRAYS = {
 }
 
 
-def store(
-    idata: storage.IData,
+def summary_group(result: "Inequalities") -> xr.Dataset:
+    # Zarr 3 has no stable format for fixed-width strings.
+    labels = np.array(result.labels, dtype=object)
+    arrays = {key: place for key, place in _ARRAYS.items() if getattr(result, key) is not None}
+    summary = xr.Dataset(
+        {name: (dims, getattr(result, field).copy()) for field, (name, dims) in arrays.items()},
+        coords={"contrast": labels, "parameter": np.array(result.names, dtype=object)},
+    )
+    details = {f.name: getattr(result, f.name) for f in fields(result) if f.name not in _ARRAYS}
+    return storage.stamped(summary, details)
+
+
+def draws_group(
     result: "Inequalities",
     values: Floats,
     holds: NDArray[np.bool_],
     sample_coords: Mapping[str, ArrayLike],
-) -> None:
-    """Add the result and its per-draw values to idata, in place of any earlier one."""
-    # Zarr 3 has no stable format for fixed-width strings.
-    labels = np.array(result.labels, dtype=object)
-    summary = xr.Dataset(
-        {name: (dims, getattr(result, field).copy()) for field, (name, dims) in _ARRAYS.items()},
-        coords={"contrast": labels, "parameter": np.array(result.names, dtype=object)},
-    )
-    details = {f.name: getattr(result, f.name) for f in fields(result) if f.name not in _ARRAYS}
-    draws = xr.Dataset(
+) -> xr.Dataset:
+    """Each contrast's value in each draw, and whether the alternative holds there."""
+    return xr.Dataset(
         {
             "value": (("chain", "draw", "contrast"), values),
             "holds": (("chain", "draw"), holds.astype(np.int8)),
         },
-        coords={**sample_coords, "contrast": labels},
+        coords={**sample_coords, "contrast": np.array(result.labels, dtype=object)},
     )
-    groups = {_GROUP: storage.stamped(summary, details), f"{_GROUP}_draws": storage.stamped(draws)}
-    storage.set_groups(idata, groups, replacing=_GROUP)
 
 
-def load_fields(idata: storage.IData) -> dict[str, Any]:
-    """Read the fields of the stored result."""
-    advice = "run ppcheck.linear_inequalities(idata, ..., extend_inferencedata=True)"
-    group, details = storage.load_result(idata, _GROUP, advice)
-    arrays = {field: group[name].values.copy() for field, (name, _) in _ARRAYS.items()}
+def read_fields(group: xr.Dataset) -> dict[str, Any]:
+    """The fields of the result, from its `summary_group`."""
+    details = storage.details_of(group)
+    if "problems" in details:  # Format 1
+        details["notes"] = details.pop("problems")
+    arrays = {
+        field: group[name].values.copy() for field, (name, _) in _ARRAYS.items() if name in group
+    }
     return arrays | {key: tuple(v) if isinstance(v, list) else v for key, v in details.items()}

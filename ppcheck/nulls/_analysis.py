@@ -85,9 +85,13 @@ class ExpectedPvalue(NamedTuple):
     """A confidence interval for the expected p-value of the row `method`."""
 
     method: str
-    level: float
+    confidence_level: float
     low: float
     high: float
+
+    @property
+    def level(self) -> float:
+        return self.confidence_level
 
 
 def shown(value: float, error: float) -> str:

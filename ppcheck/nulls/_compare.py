@@ -1,6 +1,5 @@
 """Sample a null model, gather its p-values, and store them."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -9,6 +8,7 @@ from numpy.typing import NDArray
 
 from ppcheck import _validate, storage
 from ppcheck._output import progress, versions
+from ppcheck._warnings import warn
 from ppcheck.nulls._analysis import Analysis, Curve, Row, Settings, in_order
 from ppcheck.nulls._metropolis import warn_if_unmixed
 from ppcheck.nulls._null_model import DEFAULT_BETA, NullModel
@@ -28,6 +28,7 @@ def compare(
     idata: storage.IData | None = None,
     random_seed: _validate.RandomSeed = None,
     progressbar: bool = True,
+    extend_inferencedata: bool = False,
 ) -> Comparison:
     """Set a null model's posterior predictive p-value beside its frequentist p-values.
 
@@ -55,6 +56,9 @@ def compare(
     random_seed : int, Generator or None
     progressbar : bool
         Whether to show progress in a terminal or notebook.
+    extend_inferencedata : bool, default False
+        Store the result in `idata`, under the name "comparison". Without `idata`, the result's
+        own `idata` holds it.
 
     Returns
     -------
@@ -126,18 +130,20 @@ def compare(
         results[f"{GROUP}_interval"] = _by_draw(departure.draws, null)
     groups[GROUP] = storage.stamped(_table(rows), details)
     groups |= {name: storage.stamped(group) for name, group in results.items()}
-    return Comparison(storage.new_idata(groups))
+    comparison = Comparison(storage.new_idata(groups))
+    if extend_inferencedata and idata is not None:
+        storage.extend(idata, comparison)
+    return comparison
 
 
 def _check_closed_form(rows: dict[str, Row]) -> None:
     sampled = rows["posterior_predictive"]
     exact = rows.get("closed_form", sampled)
     if abs(sampled.pvalue - exact.pvalue) > 6 * (sampled.error + exact.error) + 1e-6 * exact.pvalue:
-        warnings.warn(
+        warn(
             f"the draws give a posterior predictive p-value of {sampled.pvalue:.3g}, and its "
             f"closed form is {exact.pvalue:.3g}: trust the closed form, as the draws are too few "
-            "or come from another model",
-            stacklevel=3,
+            "or come from another model"
         )
 
 

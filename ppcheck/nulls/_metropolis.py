@@ -5,7 +5,6 @@ the data contradict often has two. Here the proposal is a mixture of t distribut
 all the modes. It sets only the efficiency: the chains' target is the model's own density.
 """
 
-import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ppcheck._validate import Floats
+from ppcheck._warnings import warn
 from ppcheck.nulls._modes import LogDensity, Mode, find_mode
 from ppcheck.predictive import effective_size
 
@@ -92,11 +92,10 @@ def warn_if_unmixed(chains: Chains, subject: str, advice: str = "") -> None:
     count = chains.accepted.size
     sizes = [effective_draws(values) for values in np.moveaxis(chains.points, -1, 0)]
     if chains.accepted.mean() < 0.2 or min(sizes, default=count) < count / 25:
-        warnings.warn(
+        warn(
             f"the chains for {subject} mixed badly ({chains.accepted.mean():.0%} of proposals "
             f"accepted, {min(sizes):.0f} effective draws), so its posterior predictive p-value may "
-            f"be wrong: check that the posterior is proper{advice}",
-            stacklevel=3,
+            f"be wrong: check that the posterior is proper{advice}"
         )
 
 

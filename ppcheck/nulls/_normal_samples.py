@@ -160,4 +160,6 @@ def expected_pvalue(
         return None
     test: dict[str, Any] = {"test": "z"} if np.isinf(df) else {"test": "t", "df": df}
     interval = pvalue_interval(pvalue, alternative=alternative, **test)
-    return ExpectedPvalue(method, interval.level, float(interval.low), float(interval.high))
+    return ExpectedPvalue(
+        method, interval.confidence_level, float(interval.low), float(interval.high)
+    )

@@ -22,7 +22,7 @@ from ppcheck.nulls._analysis import (
     Settings,
 )
 from ppcheck.nulls._log_density import Density
-from ppcheck.nulls._metropolis import Chains
+from ppcheck.nulls._metropolis import Chains, warn_if_unmixed
 
 DEFAULT_BETA = 0.001
 STUDY_DRAWS = 500
@@ -97,7 +97,9 @@ class NullModel(ABC):
         if under == "prior":
             values = self._prior_draws(count, rng)
         else:
-            points = self._sample(max(3 * count, 1000), rng).points
+            chains = self._sample(max(3 * count, 1000), rng)
+            warn_if_unmixed(chains, "the null model")
+            points = chains.points
             chosen = rng.choice(points.reshape(-1, points.shape[-1]), count, replace=False)
             values = self._density.variables(chosen, names)
         return [{name: values[name][index] for name in names} for index in range(count)]

@@ -1,10 +1,11 @@
 """The result of `compare`, which is read wholly from its idata."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from ppcheck import storage
 from ppcheck._output import Displayed, Plot, Provenance, View, format_number
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from ppcheck._output.figures import Drawn
 
 GROUP = "ppcheck_comparison"
+_SAMPLED = ("posterior", "sample_stats", "observed_data", "constant_data")
 
 _MEANINGS = {
     "exact": "exact: a true null is rejected at level alpha with probability at most alpha.",
@@ -38,8 +40,8 @@ class Comparison(Displayed):
         The departure from the null is at least this large, with confidence 1 - alpha. It is on
         the scale of the tolerance, and None where no test of a tolerance is defined.
     pvalue_interval : named tuple or None
-        For a classical z, t or F row: `method`, `level`, and the ends `low` and `high` of the
-        confidence interval for the expected p-value.
+        For a classical z, t or F row: `method`, `confidence_level`, and the ends `low` and
+        `high` of the confidence interval for the expected p-value.
     tolerance : (float, float) or None
         The bounds of the interval null.
     alpha, beta, random_seed
@@ -65,7 +67,7 @@ class Comparison(Displayed):
         self.tolerance = _bounds(details["tolerance"]) if details["tolerance"] else None
         self.confidence_set = {name: _bounds(e) for name, e in details["confidence_set"].items()}
         interval = details["pvalue_interval"]
-        self.pvalue_interval = ExpectedPvalue(**interval) if interval else None
+        self.pvalue_interval = ExpectedPvalue(*interval.values()) if interval else None
 
     @classmethod
     def from_idata(cls, idata: storage.IData) -> "Comparison":
@@ -78,7 +80,26 @@ class Comparison(Displayed):
         >>> ppcheck.Comparison.from_idata(first.idata).summary().equals(first.summary())
         True
         """
+        if "comparison" in storage.stored(idata):
+            return storage.load(idata, "comparison")
         return cls(idata)
+
+    def _groups_to_store(self) -> dict[str, xr.Dataset]:
+        names = {name: name for name in _SAMPLED} | {
+            name[len(GROUP) + 1 :]: name
+            for name in storage.group_names(self.idata)
+            if name.startswith(GROUP)
+        }
+        groups = {part: storage.get_group(self.idata, name) for part, name in names.items()}
+        return {part: group for part, group in groups.items() if group is not None}
+
+    @classmethod
+    def _from_groups(cls, parts: Mapping[str, xr.Dataset], idata: storage.IData) -> "Comparison":
+        if "posterior" not in parts:  # The idata is the comparison's own.
+            return cls(idata)
+        names = {part: part if part in _SAMPLED else f"{GROUP}_{part}" for part in parts}
+        groups = {names[part].rstrip("_"): group for part, group in parts.items()}
+        return cls(storage.new_idata(groups))
 
     def summary(self) -> pd.DataFrame:
         """One row per method, with the columns pvalue, error and guarantee.
@@ -182,9 +203,9 @@ class Comparison(Displayed):
         if not (interval := self.pvalue_interval):
             return []
         return [
-            f"With {100 * interval.level:g}% confidence ({summary.guarantee[interval.method]}), a "
-            f"repeat of the study has an expected {interval.method} p-value of at most "
-            f"{format_number(interval.high, 3)}."
+            f"With {100 * interval.confidence_level:g}% confidence "
+            f"({summary.guarantee[interval.method]}), a repeat of the study has an expected "
+            f"{interval.method} p-value of at most {format_number(interval.high, 3)}."
         ]
 
     def _notes(self, summary: pd.DataFrame) -> list[str]:

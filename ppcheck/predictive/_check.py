@@ -1,6 +1,5 @@
 """`check`: from a fitted model to its table of posterior predictive checks."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -26,6 +25,7 @@ from ppcheck._engine import (
 )
 from ppcheck._output import progress
 from ppcheck._validate import RandomSeed, choice, count, fraction, seed
+from ppcheck._warnings import warn
 from ppcheck.predictive._assemble import Run, assemble
 from ppcheck.predictive._result import Checks
 from ppcheck.predictive._resume import earlier_replicates
@@ -221,7 +221,7 @@ def _run(idata: IData, model: AnyModel | None, options: Options, resume: Checks 
 
 def _warn(problems: list[str]) -> None:
     for problem in problems:
-        warnings.warn(problem, UserWarning, stacklevel=4)
+        warn(problem)
 
 
 def _read(idata: IData, model: AnyModel | None, options: Options) -> Fit:

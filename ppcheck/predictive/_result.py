@@ -9,7 +9,7 @@ import xarray as xr
 from ppcheck._output import Displayed, Plot, Provenance, View
 from ppcheck._validate import count
 from ppcheck.predictive._table import table_view
-from ppcheck.storage import IData, details_of, group_names, load_result, new_idata, set_groups
+from ppcheck.storage import IData, details_of, extend, group_names, load_result, new_idata
 
 if TYPE_CHECKING:
     from ppcheck._output.figures import Drawn
@@ -169,11 +169,16 @@ class Checks(Displayed):
 
     def to_idata(self, idata: IData | None = None) -> IData:
         """Store the result in `idata`, in place of any earlier one, or in a new container."""
-        groups = {name: group.copy(deep=True) for name, group in self._groups.items()}
-        if idata is None:
-            return new_idata(groups)
-        set_groups(idata, groups, replacing=TABLE)
+        idata = new_idata({}) if idata is None else idata
+        extend(idata, self)
         return idata
+
+    def _groups_to_store(self) -> dict[str, xr.Dataset]:
+        return {name[len(TABLE) + 1 :]: group for name, group in self._groups.items()}
+
+    @classmethod
+    def _from_groups(cls, parts: Mapping[str, xr.Dataset], idata: IData) -> "Checks":
+        return cls({f"{TABLE}_{part}".rstrip("_"): group for part, group in parts.items()})
 
     @classmethod
     def from_idata(cls, idata: IData) -> "Checks":

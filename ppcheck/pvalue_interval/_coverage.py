@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ppcheck._aliases import accepts
 from ppcheck._numerics import Family, increasing_root, scale_quantile
 from ppcheck._validate import Alternative, Floats, Values
 from ppcheck.pvalue_interval._design import Degrees, read_design
@@ -14,11 +15,12 @@ _LARGEST_SHIFT = 1e4
 _NEGLIGIBLE = 1e-17
 
 
+@accepts(level="confidence_level")
 def coverage(
     noncentrality: ArrayLike,
     test: str | None = None,
     df: Degrees | None = None,
-    level: float = 0.9,
+    confidence_level: float = 0.9,
     method: str = "exact",
     *,
     alternative: Alternative | None = None,
@@ -33,7 +35,7 @@ def coverage(
     ----------
     noncentrality : array_like
         The true value of SciPy's ``nc``; at most 1e4 in size, or 1e8 for an F test.
-    test, df, level, method, alternative, interval
+    test, df, confidence_level, method, alternative, interval
         As in `pvalue_interval`.
 
     Returns
@@ -49,7 +51,7 @@ def coverage(
     0.61
     """
     design = read_design(test, df, alternative)
-    limits, family = read_limits(design, level, method, interval), design.family
+    limits, family = read_limits(design, confidence_level, method, interval), design.family
     true_shift = design.shift(noncentrality)
     if (np.abs(true_shift) > _LARGEST_SHIFT).any():
         largest = abs(design.noncentrality(_LARGEST_SHIFT))

@@ -1,25 +1,43 @@
 """The sampling distribution of a p-value."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
 from ppcheck import _validate
-from ppcheck._numerics import NORMAL, increasing_root
+from ppcheck._numerics import NORMAL, Family, increasing_root
+from ppcheck._storable import storable
 from ppcheck._validate import Alternative, Floats, RandomSeed, Values
-from ppcheck.pvalue_interval._design import Degrees, Design, probabilities, read_design
+from ppcheck.pvalue_interval._design import (
+    Degrees,
+    Design,
+    ResolvedDegrees,
+    probabilities,
+    read_design,
+)
 from ppcheck.pvalue_interval._expected import expected_at, shift_for
 
 # The probits of the smallest normal float and of the largest float below 1.
 _LOWEST_PROBIT, _HIGHEST_PROBIT = -37.5, 8.2
 
 
+@storable
+@dataclass(frozen=True, eq=False)
 class PValueDistribution:
     """The distribution of a p-value at one noncentrality. Made by `distribution`.
 
     Its methods follow a frozen SciPy distribution's, and broadcast likewise.
+
+    Attributes
+    ----------
+    noncentrality : float or ndarray
+        SciPy's ``nc``; its absolute value for a two-sided test.
+    test, df, alternative
+        The arguments, with defaults resolved.
 
     Examples
     --------
@@ -28,20 +46,22 @@ class PValueDistribution:
     (0.8, 0.0051)
     """
 
-    def __init__(self, design: Design, shift: Values) -> None:
-        self._design, self._family, self._shift = design, design.family, shift
+    noncentrality: Values
+    test: str
+    df: ResolvedDegrees
+    alternative: str
 
-    def __repr__(self) -> str:
-        design = self._design
-        return (
-            f"PValueDistribution(noncentrality={self.noncentrality}, test={design.test!r}, "
-            f"df={design.df}, alternative={design.alternative!r})"
-        )
+    @cached_property
+    def _design(self) -> Design:
+        return read_design(self.test, self.df, self.alternative)
 
     @property
-    def noncentrality(self) -> Values:
-        """SciPy's ``nc``; its absolute value for a two-sided test."""
-        return self._design.noncentrality(self._design.apply(lambda s, *_: s, self._shift))
+    def _family(self) -> Family:
+        return self._design.family
+
+    @property
+    def _shift(self) -> Floats:
+        return self._design.shift(self.noncentrality)
 
     def logpdf(self, p: ArrayLike) -> Values:
         """Return the log density."""
@@ -167,4 +187,7 @@ def distribution(
             f"{name} puts all the mass at p = 0 or p = 1: the noncentrality must be finite, and "
             "the expected p-value strictly between 0 and 1"
         )
-    return PValueDistribution(design, shift)
+    flat = design.apply(lambda values, *_: values, shift)
+    return PValueDistribution(
+        design.noncentrality(flat), design.test, design.df, design.alternative
+    )

@@ -1,6 +1,5 @@
 """The confidence interval for the expected p-value."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Protocol, cast
@@ -9,7 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ppcheck import _validate
+from ppcheck._aliases import accepts, alias
+from ppcheck._storable import storable
 from ppcheck._validate import Alternative, Floats, Values
+from ppcheck._warnings import warn
 from ppcheck.pvalue_interval._design import (
     Degrees,
     Design,
@@ -35,6 +37,7 @@ class TTest(Protocol):
     df: Values
 
 
+@storable
 @dataclass(frozen=True)
 class PValueInterval:
     """A confidence interval for the expected p-value. It unpacks as ``low, high``.
@@ -49,7 +52,7 @@ class PValueInterval:
         The same interval for SciPy's ``nc`` (its size, if two-sided).
     guarantee : str
         What is known of the coverage.
-    level, test, df, alternative, method, interval
+    confidence_level, test, df, alternative, method, interval
         The arguments, with defaults resolved.
 
     Examples
@@ -62,7 +65,7 @@ class PValueInterval:
     low: Values
     high: Values
     pvalue: Values
-    level: float
+    confidence_level: float
     test: str
     df: ResolvedDegrees
     alternative: str
@@ -71,6 +74,8 @@ class PValueInterval:
     interval: str = field(repr=False)
     statistic: Values = field(repr=False)
     noncentrality: tuple[Values, Values] = field(repr=False)
+
+    level = alias("confidence_level")
 
     @property
     def average_power(self) -> tuple[Values, Values]:
@@ -81,11 +86,12 @@ class PValueInterval:
         return iter((self.low, self.high))
 
 
+@accepts(level="confidence_level")
 def pvalue_interval(
     p: ArrayLike | TTest,
     test: str | None = None,
     df: Degrees | None = None,
-    level: float = 0.9,
+    confidence_level: float = 0.9,
     method: str = "exact",
     *,
     alternative: Alternative | None = None,
@@ -106,7 +112,7 @@ def pvalue_interval(
         linear hypothesis, not of a ratio of variances.
     df : array_like or tuple, optional
         Degrees of freedom, from 1 to infinity; ``(dfn, dfd)`` for an F test.
-    level : float
+    confidence_level : float
         The confidence level.
     method : {"exact", "published", "asymptotic"}
         "exact" inverts the noncentral distribution. "published" is the paper's Theorem 5, which
@@ -137,14 +143,14 @@ def pvalue_interval(
     else:
         design, pvalue = read_design(test, df, alternative), probabilities(p, "p")
         r = design.apply(design.family.statistic, pvalue)
-    limits = read_limits(design, level, method, interval)
+    limits = read_limits(design, confidence_level, method, interval)
     if limits.covers:
         guarantee = "approximate: Welch's statistic is nearly a t" if is_welch else "exact"
     elif method == "asymptotic":
         guarantee = "asymptotic"
     else:
         guarantee = "none: the coverage can be far below the level"
-        warnings.warn(PUBLISHED_WARNING, UserWarning, stacklevel=2)
+        warn(PUBLISHED_WARNING)
 
     lower, upper = design.apply(limits.lower, r), design.apply(limits.upper, r)
     ends = design.noncentrality(lower), design.noncentrality(upper)
@@ -153,7 +159,7 @@ def pvalue_interval(
         low=expected_at(design, upper),
         high=expected_at(design, lower),
         pvalue=design.apply(lambda flat, *_: flat, pvalue),
-        level=limits.level,
+        confidence_level=limits.level,
         test=design.test,
         df=design.df,
         alternative=design.alternative,

@@ -66,7 +66,7 @@ class Limits:
 
 def read_limits(design: Design, level: float, method: str, interval: str) -> Limits:
     """Check the arguments that choose an interval."""
-    level = _validate.fraction(level, "level")
+    level = _validate.fraction(level, "confidence_level")
     _validate.choice(method, "method", _METHODS)
     _validate.choice(interval, "interval", _INTERVALS)
     if method == "asymptotic" and design.family is not NORMAL:

@@ -1,13 +1,15 @@
 """The quadratic approximations to the upper limit that the paper tabulates."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ppcheck._aliases import accepts
+from ppcheck._storable import storable
 from ppcheck._validate import Alternative, Floats, Values, unwrap
+from ppcheck._warnings import warn
 from ppcheck.pvalue_interval._design import Degrees, probabilities, read_design
 from ppcheck.pvalue_interval._expected import expected_at
 from ppcheck.pvalue_interval._interval import PUBLISHED_WARNING
@@ -18,6 +20,7 @@ _STENCIL = np.arange(-4, 5)
 _RELATIVE_STEP = 0.01
 
 
+@storable
 @dataclass(frozen=True)
 class TaylorCoefficients:
     """The upper limit near `centre`, as a + b (p - centre) + c (p - centre)**2.
@@ -51,11 +54,12 @@ class TaylorCoefficients:
         return iter((self.a, self.b, self.c))
 
 
+@accepts(level="confidence_level")
 def taylor_coefficients(
     p: ArrayLike,
     test: str | None = None,
     df: Degrees | None = None,
-    level: float = 0.9,
+    confidence_level: float = 0.9,
     method: str = "exact",
     *,
     alternative: Alternative | None = None,
@@ -69,7 +73,7 @@ def taylor_coefficients(
     ----------
     p : array_like
         The centre of the expansion, from 1e-100 to 0.999.
-    test, df, level, method, alternative
+    test, df, confidence_level, method, alternative
         As in `pvalue_interval`.
 
     Returns
@@ -79,21 +83,21 @@ def taylor_coefficients(
     Examples
     --------
     >>> from ppcheck import pvalue_interval
-    >>> quadratic = pvalue_interval.taylor_coefficients(0.05, test="z", level=0.95)
+    >>> quadratic = pvalue_interval.taylor_coefficients(0.05, test="z", confidence_level=0.95)
     >>> [round(value, 3) for value in quadratic]
     [0.5, 2.735, -21.811]
-    >>> round(quadratic(0.04), 4), round(pvalue_interval(0.04, level=0.95).high, 4)
+    >>> round(quadratic(0.04), 4), round(pvalue_interval(0.04, confidence_level=0.95).high, 4)
     (0.4705, 0.4702)
     """
     design, centre = read_design(test, df, alternative), probabilities(p, "p")
-    limits = read_limits(design, level, method, "upper")
+    limits = read_limits(design, confidence_level, method, "upper")
     if (outside := centre[(centre < _SMALLEST_CENTRE) | (centre > _LARGEST_CENTRE)]).size:
         raise ValueError(
             f"p must be from {_SMALLEST_CENTRE:g} to {_LARGEST_CENTRE} for an expansion, "
             f"not {outside[0]:g}"
         )
     if method == "published" and not limits.covers:
-        warnings.warn(PUBLISHED_WARNING, UserWarning, stacklevel=2)
+        warn(PUBLISHED_WARNING)
 
     centre = np.asarray(design.apply(lambda flat, *_: flat, centre))
     step = _RELATIVE_STEP * np.minimum(centre, 1 - centre)

@@ -75,7 +75,7 @@ def pvalue_density(
     if isinstance(result, PValueInterval):
         low, high, pvalue = map(float, (*result, result.pvalue))
         band = ax.axvspan(low, high, color=style.ink(), alpha=0.09, linewidth=0)
-        entries.append((band, f"{100 * result.level:g}% interval for the mean"))
+        entries.append((band, f"{100 * result.confidence_level:g}% interval for the mean"))
         observed = ax.axvline(pvalue, **style.guide("-"))
         entries.append((observed, f"observed p = {format_number(pvalue, 2)}"))
     if by_decade:
@@ -128,7 +128,7 @@ def pvalue_interval(
             p,
             result.test,
             result.df,
-            result.level,
+            result.confidence_level,
             result.method,
             alternative=result.alternative,  # type: ignore[arg-type]
             interval=result.interval,
@@ -151,7 +151,7 @@ def pvalue_interval(
         ax.set_yscale("log")
     style.label_axes(ax, "observed p-value", "expected p-value")
     style.title(ax, f"{_test_name(result)}\nGuarantee: {result.guarantee}")
-    interval = f"{100 * result.level:g}% confidence interval"
+    interval = f"{100 * result.confidence_level:g}% confidence interval"
     entries = [(band, interval), (mark, label), (diagonal, "expected = observed")]
     style.legend(ax, entries, loc="upper left")
     return drawn

@@ -6,7 +6,9 @@ import pytest
 from scipy import stats
 
 import ppcheck
+from ppcheck import storage
 from tests.fits import posterior
+from tests.plots.results import normal_fit
 
 DATASETS, SIZE = 1500, 4
 LEVELS = np.array([0.02, 0.05, 0.1, 0.2, 0.3, 0.5])
@@ -127,3 +129,13 @@ def test_a_null_model_gives_the_power_of_the_t_test():
 def test_bad_input(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         evaluate(normal_model(), **options)
+
+
+def test_what_is_wrong_with_the_posterior_is_warned_of_and_noted():
+    idata, model = normal_fit()
+    apart = storage.get_group(idata, "posterior") + np.array([[0.0], [3.0]])
+    with pytest.warns(ppcheck.PPCheckWarning, match="R-hat") as caught:
+        result = ppcheck.frequency_evaluation(
+            model, ["sd"], idata=storage.new_idata({"posterior": apart}), datasets=2, draws=50
+        )
+    assert str(caught.pop(ppcheck.PPCheckWarning).message) in result.notes

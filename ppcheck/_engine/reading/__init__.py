@@ -8,6 +8,7 @@ from ppcheck._engine.reading._fit import (
     from_prior,
     from_replicates,
     model_in_context,
+    potential_problems,
     read_model,
 )
 from ppcheck._engine.reading._model_source import ModelSource
@@ -32,6 +33,7 @@ __all__ = [
     "from_replicates",
     "is_bambi",
     "model_in_context",
+    "potential_problems",
     "potentials_with_data",
     "prior_draws",
     "read_model",

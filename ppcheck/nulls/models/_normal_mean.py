@@ -1,4 +1,4 @@
-"""Is the mean of a normal sample mu0? Meng (1994), section 3.1."""
+"""Is the mean of a normal sample a given value? Meng (1994), section 3.1."""
 
 from collections.abc import Hashable, Mapping
 from typing import Any
@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
 from ppcheck import _validate, hodges_lehmann
+from ppcheck._aliases import accepts, alias
 from ppcheck._validate import Alternative, Floats
 from ppcheck.nulls._analysis import (
     EXACT,
@@ -34,20 +35,20 @@ from ppcheck.nulls._priors import Parameter, Priors
 
 
 class NormalMean(ParametricNull):
-    """A normal sample has the mean `mu0`, and an unknown standard deviation `sigma`.
+    """A normal sample has the mean `null`, and an unknown standard deviation `sigma`.
 
-    The discrepancy is the conditional likelihood ratio, n (mean - mu0)^2 / sigma^2. A tolerance
-    is on the mean minus `mu0`, in the units of the data.
+    The discrepancy is the conditional likelihood ratio, n (mean - null)^2 / sigma^2. A tolerance
+    is on the mean minus `null`, in the units of the data.
 
     Parameters
     ----------
     x : array_like
         The sample. One point is enough for the posterior predictive p-value, but the t-test and
         the rows that rest on it need two.
-    mu0 : float
+    null : float
         The mean under the null hypothesis.
     alternative : {"two-sided", "less", "greater"}
-        The side of `mu0` on which the mean would otherwise lie.
+        The side of `null` on which the mean would otherwise lie.
     priors : dict, optional
         A prior for "sigma", such as ``pm.HalfNormal.dist(2)``, or a function that takes the name
         and declares the variable. The default is flat in log sigma.
@@ -55,40 +56,43 @@ class NormalMean(ParametricNull):
     Examples
     --------
     >>> import ppcheck
-    >>> null = ppcheck.nulls.NormalMean([1.2, 2.4, 1.3, 1.3, 0, 1, 1.8, 0.8, 4.6, 1.4], mu0=0.5)
+    >>> null = ppcheck.nulls.NormalMean([1.2, 2.4, 1.3, 1.3, 0, 1, 1.8, 0.8, 4.6, 1.4], 0.5)
     >>> pvalues = ppcheck.compare(null, random_seed=1).summary().pvalue
     >>> print(f"{pvalues.posterior_predictive:.2f} {pvalues.classical:.4f}")
     0.06 0.0215
     """
 
-    _departure_words = "the mean minus mu0"
+    _departure_words = "the mean minus its null value"
 
+    mu0 = alias("null")
+
+    @accepts(mu0="null")
     def __init__(
         self,
         x: ArrayLike,
-        mu0: float = 0,
+        null: float = 0,
         *,
         alternative: Alternative = "two-sided",
         priors: Priors = None,
     ) -> None:
-        self._x, self.mu0 = Sample.of(x, "x", minimum=1), _validate.number(mu0, "mu0")
-        self._difference = self._x.mean - self.mu0
-        self._null_sd = self._x.spread_about(self.mu0)
+        self._x, self.null = Sample.of(x, "x", minimum=1), _validate.number(null, "null")
+        self._difference = self._x.mean - self.null
+        self._null_sd = self._x.spread_about(self.null)
         if self._null_sd == 0:
-            raise ValueError("x is one point equal to mu0, so it says nothing about its spread")
-        check_scale(self._null_sd, "x - mu0")
+            raise ValueError("x is one point equal to null, so it says nothing about its spread")
+        check_scale(self._null_sd, "x - null")
         mean = shown(self._x.mean, self._estimate()[1])
-        self._title = f"Is the mean {self.mu0:.15g}? It is {mean} in {self._x.size:,}"
+        self._title = f"Is the mean {self.null:.15g}? It is {mean} in {self._x.size:,}"
         self._title += " points" if self._x.size > 1 else " point"
         super().__init__([Parameter("sigma", "scale", unit=self._null_sd)], alternative, priors)
 
     def _observe(
         self, values: Mapping[str, TensorVariable], departure: TensorVariable | None
     ) -> None:
-        self._x.observe(self.mu0 if departure is None else self.mu0 + departure, values["sigma"])
+        self._x.observe(self.null if departure is None else self.null + departure, values["sigma"])
 
     def _starts(self, departure: float) -> list[dict[str, float]]:
-        return [{"sigma": self._x.spread_about(self.mu0 + departure) or self._null_sd}]
+        return [{"sigma": self._x.spread_about(self.null + departure) or self._null_sd}]
 
     def _analyse(self, draws: Draws, beta: float, rng: np.random.Generator) -> Analysis:
         size, scaled = self._x.size, self._difference * np.sqrt(self._x.size)
@@ -146,11 +150,11 @@ class NormalMean(ParametricNull):
     def _generate(
         self, values: Mapping[str, float], rng: np.random.Generator
     ) -> tuple[ArrayLike, ...]:
-        return (rng.normal(self.mu0 + values["difference"], values["sigma"], self._x.size),)
+        return (rng.normal(self.null + values["difference"], values["sigma"], self._x.size),)
 
     def _on(self, *data: Any) -> "NormalMean":
         (x,) = data
-        other = NormalMean(x, self.mu0, alternative=self.alternative)
+        other = NormalMean(x, self.null, alternative=self.alternative)
         other._x = other._x.summarised()
         return other
 

@@ -1,8 +1,8 @@
-"""Results as ArviZ groups. Only this module tells an InferenceData from a DataTree."""
+"""Groups and files, for an InferenceData and a DataTree alike."""
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -12,9 +12,7 @@ import xarray as xr
 from ppcheck._output import atomic_path
 from ppcheck._version import __version__
 
-__all__: list[str] = []
-
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 if TYPE_CHECKING:
     from arviz import InferenceData
@@ -45,10 +43,12 @@ def get_group(idata: IData, name: str) -> xr.Dataset | None:
     return group.to_dataset() if isinstance(group, xr.DataTree) else group
 
 
-def set_groups(idata: IData, groups: Mapping[str, xr.Dataset], *, replacing: str = "") -> None:
-    """Add or replace groups, and drop the others that belong to the result named `replacing`."""
+def set_groups(
+    idata: IData, groups: Mapping[str, xr.Dataset], *, dropping: Collection[str] = ()
+) -> None:
+    """Add or replace groups, and drop those named in `dropping`."""
     for name in group_names(idata):
-        if name in groups or (replacing and f"{name}_".startswith(f"{replacing}_")):
+        if name in groups or name in dropping:
             if isinstance(idata, xr.DataTree):
                 del idata[name]
             else:
@@ -132,6 +132,8 @@ def write_idata(idata: IData, path: str | os.PathLike[str]) -> None:
     """Write atomically: as Zarr if the name ends in .zarr, and otherwise as netCDF."""
     with atomic_path(path) as scratch:
         if scratch.suffix == ".zarr":
-            idata.to_zarr(str(scratch))
+            # Python 3.11's stack reads only this version of Zarr, and writes no other.
+            version = {"zarr_format": 2} if isinstance(idata, xr.DataTree) else {}
+            idata.to_zarr(str(scratch), **version)  # type: ignore[call-overload]
         else:
             idata.to_netcdf(str(scratch), engine="h5netcdf")
