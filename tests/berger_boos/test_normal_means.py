@@ -131,7 +131,7 @@ def test_the_pivots_supremum_is_useless():
         (lambda: normal_mean([1.0]), "x needs at least 2 points"),
         (lambda: normal_mean([2, 2, 2]), "x is constant"),
         (lambda: normal_mean([1, np.nan]), "x contains NaN"),
-        (lambda: normal_mean(X, np.inf), "mu0 must be finite"),
+        (lambda: normal_mean(X, np.inf), "null must be finite"),
         (lambda: normal_mean(X, beta=1.5), "beta must be in"),
         (lambda: normal_mean(X).size(0), "alpha must be in"),
         (lambda: normal_mean(X).pvalue_at(-1), "theta must be in"),
