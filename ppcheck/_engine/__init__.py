@@ -1,12 +1,13 @@
 """A PyMC model and its posterior, read once, evaluated in batches, and fitted to other data."""
 
-from ppcheck._engine.draws import Block, Draws, Stream, generator
+from ppcheck._engine.draws import Block, Draws, Stream, Streaming, generator, threads_for
 from ppcheck._engine.graph import Frame, Graph, stabilised
 from ppcheck._engine.pymc_versions import private_view
 from ppcheck._engine.reading import (
     AnyModel,
     Fit,
     ModelError,
+    ModelSide,
     ModelSource,
     Observed,
     Part,
@@ -33,9 +34,11 @@ from ppcheck._engine.refits import (
     Chain,
     Gradient,
     Metric,
+    NewtonRefitter,
     NoGradient,
     Objective,
     Outcomes,
+    Refit,
     Refitter,
     Start,
     Study,
@@ -44,6 +47,7 @@ from ppcheck._engine.refits import (
     as_executor,
     ascend,
     available_cores,
+    foreign_sampler,
 )
 
 __all__ = [
@@ -61,18 +65,22 @@ __all__ = [
     "Graph",
     "Metric",
     "ModelError",
+    "ModelSide",
     "ModelSource",
+    "NewtonRefitter",
     "NoGradient",
     "Objective",
     "Observed",
     "Outcomes",
     "Part",
+    "Refit",
     "Refitter",
     "Sample",
     "Side",
     "Source",
     "Start",
     "Stream",
+    "Streaming",
     "Study",
     "Tuning",
     "UnconstrainedModel",
@@ -80,6 +88,7 @@ __all__ = [
     "ascend",
     "at_one_draw",
     "available_cores",
+    "foreign_sampler",
     "from_posterior",
     "from_prior",
     "from_replicates",
@@ -92,5 +101,6 @@ __all__ = [
     "private_view",
     "read_model",
     "stabilised",
+    "threads_for",
     "with_bambi",
 ]

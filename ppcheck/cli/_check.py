@@ -33,6 +33,14 @@ def register(commands: argparse._SubParsersAction) -> None:
         metavar="N",
         help=f"calibrate on N refits ({_DEFAULT_REPLICATES} if N is left out)",
     )
+    add(
+        "--reference",
+        choices=("posterior", "refitted", "sampled", "prior"),
+        default="posterior",
+        help="refitted gives p-values that hold their level, in seconds (default: posterior)",
+    )
+    add("--replicates", type=int, default=1000, metavar="N", help="for refitted (default: 1000)")
+    add("--latent", nargs="*", metavar="NAME", help="check these group effects too, or all")
     add("--stop-early", action="store_true", help="stop calibrating once the answer is clear")
     add("--discrepancies", nargs="+", metavar="NAME", help="built-ins, or functions in the file")
     add("--var-names", nargs="+", metavar="NAME", help="the observed variables to check")
@@ -91,6 +99,9 @@ def _run(arguments: argparse.Namespace) -> int:
             by=_grouping(arguments.by, names),
             tolerance=dict(arguments.tolerance or ()),
             calibrate=arguments.calibrate,
+            reference=arguments.reference,
+            replicates=arguments.replicates,
+            latent=arguments.latent == [] or arguments.latent,
             stop_early=arguments.stop_early,
             alpha=arguments.alpha,
             random_seed=seed,

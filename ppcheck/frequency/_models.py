@@ -17,6 +17,7 @@ from ppcheck._engine import (
     Refitter,
     Start,
     Stream,
+    Streaming,
     Study,
     UnconstrainedModel,
     from_posterior,
@@ -79,7 +80,9 @@ class ModelStudy(Study[Start, Outcome]):
         }
         rows, evidence = self.evaluator.rows, {}
         for turn, (method, draws) in enumerate(references.items()):
-            values = self.evaluator.run(draws, self.seed, (*key, Stream.CHECK, turn), data=data)
+            values = self.evaluator.run(
+                draws, Streaming(self.seed, (*key, Stream.CHECK, turn)), data
+            )
             evidence[method] = Evidence(rows, values, np.zeros(len(rows)))
         columns = {k: [*x.tails.shares[0], x.uncalibrated()[0].min()] for k, x in evidence.items()}
         posterior, failed = evidence["posterior_predictive"], 0

@@ -11,12 +11,15 @@ from ppcheck.predictive._result import CALIBRATION, DRAWS, TABLE
 from ppcheck.predictive.references import (
     STOPPING_RISK,
     Evidence,
+    RefittedEvidence,
     Replicates,
     calibrated,
     stopping_bounds,
 )
 from ppcheck.predictive.tails import meng_bound, tails
 from ppcheck.storage import stamped
+
+_AT_FLOOR = "The battery's p-value is the smallest that so many {} can give."
 
 
 @dataclass
@@ -82,7 +85,8 @@ def assemble(run: Run) -> dict[str, xr.Dataset]:
     }
     table = xr.Dataset({name: ("check", x) for name, x in columns.items()}, {"check": labels})
     chains, length = evidence.values.observed.shape[:2]
-    coords = {"chain": np.arange(chains), "draw": np.arange(length)} | run.fit.coords
+    coords = {"chain": np.arange(chains), "draw": np.arange(length)}
+    coords |= {} if run.reference == "refitted" else run.fit.coords
     per_draw = {k: (("chain", "draw", "check"), x) for k, x in evidence.values._asdict().items()}
     groups = {
         TABLE: stamped(table, details),
@@ -101,7 +105,6 @@ def _unique(labels: list[str]) -> list[str]:
 def _columns(run: Run) -> tuple[dict[str, np.ndarray], np.ndarray]:
     evidence, replicates = run.evidence, run.replicates
     observed, replicated = evidence.values
-    plain = tails(evidence.values)
     if run.is_calibrated:
         assert replicates is not None
         adjusted, errors = evidence.calibrated(replicates.null())
@@ -115,13 +118,15 @@ def _columns(run: Run) -> tuple[dict[str, np.ndarray], np.ndarray]:
         # Exact where the value is the same in every draw.
         "observed": observed[0, 0] + (observed - observed[0, 0]).mean(axis=(0, 1)),
         "replicated": replicated.mean(axis=(0, 1)),
-        "ppp": plain.shares[0],
+        "ppp": evidence.ppp,
         "mcse": evidence.errors,
         "flagged": adjusted <= run.alpha,
     }
     if replicates is not None and replicates.finished:
         null = replicates.null()
-        columns["calibrated"], columns["calibrated_mcse"] = calibrated(null, plain, evidence.errors)
+        columns["calibrated"], columns["calibrated_mcse"] = calibrated(
+            null, tails(evidence.values), evidence.errors
+        )
         columns["powerless"] = null.powerless() & ~columns["flagged"] & (len(null) >= 19)
     low, high = np.quantile(observed - replicated, [run.alpha / 2, 1 - run.alpha / 2], axis=(0, 1))
     columns |= {
@@ -131,7 +136,8 @@ def _columns(run: Run) -> tuple[dict[str, np.ndarray], np.ndarray]:
         "misfit_high": high,
     }
     if run.reference == "posterior":
-        columns["meng_bound"] = meng_bound(plain.shares[0], observed[..., 0].size)
+        columns["meng_bound"] = meng_bound(evidence.ppp, observed[..., 0].size)
+    columns |= evidence.columns(columns["flagged"])
     if evidence.margin.any():
         columns["tolerance"] = evidence.margin
     return columns, errors
@@ -150,7 +156,8 @@ def _finding(evidence: Evidence, index: int, columns: dict[str, np.ndarray]) -> 
     where = f"{row.variable}, {row.place}" if row.place else row.variable
     margin = columns["tolerance"][index] if "tolerance" in columns else 0
     return (
-        f"{where}: the data have {row.high if high else row.low} than the model produces: "
+        f"{where}: the {'effects' if row.of_effects else 'data'} have "
+        f"{row.high if high else row.low} than the model produces: "
         f"{format_number(observed, max(digits, 3))} against about {about}"
         + (f", beyond the tolerance of {format_number(margin, 3)}" if margin else "")
         + ("." if row.name in row.high else f" ({row.name}).")
@@ -159,6 +166,9 @@ def _finding(evidence: Evidence, index: int, columns: dict[str, np.ndarray]) -> 
 
 def _notes(run: Run, columns: dict[str, np.ndarray]) -> list[str]:
     evidence, notes = run.evidence, []
+    if isinstance(evidence, RefittedEvidence):
+        at_floor = columns["adjusted"].min() * (len(evidence.sides.replicated) + 1) < 1.5
+        return evidence.notes() + [_AT_FLOOR.format("replicates")] * int(at_floor)
     if run.may_stop and run.replicates is not None and len(run.replicates) < run.planned:
         notes.append(
             f"Calibration stopped early, after {len(run.replicates)} of {run.planned} replicates: "
@@ -171,8 +181,7 @@ def _notes(run: Run, columns: dict[str, np.ndarray]) -> list[str]:
             f"few to flag any: use {evidence.draws_needed(run.alpha):,} draws or fewer checks."
         )
     elif _is_at_floor(run, columns["adjusted"].min()):
-        what = "refits" if run.is_calibrated else "draws"
-        notes.append(f"The battery's p-value is the smallest that so many {what} can give.")
+        notes.append(_AT_FLOOR.format("refits" if run.is_calibrated else "draws"))
     if [(row.name, row.group, row.optional) for row in evidence.rows] == [("mean", None, True)]:
         notes.append(
             "These data can be judged only by their mean. If there are several, try by=, "

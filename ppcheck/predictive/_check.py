@@ -1,5 +1,6 @@
 """`check`: from a fitted model to its table of posterior predictive checks."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,18 +11,25 @@ from threadpoolctl import threadpool_limits
 from ppcheck._engine import (
     AnyExecutor,
     AnyModel,
+    Draws,
     Fit,
     ModelSource,
+    NewtonRefitter,
+    NoGradient,
     Refitter,
+    Source,
     Stream,
+    Streaming,
     UnconstrainedModel,
     as_executor,
     at_one_draw,
     available_cores,
+    foreign_sampler,
     from_posterior,
     from_prior,
     from_replicates,
     model_in_context,
+    threads_for,
 )
 from ppcheck._output import progress
 from ppcheck._validate import RandomSeed, choice, count, fraction, seed
@@ -38,6 +46,7 @@ from ppcheck.predictive.references import (
     looks,
     margins,
     read_tolerances,
+    refitted,
     require_known,
     stopping_bounds,
 )
@@ -65,11 +74,13 @@ class Options:
     stop_early: bool
     cores: int
     batch_size: int | None
+    latent: bool | str | Sequence[str] | None
+    replicates: int
 
 
 def check(
     idata: IData,
-    model: AnyModel | None | None = None,
+    model: AnyModel | None = None,
     *,
     discrepancies: Discrepancies | None = None,
     var_names: str | Sequence[str] | None = None,
@@ -81,12 +92,14 @@ def check(
     random_seed: RandomSeed = None,
     progressbar: bool = True,
     extend_inferencedata: bool = False,
-    reference: Literal["posterior", "sampled", "prior"] = "posterior",
+    reference: Literal["posterior", "refitted", "sampled", "prior"] = "posterior",
     calibration_draws: int = 500,
     stop_early: bool = False,
     resume: Checks | None = None,
     cores: int | None = None,
     batch_size: int | None = None,
+    latent: bool | str | Sequence[str] | None = None,
+    replicates: int = 1000,
 ) -> Checks:
     """Find where a fitted model misfits its data.
 
@@ -122,9 +135,10 @@ def check(
         Show progress, in a terminal or notebook.
     extend_inferencedata : bool, default False
         Store the result in `idata`, in place of any earlier one.
-    reference : {"posterior", "sampled", "prior"}, default "posterior"
-        Where theta comes from. "sampled" holds it at one random posterior draw, which gives the
-        sampled posterior p-value. "prior" gives the prior predictive one; `idata` may be None.
+    reference : {"posterior", "refitted", "sampled", "prior"}, default "posterior"
+        Where theta comes from. "refitted" moves each draw towards the fit of the data, and of the
+        replicate, which gives p-values that hold their level. "sampled" holds it at one random
+        posterior draw. "prior" gives the prior predictive p-value; `idata` may then be None.
     calibration_draws : int, default 500
         The length of each refit's chain.
     stop_early : bool, default False
@@ -136,6 +150,11 @@ def check(
         The number of threads. By default, one for each core.
     batch_size : int, optional
         The most draws that a batched discrepancy is given at once.
+    latent : True, str or list of str, optional
+        Group effects to draw anew for each replicate, and to check for an outlying group, skew and
+        tails. True finds them.
+    replicates : int, default 1000
+        How many the refitted reference uses, up to 100,000.
 
     Returns
     -------
@@ -167,11 +186,15 @@ def check(
         executor,
         resume.random_seed if resume is not None and random_seed is None else seed(random_seed),
         progressbar,
-        choice(reference, "reference", ("posterior", "sampled", "prior")),
+        choice(reference, "reference", ("posterior", "refitted", "sampled", "prior")),
         count(calibration_draws, "calibration_draws", minimum=50),
         bool(stop_early),
         available_cores() if cores is None else count(cores, "cores", minimum=1),
         None if batch_size is None else count(batch_size, "batch_size", minimum=1),
+        latent,
+        count(replicates, "replicates", minimum=math.ceil(1 / fraction(alpha, "alpha")) - 1)
+        if reference == "refitted"
+        else count(replicates, "replicates"),
     )
     if idata is not None or reference != "prior" or extend_inferencedata:
         group_names(idata)
@@ -200,11 +223,26 @@ def _run(idata: IData, model: AnyModel | None, options: Options, resume: Checks 
 
     # Our own threads use every core, and a sum must not depend on how BLAS splits it.
     with threadpool_limits(1, "blas"):
+        evaluator, streaming = (
+            Evaluator(source, rows),
+            Streaming(options.seed, (Stream.CHECK,), options.cores),
+        )
+        if options.reference == "refitted":
+            try:
+                run = Run(
+                    fit,
+                    _refitted(evaluator, draws, streaming, options),
+                    options.alpha,
+                    options.seed,
+                    "refitted",
+                )
+                return Checks(assemble(run), partial(_extend, idata, model, options))
+            except NoGradient as cause:
+                options = replace(options, reference="posterior")
+                fit.problems.append(_no_steps(cause, source))
+                _warn(fit.problems[-1:])
         with progress("Checking", len(draws), options.progressbar) as advance:
-            evaluator = Evaluator(source, rows)
-            values = evaluator.run(
-                draws, options.seed, (Stream.CHECK,), cores=options.cores, advance=advance
-            )
+            values = evaluator.run(draws, replace(streaming, advance=advance))
         evaluator, values = _without_constants(evaluator, values)
         evidence = Evidence(evaluator.rows, values, margins(tolerances, evaluator.rows, values))
         run = Run(fit, evidence, options.alpha, options.seed, options.reference)
@@ -219,29 +257,55 @@ def _run(idata: IData, model: AnyModel | None, options: Options, resume: Checks 
     return Checks(assemble(run), partial(_extend, idata, model, options))
 
 
+def _refitted(
+    evaluator: Evaluator, draws: Draws, streaming: Streaming, options: Options
+) -> Evidence:
+    assert isinstance(evaluator.source, ModelSource)
+    refitter, tolerances = NewtonRefitter(evaluator.source), read_tolerances(options.tolerance)
+    with progress("Refitting", options.replicates, options.progressbar) as advance:
+        streaming = replace(streaming, advance=advance)
+        return refitted(evaluator, refitter, draws, options.replicates, streaming, tolerances)
+
+
+def _no_steps(cause: NoGradient, source: Source) -> str:
+    assert isinstance(source, ModelSource)
+    other = 'reference="sampled"' if foreign_sampler(source.model) else "calibrate="
+    return (
+        f"The refitted reference needs a gradient, and {cause}. These are raw posterior predictive "
+        f"p-values, which are conservative: use {other} for ones that hold their level."
+    )
+
+
 def _warn(problems: list[str]) -> None:
     for problem in problems:
         warn(problem)
 
 
 def _read(idata: IData, model: AnyModel | None, options: Options) -> Fit:
-    if options.calibrate > _MOST_REPLICATES:
-        raise ValueError(f"calibrate is at most {_MOST_REPLICATES:,}, not {options.calibrate:,}")
+    for name, total in {"calibrate": options.calibrate, "replicates": options.replicates}.items():
+        if total > _MOST_REPLICATES:
+            raise ValueError(f"{name} is at most {_MOST_REPLICATES:,}, not {total:,}")
+    if options.latent and options.reference == "prior":
+        raise ValueError("latent needs a posterior: reference='prior' draws every level anew")
     if options.calibrate and options.reference != "posterior":
         raise ValueError(f"calibrate needs reference='posterior', not {options.reference!r}")
     if model is None or model is NO_MODEL:
-        if options.calibrate or options.reference != "posterior":
-            wanted = "calibrate" if options.calibrate else f"reference={options.reference!r}"
+        if options.calibrate or options.latent or options.reference != "posterior":
+            wanted = "latent" if options.latent else f"reference={options.reference!r}"
+            wanted = "calibrate" if options.calibrate else wanted
             raise ValueError(f"{wanted} needs the model: call check(idata, model)")
         return from_replicates(idata)
     if options.reference == "prior":
         return from_prior(model, options.seed)
     fit = from_posterior(idata, model)
+    assert isinstance(fit.source, ModelSource)
+    if options.latent:
+        fit.source.draw_anew(options.latent, fit.draws)
+        if not fit.source.effects:
+            fit.source.notes.append("latent=True found no group effects: name them in latent=.")
     if options.calibrate:
-        assert isinstance(fit.source, ModelSource)
-        UnconstrainedModel(
-            fit.source
-        )  # A model that cannot be refitted is refused before any work.
+        # A model that cannot be refitted is refused before any work.
+        UnconstrainedModel(fit.source)
     return at_one_draw(fit, options.seed) if options.reference == "sampled" else fit
 
 
@@ -283,7 +347,7 @@ def _calibrate(run: Run, evaluator: Evaluator, options: Options) -> None:
             study,
             rounds,
             executor=as_executor(options.executor),
-            cores=evaluator.threads(options.cores),
+            cores=threads_for(evaluator.source.draw_size, options.cores),
             advance=advance,
             is_clear=is_clear,
         )

@@ -20,7 +20,7 @@ CALIBRATION = "ppcheck_checks_calibration"
 
 _COLUMNS = (
     *("observed", "replicated", "ppp", "mcse", "flagged"),
-    *("calibrated", "calibrated_mcse", "powerless"),
+    *("calibrated", "calibrated_mcse", "from_draw", "powerless"),
     *("adjusted", "misfit", "misfit_low", "misfit_high", "meng_bound", "tolerance"),
 )
 
@@ -91,6 +91,7 @@ class Checks(Displayed):
             return "Monte Carlo; its size is asymptotically alpha"
         return {
             "posterior": "Monte Carlo; not calibrated, and usually conservative",
+            "refitted": "Monte Carlo; its size is asymptotically at most alpha, and near it",
             "sampled": "Monte Carlo; valid when the parameters come from the prior",
             "prior": "Monte Carlo; for statistics of the data, valid under the prior predictive",
         }[self._details["reference"]]
@@ -129,7 +130,8 @@ class Checks(Displayed):
             allows for both tails and all checks, is at most alpha. `misfit`, `misfit_low` and
             `misfit_high` are observed minus replicated with its 1 - alpha interval, and
             `meng_bound` is twice ppp. Calibration adds `calibrated`, `calibrated_mcse` and
-            `powerless`.
+            `powerless`. The refitted reference adds `powerless` and `from_draw`, the share of a
+            discrepancy's variance that the steps left to the draw.
         """
         table = self._groups[TABLE]
         columns = {name: table[name].to_numpy() for name in _COLUMNS if name in table}

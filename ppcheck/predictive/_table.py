@@ -1,8 +1,10 @@
 """How a result of `check` reads: its table, its verdict and its notes."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Hashable, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from ppcheck._output import View, format_number
 
@@ -12,6 +14,7 @@ if TYPE_CHECKING:
 _MOST_ROWS, _MOST_FINDINGS = 60, 12
 _TITLES = {
     "posterior": "Posterior predictive checks",
+    "refitted": "Refitted predictive checks",
     "sampled": "Checks at one posterior draw",
     "prior": "Prior predictive checks",
 }
@@ -29,14 +32,15 @@ def table_view(checks: "Checks") -> View:
         )
     labels = ["variable"] * (len(variables) > 1) + ["discrepancy"] + ["group"] * ("group" in table)
     columns = [*labels, "observed", "replicated", f"misfit {100 * (1 - checks.alpha):g}%", "ppp"]
-    columns += ["calibrated"] * ("calibrated" in table)
+    columns += ["calibrated"] * ("calibrated" in table) + ["from draw"] * ("from_draw" in table)
     rows = [
         [*(str(row[name]) for name in labels), *_cells(row)] for row in table.to_dict("records")
     ]
     subject = f" of {variables[0]}" if len(variables) == 1 else ""
     draws = checks.draws.sizes["chain"] * checks.draws.sizes["draw"]
     return View(
-        f"{_TITLES[checks._details['reference']]}{subject}: {draws:,} draws",
+        f"{_TITLES[checks._details['reference']]}{subject}: {draws:,} "
+        + ("replicates" if "from_draw" in table else "draws"),
         [*columns, ""],
         rows,
         text_columns=[*labels, ""],
@@ -46,7 +50,7 @@ def table_view(checks: "Checks") -> View:
     )
 
 
-def _cells(row: dict[Any, Any]) -> list[str]:
+def _cells(row: Mapping[Hashable, float]) -> list[str]:
     # Show as many digits as it takes to see the misfit.
     scale = max(abs(row["misfit_low"]), abs(row["misfit_high"])) or np.inf
     digits = int(np.clip(np.ceil(np.log10(1 + abs(row["observed"]) / scale)) + 1, 3, 12))
@@ -58,6 +62,8 @@ def _cells(row: dict[Any, Any]) -> list[str]:
     ]
     if "calibrated" in row:
         cells.append(_with_error(row["calibrated"], row["calibrated_mcse"]))
+    if "from_draw" in row:
+        cells.append(f"{row['from_draw']:.0%}")
     return [*cells, "flag" if row["flagged"] else "weak" if row.get("powerless") else ""]
 
 
@@ -86,7 +92,7 @@ def _verdict(checks: "Checks", total: int) -> list[str]:
     ]
 
 
-def _notes(checks: "Checks", table: Any) -> list[str]:
+def _notes(checks: "Checks", table: pd.DataFrame) -> list[str]:
     notes = [
         "ppp is P(replicated >= observed) ± its Monte Carlo error. The misfit is observed minus "
         f"replicated. Flags allow for both tails and all checks, at level {checks.alpha:g}."
@@ -100,12 +106,17 @@ def _notes(checks: "Checks", table: Any) -> list[str]:
             notes.append(
                 "A calibrated value is for one tail of one check, so it can be small with no flag."
             )
-        if table["powerless"].any():
-            notes.append("A weak check has no power to fail: its ppp hardly depends on the data.")
     elif checks._details["reference"] == "posterior":
         notes.append(
-            "Uncalibrated, ppp is conservative and can miss misfit: calibration mends that."
+            "Uncalibrated, ppp is conservative and can miss misfit"
+            + (
+                "."
+                if checks.findings
+                else ': reference="refitted" has more power, at about this cost.'
+            )
         )
+    if "powerless" in table and table["powerless"].any():
+        notes.append("A weak check has no power to fail: its ppp hardly depends on the data.")
     if "tolerance" in table:
         names = ", ".join(dict.fromkeys(table["discrepancy"][table["tolerance"] > 0]))
         notes.append(f"Only misfit beyond the tolerance is flagged for {names}.")

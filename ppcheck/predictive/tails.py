@@ -25,16 +25,19 @@ class Tails(NamedTuple):
     scores: Floats
 
 
+def rounding(values: Values) -> Floats:
+    """The same numbers summed in another order differ by this much, and are a tie."""
+    ordered = np.sort(values.replicated.reshape(-1, values.replicated.shape[-1]), axis=0)
+    spread = ordered[-1 - len(ordered) // 20] - ordered[len(ordered) // 20]
+    return 64 * np.finfo(float).eps * np.abs(values.observed) + 1e-11 * spread
+
+
 def exceedances(values: Values, margin: Floats | float = 0.0) -> np.ndarray:
     """Whether each replicate is as high, and as low, as the data, of shape (2, chain, draw, row).
 
     `margin` is the difference that does not count, of shape (2, row).
     """
-    observed, replicated = values
-    ordered = np.sort(replicated.reshape(-1, replicated.shape[-1]), axis=0)
-    spread = ordered[-1 - len(ordered) // 20] - ordered[len(ordered) // 20]
-    # The same numbers summed in another order differ by rounding, and are a tie.
-    tie = 64 * np.finfo(float).eps * np.abs(observed) + 1e-11 * spread
+    (observed, replicated), tie = values, rounding(values)
     high, low = np.broadcast_to(margin, (2, observed.shape[-1]))
     difference = observed - replicated
     return np.stack([difference <= tie + high, -difference <= tie + low])

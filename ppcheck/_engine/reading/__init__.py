@@ -11,32 +11,37 @@ from ppcheck._engine.reading._fit import (
     potential_problems,
     read_model,
 )
+from ppcheck._engine.reading._hierarchy import hierarchy, informed
+from ppcheck._engine.reading._model_side import ModelSide
 from ppcheck._engine.reading._model_source import ModelSource
 from ppcheck._engine.reading._observed import ModelError, Observed, Part
 from ppcheck._engine.reading._posterior import potentials_with_data
 from ppcheck._engine.reading._sides import Sample, Side, Source
-from ppcheck._engine.reading._unconstrained import prior_draws, unconstrained
+from ppcheck._engine.reading._unconstrained import Unconstrainer, prior_draws
 
 __all__ = [
     "AnyModel",
     "Fit",
     "ModelError",
+    "ModelSide",
     "ModelSource",
     "Observed",
     "Part",
     "Sample",
     "Side",
     "Source",
+    "Unconstrainer",
     "at_one_draw",
     "from_posterior",
     "from_prior",
     "from_replicates",
+    "hierarchy",
+    "informed",
     "is_bambi",
     "model_in_context",
     "potential_problems",
     "potentials_with_data",
     "prior_draws",
     "read_model",
-    "unconstrained",
     "with_bambi",
 ]

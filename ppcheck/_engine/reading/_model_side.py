@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 
 class ModelSide(Side):
+    """Each array of `data` has a first axis of draws. With none, replicates are simulated."""
+
     def __init__(
         self,
         source: "ModelSource",
@@ -28,7 +30,7 @@ class ModelSide(Side):
         shared: dict,
         data: Mapping[str, np.ndarray] | None,
     ) -> None:
-        super().__init__(block, source.observed, shared)
+        super().__init__(block, [*source.observed, *source.redrawn], shared)
         self.source, self.data = source, data
         self.frame = Frame(source.graph, block.size, shared.setdefault("values", {}))
         self._own: dict = {}
@@ -52,18 +54,19 @@ class ModelSide(Side):
         return self.block.take(name)
 
     def values(self, variable: Observed) -> np.ndarray:
+        if variable.latent:
+            return self._parameter(variable.latent)
         if self.data is not None:
-            return self.data[variable.name][None]
+            return self.data[variable.name]
         return self._observed_part(variable, self.completed(variable))
 
     def _observed_part(self, variable: Observed, whole: np.ndarray) -> np.ndarray:
         return whole[:, variable.keep] if variable in self.source.completions.values() else whole
 
     def completed(self, variable: Observed) -> np.ndarray:
-        if self.data is None:
+        if self.data is None and not variable.latent:
             if variable not in self._own:
-                rng = self.rng(Stream.REPLICATES, variable)
-                self._own[variable] = self._simulate(variable, rng)
+                self._own[variable] = self.simulate(variable, Stream.REPLICATES)
             return self._own[variable]
         if variable.keep is None or variable not in self.source.completions.values():
             return self.values(variable)
@@ -71,6 +74,9 @@ class ModelSide(Side):
         whole[:, variable.keep] = self.values(variable)
         whole[:, ~variable.keep] = self._parameter(f"{variable.name}_unobserved")
         return whole
+
+    def simulate(self, variable: Observed, stream: Stream) -> np.ndarray:
+        return self._simulate(variable, self.rng(stream, variable))
 
     def _simulate(self, variable: Observed, rng: np.random.Generator) -> np.ndarray:
         cannot = f"the likelihood of {variable.name!r} cannot be sampled"
@@ -134,6 +140,6 @@ class ModelSide(Side):
         if name in self.source.named:
             variable = self.source.stabilised(name, self.source.named[name])
             return self._evaluate(variable, self.rng(Stream.MOMENTS, self.source.observed[0]))
-        if name not in self.block.draws.arrays:
+        if name not in self.block.draws.arrays or self.block.changed:
             raise ValueError(f"{name!r} is in the posterior but not the model, so no refit has it")
         return self.block.take(name)

@@ -11,7 +11,7 @@ from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 from pytensor.scan.op import Scan
 
-from ppcheck._engine.draws import Block, Draws
+from ppcheck._engine.draws import Block, Draws, Stream
 from ppcheck._engine.families import NoClosedForm, Recipe, recognise
 from ppcheck._engine.graph import (
     FIXED,
@@ -23,13 +23,15 @@ from ppcheck._engine.graph import (
 )
 from ppcheck._engine.pymc_versions import private_view
 from ppcheck._engine.reading._bambi import Table
-from ppcheck._engine.reading._description import describe
+from ppcheck._engine.reading._description import describe, labelled
+from ppcheck._engine.reading._hierarchy import can_draw, choose_effects, informed
 from ppcheck._engine.reading._model_side import ModelSide
 from ppcheck._engine.reading._observed import Observed, Part, kind_of_values, varies
 from ppcheck._engine.reading._sides import Side
 
 # Further replicates per draw, from which moments with no closed form are estimated.
-_SIMULATIONS, _FEWER_SIMULATIONS, _MAny_OBSERVATIONS = 100, 25, 2000
+_SIMULATIONS, _FEWER_SIMULATIONS, _MANY_OBSERVATIONS = 100, 25, 2000
+_FEWEST_EFFECTS = 4
 
 
 class ModelSource:
@@ -69,6 +71,10 @@ class ModelSource:
         inputs = {item: item.type(name=item.name) for item in parameters + model.observed_RVs}
         # An observed variable that was replaced may still feed the others.
         inputs |= {rv: inputs[model[rv.name]] for rv in model.rvs_to_values if rv not in inputs}
+        self._inputs = inputs
+        # The effects that each replicate draws anew, parents first, and those to be checked.
+        self.redrawn: list[Observed] = []
+        self.effects: list[Observed] = []
         self.parameter_names = [item.name for item in parameters]
         self.parameters = {inputs[item]: item.name for item in parameters}
         self.observations = {
@@ -111,10 +117,40 @@ class ModelSource:
 
     def sides(
         self, block: Block, data: Mapping[str, np.ndarray] | None = None
-    ) -> tuple[Side, Side]:
+    ) -> tuple[ModelSide, ModelSide]:
         shared: dict = {}
         given = {item.name: item.data for item in self.observed} | dict(data or {})
-        return ModelSide(self, block, shared, given), ModelSide(self, block, shared, None)
+        observed = ModelSide(self, block, shared, {name: x[None] for name, x in given.items()})
+        for effect in self.redrawn:
+            drawn = ModelSide(self, block, {}, None).simulate(effect, Stream.REPLICATES)
+            block, shared = block.with_values({str(effect.latent): drawn}), {}
+        return observed, ModelSide(self, block, shared, None)
+
+    def draw_anew(self, latent: bool | str | Sequence[str], draws: Draws) -> None:
+        """From now on a replicate has effects of its own, and so have all levels below them."""
+        chosen = choose_effects(self.model, latent)
+        for rv in self.model.free_RVs:
+            if chosen.keys().isdisjoint(ancestors([rv])) or rv.name not in draws.arrays:
+                continue
+            values, name = draws.arrays[rv.name][0, 0], chosen.get(rv, rv.name)
+            if latent is True and (values.size < _FEWEST_EFFECTS or not can_draw(self.model, rv)):
+                chosen.pop(rv, None)
+            if rv in chosen or (rv in informed(self.model) and chosen.keys() & ancestors([rv])):
+                known_as = rv.name if self.dims.get(rv.name) else name
+                effect = labelled(self.model, Observed(known_as, values, latent=rv.name))
+                effect.name = name
+                sampler = rv.owner.clone().outputs[rv.index]
+                (self._samplers[effect],) = detached([sampler], self._inputs)
+                self.redrawn.append(effect)
+                self.effects += [effect] * (rv in chosen)
+        for rv in chosen:
+            if rv.name not in draws.arrays:
+                raise ValueError(f"latent needs draws of {rv.name!r}, and the posterior has none")
+            if not can_draw(self.model, rv):
+                raise ValueError(
+                    f"latent cannot draw {rv.name!r} anew: its prior is improper, ordered, part "
+                    "of a Potential or dependent on observed data"
+                )
 
     def replicate(self, draw: Draws, seed: int, key: tuple[int, ...]) -> dict[str, np.ndarray]:
         """One data set from one draw."""
@@ -129,10 +165,9 @@ class ModelSource:
             except NoClosedForm:
                 self.recipes[variable] = None
             loops = _has_loop(self.sampler(variable))
-            few = loops or variable.data.size > _MAny_OBSERVATIONS
+            few = loops or variable.data.size > _MANY_OBSERVATIONS
             self.simulations[variable] = _FEWER_SIMULATIONS if few else _SIMULATIONS
         observed, replicated = self.sides(Block(draws, 0, min(2, len(draws)), 0))
-        assert isinstance(replicated, ModelSide)
         for variable in variables:
             self._learn(variable, observed, replicated.values(variable))
         arrays = [*replicated.frame.kept[1].values(), *replicated.frame.kept[2].values()]
@@ -179,8 +214,8 @@ class ModelSource:
     def sampler(self, variable: Observed) -> Variable:
         sampler = self.stabilised(variable, self._samplers[variable])
         # A variable of pymc.dims is an ordinary one with labels put on.
-        labelled = type(sampler.owner.op).__name__ == "XTensorFromTensor"
-        return sampler.owner.inputs[0] if labelled else sampler
+        has_labels = type(sampler.owner.op).__name__ == "XTensorFromTensor"
+        return sampler.owner.inputs[0] if has_labels else sampler
 
     def whole(self, variable: Observed) -> Variable:
         """The sampler of the observed entries and of any that they depend on."""

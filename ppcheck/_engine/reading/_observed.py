@@ -31,6 +31,8 @@ class Observed:
     time_axis: int | None = None
     # Rows with an event had no censoring time, and were given one by estimation.
     estimated_censoring: bool = False
+    # For group effects, which are checked as data are: the free variable that holds them.
+    latent: str | None = None
     # The labels along each axis, where the model has them.
     labels: tuple[np.ndarray | None, ...] = ()
     # Where rows were dropped or repeated: by a table's length, its row for each of ours.
@@ -44,6 +46,13 @@ class Observed:
     def label(self, axis: int, position: int) -> Hashable:
         labels = self.labels[axis] if axis < len(self.labels) else None
         return int(position) if labels is None else labels[position]
+
+    def entry_label(self, entry: int) -> Hashable:
+        """The label of one of the flattened observed entries: a tuple if it has several axes."""
+        place = entry if self.keep is None else np.flatnonzero(self.keep)[entry]
+        positions = np.unravel_index(place, self.full_shape or (1,))
+        labels = [self.label(axis, int(position)) for axis, position in enumerate(positions)]
+        return labels[0] if len(labels) == 1 else tuple(labels)
 
     @property
     def full_shape(self) -> tuple[int, ...]:

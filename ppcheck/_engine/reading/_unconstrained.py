@@ -1,6 +1,6 @@
 """Move between a model's variables and the unconstrained values that a sampler works with."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pymc as pm
@@ -10,6 +10,7 @@ from ppcheck._engine.draws import Draws, Stream, generator
 from ppcheck._engine.graph import (
     Frame,
     Graph,
+    Program,
     detached,
     evaluate,
     sources,
@@ -23,35 +24,41 @@ def _observations(model: pm.Model) -> dict[Variable, np.ndarray]:
     return {rv: evaluate([model.rvs_to_values[rv]])[0] for rv in model.observed_RVs}
 
 
-def _at(
-    outputs: Sequence[Variable], given: Mapping[Variable, np.ndarray], careful: bool = False
-) -> list[np.ndarray]:
-    """Evaluate a copy, in which the variables of `pymc.dims` have become plain tensors."""
-    plain = {item: without_labels(item).type() for item in given}
+def _program(
+    outputs: Sequence[Variable], inputs: Iterable[Variable], careful: bool = False
+) -> Program:
+    """For a copy, in which the variables of `pymc.dims` have become plain tensors."""
+    plain = {item: without_labels(item).type() for item in inputs}
     labelled = {item: with_labels(tensor, item) for item, tensor in plain.items()}
     copies = detached(list(map(without_labels, outputs)), labelled)
-    if careful or any(labelled[item] is not plain[item] for item in given):
+    if careful or any(labelled[item] is not plain[item] for item in plain):
         copies = stabilised(copies)
-    return evaluate(copies, {plain[item]: values for item, values in given.items()})
+    return Program(list(plain.values()), copies)
 
 
-def unconstrained(model: pm.Model, values: Mapping[str, np.ndarray]) -> dict[Variable, np.ndarray]:
-    """Each value variable, from draws of all free variables with a first axis of draws."""
-    given = {rv: np.asarray(values[rv.name], dtype=rv.dtype) for rv in model.free_RVs}
-    forward = [
-        rv if transform is None else transform.forward(rv, *rv.owner.inputs)
-        for rv in model.free_RVs
-        for transform in [model.rvs_to_transforms.get(rv)]
-    ]
-    results = _at(forward, given | _observations(model))
-    return {model.rvs_to_values[rv]: x for rv, x in zip(model.free_RVs, results, strict=True)}
+class Unconstrainer:
+    """Gives each value variable from draws of all free variables, with a first axis of draws."""
+
+    def __init__(self, model: pm.Model) -> None:
+        forward = [
+            rv if transform is None else transform.forward(rv, *rv.owner.inputs)
+            for rv in model.free_RVs
+            for transform in [model.rvs_to_transforms.get(rv)]
+        ]
+        self._free, self._observations = list(model.free_RVs), _observations(model)
+        self._program = _program(forward, [*self._free, *self._observations])
+
+    def __call__(self, values: Mapping[str, np.ndarray]) -> list[np.ndarray]:
+        given = [np.asarray(values[rv.name], dtype=rv.dtype) for rv in self._free]
+        return self._program([*given, *self._observations.values()])
 
 
 def log_posterior(
     model: pm.Model, values: Mapping[str, np.ndarray], *, careful: bool
 ) -> np.ndarray:
     """The density that the sampler saw. `careful` takes longer, and guards against rounding."""
-    return _at([model.logp()], unconstrained(model, values), careful)[0]
+    inputs = [model.rvs_to_values[rv] for rv in model.free_RVs]
+    return _program([model.logp()], inputs, careful)(Unconstrainer(model)(values))[0]
 
 
 def prior_draws(model: pm.Model, count: int, seed: int, key: tuple[int, ...] = ()) -> Draws:
@@ -78,9 +85,10 @@ def prior_draws(model: pm.Model, count: int, seed: int, key: tuple[int, ...] = (
             ) from error
         known[rv] = np.broadcast_to(values, (count, *values.shape[1:]))
     drawn = {rv.name: known[rv] for rv in model.free_RVs}
-    for value, points in unconstrained(model, drawn).items():
+    for rv, points in zip(model.free_RVs, Unconstrainer(model)(drawn), strict=True):
         if np.isnan(points).mean() > 0.01:
             raise ValueError(
-                f"the prior cannot be sampled: simulation ignores the transform of {value.name!r}"
+                "the prior cannot be sampled: simulation ignores the transform of "
+                f"{model.rvs_to_values[rv].name!r}"
             )
     return Draws({name: x[None] for name, x in drawn.items()}, 1, count)

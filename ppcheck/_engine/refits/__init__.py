@@ -2,6 +2,7 @@
 
 from ppcheck._engine.refits._ascent import Ascent, Metric, Objective, ascend
 from ppcheck._engine.refits._gradient import Gradient, NoGradient
+from ppcheck._engine.refits._newton import NewtonRefitter, Refit
 from ppcheck._engine.refits._nuts import DIVERGENCES_ALLOWED, Chain, Refitter, Tuning
 from ppcheck._engine.refits._studies import (
     AnyExecutor,
@@ -11,7 +12,7 @@ from ppcheck._engine.refits._studies import (
     as_executor,
     available_cores,
 )
-from ppcheck._engine.refits._unconstrained_model import Start, UnconstrainedModel
+from ppcheck._engine.refits._unconstrained_model import Start, UnconstrainedModel, foreign_sampler
 
 __all__ = [
     "DIVERGENCES_ALLOWED",
@@ -21,9 +22,11 @@ __all__ = [
     "Chain",
     "Gradient",
     "Metric",
+    "NewtonRefitter",
     "NoGradient",
     "Objective",
     "Outcomes",
+    "Refit",
     "Refitter",
     "Start",
     "Study",
@@ -32,4 +35,5 @@ __all__ = [
     "as_executor",
     "ascend",
     "available_cores",
+    "foreign_sampler",
 ]

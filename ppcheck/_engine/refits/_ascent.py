@@ -76,6 +76,10 @@ def _direction(
         shares.append(weights * _dot(moves, gradients))
         gradients = gradients - shares[-1][:, None] * changes
     direction = metric(gradients)
+    # The last move tells whether the metric is too short or too long for this problem.
+    _, changes, weights = pairs[-1]
+    stiffness = weights * _dot(changes, metric(changes))
+    direction /= np.where(stiffness > 0, stiffness, 1)[:, None]
     for (moves, changes, weights), share in zip(pairs, reversed(shares), strict=True):
         direction = direction + (share - weights * _dot(changes, direction))[:, None] * moves
     return direction

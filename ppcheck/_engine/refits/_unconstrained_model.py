@@ -11,7 +11,7 @@ from pymc.distributions.simulator import SimulatorRV
 from pymc.step_methods.compound import Competence
 from pytensor.graph.basic import Variable
 
-from ppcheck._engine.draws import Draws, Stream, generator
+from ppcheck._engine.draws import Block, Draws, Stream, generator
 from ppcheck._engine.graph import (
     COMPILING,
     Program,
@@ -22,7 +22,7 @@ from ppcheck._engine.graph import (
     without_labels,
 )
 from ppcheck._engine.pymc_versions import private_view
-from ppcheck._engine.reading import ModelSource, unconstrained
+from ppcheck._engine.reading import ModelSource, Unconstrainer
 from ppcheck._validate import Floats
 
 
@@ -81,6 +81,10 @@ class UnconstrainedModel:
         return self.over_values([self.model.logp()])[0]
 
     @cached_property
+    def _unconstrain(self) -> Unconstrainer:
+        return Unconstrainer(self.model)
+
+    @cached_property
     def _parameters(self) -> Program:
         variables = [self.model[name] for name in self.source.parameter_names]
         outputs = self.over_values(self.model.replace_rvs_by_values(variables))
@@ -88,11 +92,12 @@ class UnconstrainedModel:
 
     def points(self, draws: Draws) -> Floats:
         """A point for each draw, or one for all if the draws lack a free variable."""
-        names, everything = [rv.name for rv in self.model.free_RVs], np.arange(len(draws))
-        if not all(name in draws.arrays for name in names):
+        if not all(rv.name in draws.arrays for rv in self.model.free_RVs):
             return self.initial_point()[None]
-        values = {name: draws.take(name, everything) for name in names}
-        arrays = list(unconstrained(self.model, values).values())
+        return self.points_of(Block(draws, 0, len(draws), 0))
+
+    def points_of(self, block: Block) -> Floats:
+        arrays = self._unconstrain({rv.name: block.take(rv.name) for rv in self.model.free_RVs})
         self.shapes = [x.shape[1:] for x in arrays]
         return np.concatenate([x.reshape(len(x), -1) for x in arrays], axis=1, dtype=float)
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ppcheck import _validate
 from ppcheck._engine import Draws as EngineDraws
-from ppcheck._engine import ModelSource, potentials_with_data
+from ppcheck._engine import ModelSource, Streaming, potentials_with_data
 from ppcheck._validate import Floats
 from ppcheck.nulls._analysis import (
     ASYMPTOTIC,
@@ -203,7 +203,7 @@ class FromModel(NullModel):
         # The engine knows a variable with missing values by its name before PyMC split it.
         pairs = zip(self._evaluator.source.observed, self._density.observed, strict=True)
         renamed = data and {item.name: data[variable.name] for item, variable in pairs}
-        return self._evaluator.run(draws, seed, data=renamed)
+        return self._evaluator.run(draws, Streaming(seed), renamed)
 
     def _replicates(self, draws: Draws, data: Data, rng: np.random.Generator) -> Values:
         repeated = {

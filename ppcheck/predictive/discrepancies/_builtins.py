@@ -201,6 +201,13 @@ BUILTINS = {
         lambda sample: st.skewness(sample.score), "more skew to the right", "more skew to the left"
     ),
     "tails": Builtin(lambda sample: st.kurtosis(sample.score), "heavier tails", "lighter tails"),
+    "extreme": Builtin(
+        lambda sample: (
+            np.abs(st.direction(sample.score)).max(axis=-1) * np.sqrt(sample.score.shape[-1])
+        ),
+        "a value further from the rest",
+        "no value as far from the rest",
+    ),
     "uniformity": Builtin(
         lambda sample: st.anderson_darling(sample.pit),
         "a shape further from the fitted distribution",
@@ -238,6 +245,7 @@ BUILTINS |= {
         "residual_sd",
         "skew",
         "tails",
+        "extreme",
         "uniformity",
         "trend",
         "spread_trend",

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ppcheck._engine import Draws, Observed, Part, Side, Source
+from ppcheck._engine import Block, Draws, ModelSource, Observed, Part, Side, Source
 from ppcheck.predictive.discrepancies._battery import battery, for_columns, has_columns
 from ppcheck.predictive.discrepancies._builtins import (
     BETWEEN_GROUPS,
@@ -41,6 +41,7 @@ class Row:
     # The part of the variable that it is about, in words, and what a user must know of it.
     place: str = ""
     caveat: str = ""
+    of_effects: bool = False
 
     @property
     def label(self) -> str:
@@ -84,7 +85,23 @@ def plan_rows(
                 rows += _builtin_rows(name, item, parts, source, optional)
         if items is None and parts[0].index is None and has_columns(variable):
             rows += _column_rows(parts[0], source)
+    if isinstance(source, ModelSource):
+        group = None if by is None else "all"
+        for effect in source.effects:
+            rows += [replace(row, group=group) for row in _effect_rows(effect, source, draws)]
     return rows
+
+
+def _effect_rows(effect: Observed, source: ModelSource, draws: Draws) -> Iterator[Row]:
+    """Their mean and spread are fitted, so only their shape can fail."""
+    source.prepare([effect], draws)
+    some = draws.spaced(100, set(source.parameter_names).intersection(draws.arrays))
+    scores = source.sides(Block(some, 0, len(some), 0))[0].sample(Part(effect)).score.mean(axis=0)
+    furthest = effect.entry_label(int(np.abs(scores - scores.mean()).argmax()))
+    for name in ("extreme", "skew", "tails"):
+        row = _row(name, BUILTINS[name], Part(effect), optional=True)
+        place = f"with group {furthest} furthest out"
+        yield replace(row, low_is_misfit=name != "extreme", place=place, of_effects=True)
 
 
 def _select(source: Source, var_names: str | Sequence[str] | None) -> list[Observed]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ppcheck._engine import Outcomes, Refitter, Start, Stream, Study, Tuning, generator
+from ppcheck._engine import Outcomes, Refitter, Start, Stream, Streaming, Study, Tuning, generator
 from ppcheck._validate import Floats
 from ppcheck.predictive.discrepancies import Evaluator
 from ppcheck.predictive.references._ranking import Null
@@ -50,7 +50,7 @@ class Calibration(Study[Start, Replicate]):
         data = self.refitter.space.source.replicate(task.parameters, self.seed, key)
         rng = generator(self.seed, *key, Stream.SAMPLER)
         chain = self.refitter.fit(data, task.point, self.tuning, self.chain_length, rng)
-        values = self.evaluator.run(chain.draws, self.seed, (*key, Stream.CHECK), data=data)
+        values = self.evaluator.run(chain.draws, Streaming(self.seed, (*key, Stream.CHECK)), data)
         return Replicate(task.number, *tails(values), _noise(values), chain.divergences)
 
 

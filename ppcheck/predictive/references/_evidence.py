@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ppcheck._engine import Draws, Stream
+from ppcheck._engine import Draws, Stream, Streaming
 from ppcheck._validate import Floats, number
 from ppcheck.predictive.discrepancies import Evaluator, Row
+from ppcheck.predictive.references._joint import rank_error
 from ppcheck.predictive.references._ranking import Null
 from ppcheck.predictive.tails import Values, holm, monte_carlo_error, tails
 
@@ -72,6 +73,7 @@ class Evidence:
 
     def __post_init__(self) -> None:
         self.tails = tails(self.values, self.margin)
+        self.ppp = tails(self.values).shares[0]
         self.errors = monte_carlo_error(self.values)
         self.counted = np.array([[True, row.low_is_misfit] for row in self.rows]).T
         self.totals = np.full(len(self.rows), self.values.observed[..., 0].size)
@@ -91,7 +93,7 @@ class Evidence:
             if not open_.size:
                 return
             again = Evaluator(evaluator.source, [self.rows[i] for i in open_.tolist()])
-            values = again.run(draws, seed, (Stream.EXTRA_PASS, turn), cores=cores)
+            values = again.run(draws, Streaming(seed, (Stream.EXTRA_PASS, turn), cores))
             self.hits[:, open_] += np.rint(tails(values, self.margin[open_]).shares * len(draws))
             self.totals[open_] += len(draws)
 
@@ -109,9 +111,12 @@ class Evidence:
             return null.adjusted(np.clip(moved, 0, 1), self.tails.scores, self.counted).min(axis=0)
 
         adjusted, step = at(shares), self.errors * ((shares > 0) & (shares < 1))
-        inner = adjusted * (len(null) + 1) / (len(null) + 2)
         from_ppp = (at(shares + step) - at(shares - step)) / 2
-        return adjusted, np.sqrt(inner * (1 - inner) / len(null) + from_ppp**2)
+        return adjusted, np.hypot(rank_error(adjusted, len(null)), from_ppp)
+
+    def columns(self, flagged: np.ndarray) -> dict[str, np.ndarray]:
+        """What this reference adds to the table."""
+        return {}
 
     def is_high(self) -> np.ndarray:
         return self.tails.shares[0] <= self.tails.shares[1]

@@ -9,6 +9,7 @@ from scipy import stats
 
 from ppcheck._numerics import clopper_pearson
 from ppcheck._validate import Floats
+from ppcheck.predictive.references._joint import rank_error
 from ppcheck.predictive.tails import Tails
 
 # The chance, over all looks, that stopping early understates the p-value. It is added back.
@@ -100,11 +101,10 @@ def calibrated(null: Null, observed: Tails, mcse: Floats) -> Calibrated:
 
     widened = null.widened(observed.shares, mcse)
     pvalues = at(widened)
-    inner = (pvalues * (len(null) + 1)) / (len(null) + 2)
     interior = (observed.shares > 0) & (observed.shares < 1)
     from_ppp = (at(widened + mcse * interior) - at(widened - mcse * interior)) / 2
     from_chains = pvalues - at(observed.shares)
-    variance = inner * (1 - inner) / len(null) + from_ppp**2 + from_chains**2
+    variance = rank_error(pvalues, len(null)) ** 2 + from_ppp**2 + from_chains**2
     return Calibrated(pvalues, np.sqrt(variance))
 
 
