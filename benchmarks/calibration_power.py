@@ -1,6 +1,6 @@
-"""Size and power of the default battery, raw and calibrated, beside ArviZ's LOO-PIT test.
+"""Size and power of the default battery under each reference, beside ArviZ's LOO-PIT test.
 
-Needs ArviZ 1. It takes about 100 minutes of processor time; --datasets and --models shorten it.
+Needs ArviZ 1. It takes about an hour of processor time; --datasets and --models shorten it.
 """
 
 import argparse
@@ -13,11 +13,12 @@ import numpy as np
 import pymc as pm
 from scipy import special, stats
 
-from ppcheck._engine.refits._studies import Outcomes
+from ppcheck._engine import Stream, Streaming
 from ppcheck.frequency._models import model_study
 from ppcheck.frequency._study import Generate
+from ppcheck.predictive.references import Evidence
 
-ALPHA, DRAWS, REPLICATES, REFIT_DRAWS = 0.05, 1000, 99, 200
+ALPHA, DRAWS, REPLICATES, REFITS, REFIT_DRAWS = 0.05, 400, 199, 59, 150
 X = stats.norm.ppf((np.arange(100) + 0.5) / 100)
 WIDE_X = stats.norm.ppf((np.arange(200) + 0.5) / 200)
 GROUP = np.repeat(np.arange(8), 10)
@@ -28,6 +29,7 @@ class Design(NamedTuple):
     # The likelihood in SciPy, from draws with a last axis of length 1.
     law: Callable
     truths: dict[str, Callable]
+    latent: bool = False
 
 
 def skewed(rng, size):
@@ -86,7 +88,53 @@ def hierarchical():
     return Design(model, lambda d: stats.norm(d["effect"][:, GROUP], d["sigma"]), truths)
 
 
-DESIGNS = {design.__name__: design for design in (normal, poisson, logistic, hierarchical)}
+def small():
+    with pm.Model() as model:
+        pm.Normal("y", pm.Normal("a", 0, 5), pm.HalfNormal("sigma", 5), observed=X[:15])
+    truths = {"none": lambda rng: rng.normal(size=15), "skew": lambda rng: rng.exponential(size=15)}
+    return Design(model, lambda d: stats.norm(d["a"] + np.zeros(15), d["sigma"]), truths)
+
+
+def wide():
+    design = np.random.default_rng(0).normal(size=(50, 20))
+    with pm.Model() as model:
+        mu = pm.Normal("a", 0, 5) + design @ pm.Normal("b", 0, 5, shape=20)
+        pm.Normal("y", mu, pm.HalfNormal("sigma", 5), observed=X[:50])
+    mean = design[:, :5].sum(axis=1) / 2
+    truths = {
+        "none": lambda rng: mean + rng.normal(size=50),
+        "heavy tails": lambda rng: mean + rng.standard_t(2, 50),
+    }
+    return Design(model, lambda d: stats.norm(d["a"] + d["b"] @ design.T, d["sigma"]), truths)
+
+
+def with_odd_group(model, group, effect):
+    count = group.max() + 1
+
+    def truth(shift):
+        odd = shift * (np.arange(count) == 0)
+        return lambda rng: (rng.normal(size=count) + odd)[group] + rng.normal(size=len(group))
+
+    truths = {"none": truth(0), "odd group": truth(5)}
+    return Design(model, lambda d: stats.norm(effect(d)[:, group], d["sigma"]), truths, latent=True)
+
+
+def eight_groups():
+    return with_odd_group(hierarchical().model, GROUP, lambda d: d["effect"])
+
+
+def forty_groups():
+    group = np.repeat(np.arange(40), 3)
+    with pm.Model() as model:
+        effect = pm.Normal("a", 0, 5) + pm.HalfNormal("tau", 3) * pm.Normal("z", shape=40)
+        pm.Normal("y", effect[group], pm.HalfNormal("sigma", 5), observed=1.0 * group)
+    return with_odd_group(model, group, lambda d: d["a"] + d["tau"] * d["z"])
+
+
+DESIGNS = {
+    design.__name__: design
+    for design in (normal, poisson, logistic, small, wide, hierarchical, eight_groups, forty_groups)
+}
 
 
 def loo_pit_pvalue(design, y, draws, rng):
@@ -104,25 +152,45 @@ def loo_pit_pvalue(design, y, draws, rng):
 
 
 def rate(pvalues):
+    if not pvalues:
+        return ""
     share = np.mean(np.less_equal(pvalues, ALPHA))
     return f"{100 * share:.1f} ± {100 * np.sqrt(share * (1 - share) / len(pvalues)):.1f}"
 
 
+def pvalues(design, study, tasks, with_peers, with_refits):
+    """This is `frequency_evaluation`, opened up so that LOO-PIT sees the same data and chains."""
+    columns = {name: [] for name in ("raw", "refitted", "calibrated", "LOO-PIT")}
+    rows, rng = study.evaluator.rows, np.random.default_rng(study.seed)
+    # A first fit tunes the sampler for all the others.
+    pilot = study.fit(tasks[0], study.data(tasks[0])).points
+    for task in tasks:
+        data, key = study.data(task), (Stream.EVALUATION, task.number)
+        fit = study.refitter.fit(data, pilot[-1], study.refitter.tuning(pilot), DRAWS, rng)
+        columns["refitted"].append(study.refitted(fit, data, key)[-1])
+        if task.number < with_peers:
+            values = study.evaluator.run(fit.draws, Streaming(study.seed, key), data)
+            raw = Evidence(rows, values, np.zeros(len(rows)))
+            columns["raw"].append(raw.uncalibrated()[0].min())
+            columns["LOO-PIT"].append(loo_pit_pvalue(design, data["y"], fit.draws, rng))
+            if task.number < with_refits:
+                columns["calibrated"].append(study.calibrated(raw, fit, key)[0][-1])
+    return columns.values()
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--datasets", type=int, nargs=2, default=(400, 200), metavar=("SIZE", "POWER")
-    )
-    parser.add_argument("--models", nargs="+", choices=DESIGNS, default=list(DESIGNS))
-    parser.add_argument("--cores", type=int, default=2)
-    parser.add_argument("--seed", type=int, default=2026)
+    add = parser.add_argument
+    add("--datasets", type=int, nargs=2, default=(1000, 200), metavar=("SIZE", "POWER"))
+    add("--calibrated", type=int, nargs=2, default=(0, 60), metavar=("SIZE", "POWER"))
+    add("--models", nargs="+", choices=DESIGNS, default=list(DESIGNS))
+    add("--seed", type=int, default=2026)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", FutureWarning)
-    print("| model | misfit | data sets | raw ppp | calibrated | LOO-PIT | failed fits, refits |")
-    print("|---|---" + "|--:" * 5 + "|")
+    print("| model | misfit | raw ppp | refitted | calibrated | LOO-PIT |")
+    print("|---|---" + "|--:" * 4 + "|")
     for name in arguments.models:
         design = DESIGNS[name]()
-        # This is `frequency_evaluation`, opened up so that LOO-PIT sees the same data and chains.
         study, tasks = model_study(
             design.model,
             None,
@@ -132,28 +200,18 @@ def main():
             idata=None,
             checks=(None, None, None),
             draws=DRAWS,
-            calibrate=REPLICATES,
+            calibrate=REFITS,
             calibration_draws=REFIT_DRAWS,
+            replicates=REPLICATES,
+            latent=design.latent,
         )
         for misfit, truth in design.truths.items():
-            study.generate, rng = Generate(truth, False), np.random.default_rng(arguments.seed)
-            chosen = tasks[: arguments.datasets[misfit != "none"]]
-            if not chosen:
-                continue
-            done = Outcomes()
-            done.collect(study, [chosen], cores=arguments.cores)
-            outcomes, chosen = done.in_order(), [tasks[number] for number in sorted(done.finished)]
-            failed = f"{len(done.failed)}, {sum(item.failed_refits for item in outcomes)}"
-            columns = [
-                [item.pvalues["battery", method] for item in outcomes]
-                for method in ("posterior_predictive", "calibrated")
-            ]
-            data = [study.data(task) for task in chosen]
-            fits = [study.fit(task, y).draws for task, y in zip(chosen, data, strict=True)]
-            pairs = zip(data, fits, strict=True)
-            columns.append([loo_pit_pvalue(design, y["y"], draws, rng) for y, draws in pairs])
-            cells = [name, misfit, str(len(chosen)), *map(rate, columns), failed]
-            print(f"| {' | '.join(cells)} |", flush=True)
+            study.generate, wrong = Generate(truth, False), misfit != "none"
+            chosen = tasks[: arguments.datasets[wrong]]
+            columns = pvalues(
+                design, study, chosen, arguments.datasets[1], arguments.calibrated[wrong]
+            )
+            print(f"| {' | '.join([name, misfit, *map(rate, columns)])} |", flush=True)
 
 
 if __name__ == "__main__":

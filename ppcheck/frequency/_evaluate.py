@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, cast
+from typing import Any, Literal, cast
 
 import numpy as np
 import pandas as pd
@@ -41,6 +41,9 @@ def frequency_evaluation(
     cores: int | None = None,
     random_seed: RandomSeed = None,
     progressbar: bool = True,
+    reference: Literal["posterior", "refitted"] = "posterior",
+    replicates: int = 1000,
+    latent: bool | str | Sequence[str] | None = None,
 ) -> FrequencyEvaluation:
     """Measure the size or the power of each kind of p-value, by simulation.
 
@@ -49,7 +52,8 @@ def frequency_evaluation(
     model : pymc.Model, bambi.Model or a null model of `ppcheck.nulls`
         It is fitted to each data set. A null model gives the methods of `compare`. Any other gives
         "posterior_predictive", "meng_bound", "sampled", with a proper prior "prior_predictive",
-        and with `calibrate` "calibrated": for each discrepancy's upper tail, and for the battery.
+        with `calibrate` "calibrated", and with ``reference="refitted"`` "refitted": for each
+        discrepancy's upper tail, and for the battery.
     discrepancies, var_names, by
         As for `check`.
     under : "prior", "posterior" or dict, optional
@@ -67,8 +71,10 @@ def frequency_evaluation(
         The length of the chain for each data set of a PyMC model.
     calibrate, calibration_draws : int
         As for `check`. Each data set takes `calibrate` further refits.
-    executor, cores, random_seed, progressbar
+    executor, cores, random_seed, progressbar, reference, replicates
         As for `check`.
+    latent : True, str or list of str, optional
+        As for `check`. The model's own data sets then have effects drawn anew too.
 
     Returns
     -------
@@ -100,11 +106,13 @@ def frequency_evaluation(
     if under is not None and not isinstance(under, Mapping):
         choice(under, "under", _ORIGINS)
 
+    refits = choice(reference, "reference", ("posterior", "refitted")) == "refitted"
     study: NullStudy | ModelStudy
     tasks: list
     if isinstance(model, NullModel):
         unused = {"discrepancies": discrepancies, "idata": idata, "var_names": var_names, "by": by}
-        for name, value in (unused | {"calibrate": calibrate or None}).items():
+        unused |= {"calibrate": calibrate or None, "latent": latent}
+        for name, value in (unused | {"reference": refits or None}).items():
             if value is not None:
                 raise ValueError(f"{name} is for a PyMC model, and a null model takes none")
         study, tasks = null_study(model, under, generate, total, entropy)
@@ -120,6 +128,8 @@ def frequency_evaluation(
             draws=count(draws, "draws", minimum=50),
             calibrate=count(calibrate, "calibrate"),
             calibration_draws=count(calibration_draws, "calibration_draws", minimum=50),
+            replicates=refits * count(replicates, "replicates", minimum=19),
+            latent=latent,
         )
     study.data(cast(Any, tasks[0]))  # A faulty generator should fail before anything is compiled.
     outcomes = Outcomes[Outcome]()

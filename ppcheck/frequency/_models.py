@@ -14,6 +14,7 @@ from ppcheck._engine import (
     Chain,
     Draws,
     ModelSource,
+    NewtonRefitter,
     Refitter,
     Start,
     Stream,
@@ -32,7 +33,7 @@ from ppcheck._warnings import warn
 from ppcheck.frequency._study import Generate, Outcome, Under
 from ppcheck.predictive import meng_bound
 from ppcheck.predictive.discrepancies import Discrepancies, Evaluator, Grouping, plan_rows
-from ppcheck.predictive.references import Calibration, Evidence, Replicates, calibrated
+from ppcheck.predictive.references import Calibration, Evidence, Replicates, calibrated, refitted
 from ppcheck.storage import IData
 
 _BATTERY = "battery"
@@ -49,6 +50,8 @@ class ModelStudy(Study[Start, Outcome]):
     calibrate: int
     calibration_draws: int
     seed: int
+    newton: NewtonRefitter | None
+    replicates: int
     notes: Sequence[str] = ()
 
     def prepare(self) -> None:
@@ -88,7 +91,9 @@ class ModelStudy(Study[Start, Outcome]):
         posterior, failed = evidence["posterior_predictive"], 0
         columns["meng_bound"] = list(meng_bound(posterior.tails.shares[0], self.draws))
         if self.calibrate:
-            columns["calibrated"], failed = self._calibrated(posterior, fit, key)
+            columns["calibrated"], failed = self.calibrated(posterior, fit, key)
+        if self.newton is not None:
+            columns["refitted"] = self.refitted(fit, data, key)
         labels = [*(row.label for row in rows), _BATTERY]
         pvalues = {
             (label, method): float(column[i])
@@ -98,7 +103,19 @@ class ModelStudy(Study[Start, Outcome]):
         }
         return Outcome(pvalues, fit.divergences > DIVERGENCES_ALLOWED * self.draws, failed)
 
-    def _calibrated(
+    def refitted(
+        self, fit: Chain, data: Mapping[str, np.ndarray], key: tuple[int, ...]
+    ) -> list[float]:
+        assert self.newton is not None
+        streaming = Streaming(self.seed, (*key, Stream.EXTRA_PASS))
+        evidence = refitted(
+            self.evaluator, self.newton, fit.draws, self.replicates, streaming, data=data
+        )
+        ppp = dict(zip((row.label for row in evidence.rows), evidence.ppp, strict=True))
+        each = [ppp.get(row.label, 1.0) for row in self.evaluator.rows]
+        return [*each, evidence.uncalibrated()[0].min()]
+
+    def calibrated(
         self, evidence: Evidence, fit: Chain, key: tuple[int, ...]
     ) -> tuple[list[float], int]:
         tuning, length = self.refitter.tuning(fit.points), self.calibration_draws
@@ -178,6 +195,8 @@ def model_study(
     draws: int,
     calibrate: int,
     calibration_draws: int,
+    replicates: int = 0,
+    latent: bool | str | Sequence[str] | None = None,
 ) -> tuple[ModelStudy, list[Start]]:
     if under == "posterior":
         if idata is None:
@@ -205,7 +224,12 @@ def model_study(
         # A slope of exactly 0 would hide that the fitted mean varies, and so shorten the battery.
         nudge = generator(seed, Stream.TIES).uniform(0, 0.1, points.shape)
         typical = space.constrained(points + nudge, data)
+    if latent:
+        source.draw_anew(latent, typical)
     evaluator = Evaluator(source, plan_rows(source, typical, *checks))
+    newton = NewtonRefitter(source) if replicates else None
+    if newton is not None:
+        newton.metric(typical)  # A model with no gradient fails here, and not in each data set.
     problems += dict.fromkeys(row.caveat for row in evaluator.rows if row.caveat)
     for problem in problems:
         warn(problem)
@@ -220,6 +244,8 @@ def model_study(
         calibrate,
         calibration_draws,
         seed,
+        newton,
+        replicates,
         [*problems, *source.notes],
     )
     return study, space.starts(origin, points, range(total), seed)

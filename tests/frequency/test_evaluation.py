@@ -131,6 +131,22 @@ def test_bad_input(options, message):
         evaluate(normal_model(), **options)
 
 
+def test_the_refitted_reference_can_be_measured():
+    with pm.Model() as model:
+        pm.Normal("y", pm.Normal("mu", 0, 5), pm.HalfNormal("sigma", 5), observed=np.zeros(15))
+    result = ppcheck.frequency_evaluation(
+        model,
+        generator=lambda rng: rng.lognormal(size=15),
+        reference="refitted",
+        replicates=199,
+        datasets=30,
+        draws=200,
+        random_seed=1,
+    )
+    rates = result.summary().loc["battery", "rate"]
+    assert rates["refitted"] > rates["posterior_predictive"] + 0.2
+
+
 def test_what_is_wrong_with_the_posterior_is_warned_of_and_noted():
     idata, model = normal_fit()
     apart = storage.get_group(idata, "posterior") + np.array([[0.0], [3.0]])

@@ -52,7 +52,8 @@ def stabilised(outputs: Sequence[Variable]) -> list[Variable]:
         return list(outputs)
     with COMPILING:
         wanted = ("lower_xtensor", "canonicalize", "stabilize")[not labelled :]
-        return list(rewrite_graph(list(outputs), include=wanted, clone=True))
+        # Rewrites work in place, and PyTensor 2's own `clone` would replace the inputs too.
+        return list(rewrite_graph(clone_replace(list(outputs)), include=wanted, clone=False))
 
 
 def is_labelled(outputs: Sequence[Variable]) -> bool:

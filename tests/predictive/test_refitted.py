@@ -1,0 +1,261 @@
+"""The refitted reference, against closed forms and by its size under the null."""
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytensor.compile.ops import wrap_py
+from scipy import special, stats
+
+import ppcheck
+from ppcheck._engine import Block, NewtonRefitter, Streaming, ascend, from_posterior
+from ppcheck._engine.reading import hierarchy
+from ppcheck.predictive.discrepancies import Evaluator, plan_rows
+from ppcheck.predictive.references import jointly_adjusted, refitted
+from tests.fits import check, flagged, newcomb, normal_fit, posterior
+
+RNG = np.random.default_rng
+
+
+def refit(idata, model, **options):
+    return check(idata, model, reference="refitted", **options)
+
+
+def regression(design, y, count=400, seed=0):
+    """The exact posterior, flat in the coefficients and in log sigma."""
+    (n, p), rng = design.shape, RNG(seed)
+    estimate, squares = np.linalg.lstsq(design, y)[:2]
+    sigma = np.sqrt(squares / rng.chisquare(n - p, count))
+    noise = rng.multivariate_normal(np.zeros(p), np.linalg.inv(design.T @ design), count)
+    return posterior(b=estimate + sigma[:, None] * noise, log_sigma=np.log(sigma))
+
+
+def regression_model(design, y):
+    with pm.Model() as model:
+        mu = design @ pm.Flat("b", shape=design.shape[1])
+        pm.Normal("y", mu, pm.math.exp(pm.Flat("log_sigma")), observed=y)
+    return model
+
+
+def rejections(model, fits, discrepancies=None):
+    """The share of (idata, y) that are flagged, with the model read once."""
+    fit = from_posterior(fits[0][0], model)
+    evaluator = Evaluator(fit.source, plan_rows(fit.source, fit.draws, discrepancies))
+    refitter, pvalues = NewtonRefitter(fit.source), []
+    for seed, (idata, y) in enumerate(fits):
+        arrays = {name: x.to_numpy() for name, x in idata.posterior.items()}
+        draws = type(fit.draws)(arrays, fit.draws.chains, fit.draws.length)
+        evidence = refitted(evaluator, refitter, draws, 199, Streaming(seed), data={"y": y})
+        pvalues.append(evidence.uncalibrated()[0].min())
+    return np.mean(np.less_equal(pvalues, 0.1))
+
+
+def test_the_steps_reach_each_problems_own_peak():
+    rng = RNG(0)
+    peaks, root = rng.normal(size=(30, 6)), rng.normal(size=(6, 6)) + 3 * np.eye(6)
+
+    def objective(points, rows):
+        z = (points - peaks[rows]) @ root
+        return -np.logaddexp(z, -z).sum(axis=1), -np.tanh(z) @ root.T
+
+    end = ascend(objective, np.zeros((30, 6)), lambda g: g, steps=200, tolerance=1e-12)
+    np.testing.assert_allclose(end.points, peaks, atol=1e-5)
+
+
+def test_a_refit_is_least_squares():
+    rng = RNG(1)
+    design = rng.normal(size=(60, 5)) + 10
+    y = design @ rng.normal(size=5) + rng.normal(size=60)
+    fit = from_posterior(regression(design, y), regression_model(design, y))
+    fit.source.prepare(fit.source.observed, fit.draws)
+    refitter = NewtonRefitter(fit.source)
+    side = refitter.to_replicates(Block(fit.draws, 0, 50, 0), refitter.metric(fit.draws)).side
+    exact = np.linalg.lstsq(design, side.values(fit.source.observed[0]).T)[0].T
+    distance = np.linalg.norm((side.named("b") - exact) @ design.T, axis=1)
+    assert distance.max() < 0.3
+
+
+def test_a_pivot_gets_its_exact_p_value():
+    # Grubbs' statistic, whose upper tail is n two-sided t tails this far out.
+    y = np.r_[stats.norm.ppf(np.arange(0.5, 14) / 14), 3.4]
+    g, n = (y.max() - y.mean()) / y.std(ddof=1), 15
+    exact = n * stats.t.sf(np.sqrt(n * (n - 2) * g**2 / ((n - 1) ** 2 - n * g**2)), n - 2)
+
+    def largest(y, mu, sigma):
+        return (y.max() - mu) / sigma
+
+    row = refit(*normal_fit(y), discrepancies=[largest], replicates=8000).summary().iloc[0]
+    assert row.ppp == pytest.approx(exact, abs=3 * row.mcse)
+    assert row.from_draw < 0.05
+    assert check(*normal_fit(y), discrepancies=[largest]).summary().ppp.item() > 3 * exact
+
+
+def test_a_statistic_of_the_data_is_judged_given_the_fit():
+    # Given their total, Poisson counts are multinomial.
+    y = np.repeat([0, 1, 2, 3, 4], [43, 24, 20, 9, 4])
+    with pm.Model() as model:
+        pm.Poisson("y", pm.Gamma("rate", 0.1, 0.1), observed=y)
+    idata = posterior(rate=RNG(0).gamma(y.sum() + 0.1, 1 / 100.1, 2000))
+    zeros = (RNG(1).multinomial(y.sum(), np.full(100, 0.01), 100_000) == 0).sum(axis=1)
+    ppp = refit(idata, model, discrepancies=["zeros"], replicates=4000).summary().ppp.item()
+    assert np.mean(zeros > 43) < ppp < np.mean(zeros >= 43) + 0.002
+    assert check(idata, model, discrepancies=["zeros"]).summary().ppp.item() > 0.06
+
+
+@pytest.mark.parametrize(("rows", "predictors"), [(15, 1), (50, 20)])
+def test_size_where_raw_ppp_has_none(rows, predictors):
+    rng = RNG(2)
+    design = np.c_[np.ones(rows), rng.normal(size=(rows, predictors - 1))]
+    data = [design.sum(axis=1) / 3 + rng.normal(size=rows) for _ in range(150)]
+    fits = [(regression(design, y, 200), y) for y in data]
+    low, high = stats.binom.interval(0.995, 150, 0.1)
+    assert low <= 150 * rejections(regression_model(design, data[0]), fits) <= high
+
+
+def test_what_the_fit_reproduces_is_weak_and_never_flagged():
+    checks = refit(*normal_fit(RNG(3).normal(size=40)), discrepancies=["mean", "sd", "variance"])
+    assert checks.summary().powerless.all()
+    assert checks.pvalue > 0.5
+
+
+def test_a_prior_that_the_data_contradict_is_not_explained_away():
+    y = RNG(4).normal(3, 1, 20)
+    with pm.Model() as model:
+        pm.Normal("y", pm.Normal("mu", 0, 0.1), 1, observed=y)
+    idata = posterior(mu=RNG(0).normal(y.sum() / 120, 120**-0.5, 1000))
+    assert flagged(refit(idata, model, discrepancies=["mean"])) == {"mean"}
+
+
+def test_the_smallest_p_value_does_not_rise_with_the_checks():
+    def wild(y):
+        return 1 / np.sin(1e3 * y[0]) ** 2
+
+    noise = {f"entry {i}": lambda y, i=i: np.sin(y[i % 66] * (i + 1)) for i in range(120)}
+    checks = refit(*newcomb(), discrepancies={"tails": "tails", **noise}, replicates=199)
+    assert checks.pvalue == 1 / 200
+    assert refit(*newcomb(), discrepancies=["tails", wild], replicates=199).pvalue <= 2 / 200
+
+
+@given(st.integers(0, 10**6), st.integers(1, 30))
+def test_joint_p_values_are_uniform_over_exchangeable_data_sets(seed, columns):
+    table = RNG(seed).standard_t(2, (20, columns))
+    pvalues = [jointly_adjusted(table[[i]], np.delete(table, i, 0)).min() for i in range(20)]
+    assert (np.sort(pvalues) >= np.arange(1, 21) / 20 - 1e-12).all()
+    assert min(pvalues) == 1 / 20
+
+
+def test_groups_tolerance_storage_and_cores():
+    rng = RNG(5)
+    labels = np.repeat(["a", "b", "c"], 40)
+    idata, model = normal_fit(rng.normal(size=120) + 1.2 * (labels == "b"))
+    checks = refit(idata, model, by=labels, extend_inferencedata=True)
+    assert ("mean", "b") in flagged(checks)
+    assert ("mean", "b") not in flagged(refit(idata, model, by=labels, tolerance={"mean": 1}))
+    assert ppcheck.Checks.from_idata(idata).summary().equals(checks.summary())
+    assert refit(idata, model, by=labels, cores=1).summary().equals(checks.summary())
+    assert checks.plot() is not None
+
+
+def test_discrete_parameters_and_missing_counts_stay_at_their_draw():
+    rng = RNG(6)
+    y = rng.poisson(np.repeat([6, 1], 40)).astype(float)
+    y[::9] = np.nan
+    with pytest.warns(UserWarning, match="missing"), pm.Model() as model:
+        rates, switch = pm.Gamma("rates", 1, 0.1, shape=2), pm.DiscreteUniform("switch", 0, 80)
+        pm.Poisson("y", pm.math.switch(np.arange(80) < switch, rates[0], rates[1]), observed=y)
+    halves = y.reshape(2, 40)
+    rates = rng.gamma(1 + np.nansum(halves, 1), 1 / (0.1 + np.isfinite(halves).sum(1)), (400, 2))
+    idata = posterior(rates=rates, switch=np.full(400, 40), y_unobserved=rng.poisson(3, (400, 9)))
+    checks = refit(idata, model, discrepancies=["dispersion", lambda y, switch: switch])
+    assert checks.summary().replicated.iloc[1] == 40
+    assert checks.summary().from_draw.iloc[0] < 0.05
+
+
+def test_with_no_gradient_it_says_so():
+    @wrap_py([pt.dscalar], [pt.dscalar])
+    def black_box(x):
+        return 2 * x
+
+    y = RNG(7).normal(size=20)
+    with pm.Model() as model:
+        pm.Normal("y", black_box(pm.Normal("mu")), 1, observed=y)
+    with pytest.warns(UserWarning, match="gradient.*calibrate="):
+        checks = refit(posterior(mu=RNG(0).normal(y.mean() / 2, 0.11, 200)), model)
+    assert "conservative" in checks.guarantee
+    assert "calibrate=" in str(checks)
+
+
+def test_a_raw_check_that_finds_nothing_suggests_it():
+    assert "refitted" in str(check(*normal_fit(RNG(8).normal(size=30))))
+
+
+def schools(effects, centred):
+    """Groups with known noise, and exact draws of tau on a grid and the effects given it."""
+    count, rng = len(effects), RNG(9)
+    group = np.repeat(np.arange(count), 4)
+    y = effects[group] + rng.normal(size=len(group))
+    means, grid = y.reshape(count, 4).mean(axis=1), np.linspace(0.01, 8, 800)
+    logs = stats.norm.logpdf(means[:, None], 0, np.sqrt(grid**2 + 0.25)).sum(axis=0) - grid**2 / 18
+    tau = rng.choice(grid, (1000, 1), p=special.softmax(logs))
+    weight = tau**2 / (tau**2 + 0.25)
+    theta = rng.normal(weight * means, np.sqrt(weight / 4))
+    with pm.Model(coords={"school": [f"s{i}" for i in range(count)]}) as model:
+        scale = pm.HalfNormal("tau", 3)
+        if centred:
+            effect = pm.Normal("theta", 0, scale, dims="school")
+        else:
+            effect = pm.Deterministic("theta", scale * pm.Normal("z", shape=count), dims="school")
+        pm.Normal("y", effect[group], 1, observed=y)
+    return posterior(tau=tau[:, 0], **{"theta": theta} if centred else {"z": theta / tau}), model
+
+
+@pytest.mark.parametrize("centred", [True, False])
+@pytest.mark.parametrize("reference", ["refitted", "posterior"])
+def test_latent_names_an_outlying_group(centred, reference):
+    effects = RNG(10).normal(size=30)
+    assert not check(*schools(effects, centred), latent=True, reference=reference).findings
+    effects[11] = 9
+    checks = check(*schools(effects, centred), latent="theta", reference=reference)
+    assert checks.summary().loc[("theta", "extreme"), "flagged"]
+    assert "s11" in checks.findings[0]
+    assert not check(*schools(effects, centred), reference=reference).findings
+
+
+def test_hierarchies_are_found_however_they_are_written():
+    x, group = RNG(0).normal(size=(12, 3)), np.arange(12) % 4
+    with pm.Model() as model:
+        centred = pm.StudentT("centred", nu=4, mu=pm.Normal("m"), sigma=pm.HalfNormal("s"), shape=4)
+        logged = pm.math.exp(pm.Normal("log_tau")) * pm.Normal("offset", shape=4)
+        shrunk = (
+            pm.Normal("w", shape=3)
+            * pm.HalfCauchy("global", 1)
+            * pm.HalfCauchy("local", 1, shape=3)
+        )
+        chol = pm.LKJCholeskyCov("chol", n=2, eta=2, sd_dist=pm.Exponential.dist(1))[0]
+        pairs = pm.math.dot(chol, pm.Normal("pairs", shape=(2, 4))).T
+        mu = (centred + logged + pairs[:, 0])[group] + x @ shrunk + x @ pm.Normal("b", shape=3)
+        pm.Normal("y", mu, pm.HalfNormal("sigma"), observed=x[:, 0])
+    assert {rv.name: {x.name for x in scales} for rv, scales in hierarchy(model).items()} == {
+        "centred": {"s"},
+        "offset": {"log_tau"},
+        "w": {"global", "local"},
+        "pairs": {"chol"},
+    }
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"latent": "tau"}, "not an array of effects"),
+        ({"latent": "thet"}, "thet"),
+        ({"latent": 3}, "latent must be"),
+        ({"replicates": 5}, "replicates"),
+        ({"replicates": 10**6}, "at most"),
+        ({"calibrate": 50}, "calibrate needs"),
+    ],
+)
+def test_bad_options(options, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        refit(*schools(np.zeros(5), True), **options)
