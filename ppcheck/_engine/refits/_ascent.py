@@ -33,7 +33,7 @@ def ascend(
     heights, gradients = (np.array(x) for x in objective(points, np.arange(count)))
     usable = np.isfinite(heights) & np.isfinite(gradients).all(axis=1)
     gradients[~usable] = 0
-    directions, lengths = metric(gradients), np.ones(count)
+    directions, lengths = np.array(metric(gradients)), np.ones(count)
     remaining = _dot(directions, gradients)
     history: list[tuple[Floats, Floats, Floats]] = []
     for _ in range(steps):
@@ -79,7 +79,7 @@ def _direction(
     # The last move tells whether the metric is too short or too long for this problem.
     _, changes, weights = pairs[-1]
     stiffness = weights * _dot(changes, metric(changes))
-    direction /= np.where(stiffness > 0, stiffness, 1)[:, None]
+    direction = direction / np.where(stiffness > 0, stiffness, 1)[:, None]
     for (moves, changes, weights), share in zip(pairs, reversed(shares), strict=True):
         direction = direction + (share - weights * _dot(changes, direction))[:, None] * moves
     return direction

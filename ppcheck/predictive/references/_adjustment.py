@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ppcheck._engine import Draws, NewtonRefitter
+from ppcheck._engine import Draws, NewtonRefitter, Part, Refit
 from ppcheck._validate import Floats
 
 _REPLICATES_A_FEATURE, _WORTH_REMOVING, _RESOLUTION = 6, 0.05, 0.25
@@ -34,10 +34,15 @@ class Features:
                 self._summarised += [places[rv]] * (room >= 0 and size > 1)
                 room -= 4
         self._large &= self._spread > 0
+        self._varying = [item for item in refitter.source.observed if item.mean_varies]
 
-    def __call__(self, points: Floats) -> Floats:
+    def __call__(self, refit: Refit) -> Floats:
         """The last column is the squared distance of the large variables from their means."""
-        columns = [points[:, self._whole]]
+        points, columns = refit.points, [refit.points[:, self._whole]]
+        for variable in self._varying:
+            # The data's extremes follow those of the fit, which no plane in the parameters does.
+            fitted = refit.side.sample(Part(variable)).fitted
+            columns += [np.resize(f(fitted, axis=1), len(points)) for f in (np.min, np.max)]
         for place in self._summarised:
             columns += [f(points[:, place], axis=1) for f in (np.mean, np.std, np.min, np.max)]
         large = (points - self._centre)[:, self._large] / self._spread[self._large]
@@ -60,6 +65,7 @@ def adjusted(
 
     `own` and `theirs` are the features of the two sides, and `chosen` marks the rows to adjust.
     """
+    features = own.mean(axis=0), theirs
     own, theirs = _orthonormal(*_with_distance(own, theirs))
     count, rank = theirs.shape
     centred = replicated - replicated.mean(axis=0)
@@ -76,7 +82,11 @@ def adjusted(
     # The data's value is predicted, and the replicates' are fitted: give both the same variance.
     place, leverage = own.mean(axis=0), (theirs**2).sum(axis=1) + 1 / count
     widening = np.sqrt((1 + 1 / count + place @ place) / np.maximum(1 - leverage, 1e-3))
-    moved = replicated.mean(axis=0) + place @ coefficients + widening[:, None] * residuals
+    moved = (
+        replicated.mean(axis=0)
+        + place @ coefficients
+        + _at_one_scale(widening[:, None] * residuals, *features)
+    )
     drift = (own - place) @ coefficients * (np.ptp(observed, axis=0) > 0)
     return Adjusted(
         np.where(used, observed - drift, observed),
@@ -84,6 +94,19 @@ def adjusted(
         used * np.maximum(_RESOLUTION * before - after, 0),
         explained * (chosen & tied),
     )
+
+
+def _at_one_scale(residuals: Floats, own: Floats, theirs: Floats) -> Floats:
+    """Where their size follows a feature, such as sigma, give them the size at the data's."""
+    spread = np.where(theirs.std(axis=0) > 0, theirs.std(axis=0), np.inf)
+    x, size = (theirs - theirs.mean(axis=0)) / spread, np.abs(residuals)
+    with np.errstate(all="ignore"):
+        slopes = np.nan_to_num(x.T @ size / size.sum(axis=0))
+        errors = np.nan_to_num(size.std(axis=0) / size.mean(axis=0)) / np.sqrt(len(x))
+    best = np.abs(slopes).argmax(axis=0)
+    slope = slopes[best, np.arange(len(best))]
+    place = np.clip((own - theirs.mean(axis=0)) / spread, x.min(axis=0), x.max(axis=0))
+    return residuals * np.exp(slope * (np.abs(slope) > 3 * errors) * (place - x)[:, best])
 
 
 def _with_distance(own: Floats, theirs: Floats) -> tuple[Floats, Floats]:

@@ -5,6 +5,8 @@ from numpy.typing import ArrayLike
 
 from ppcheck._validate import Floats
 
+_NEGLIGIBLE_NOISE = 0.05
+
 
 def as_extreme(null: Floats, values: Floats) -> np.ndarray:
     """For each value, how many of its column of `null` are at least as high."""
@@ -21,7 +23,12 @@ def jointly_adjusted(observed: Floats, null: Floats, tie: ArrayLike = 0.0) -> Fl
     orders them: the smallest result is 1 / (replicates + 1) however many the columns.
     """
     table = np.vstack([observed.mean(axis=0), null])
-    ranks = as_extreme(table, table - tie).astype(float)
+    # Averaging over draws pulls the data's rank inwards. A column in which it does so must not
+    # use up a share of the level that it cannot spend, so the replicates are pulled in as far.
+    spread = null.var(axis=0)
+    noise = np.minimum(observed.var(axis=0), spread) / np.where(spread > 0, spread, 1)
+    pull = (1 - np.sqrt((1 - noise) / (1 + noise))) * (noise > _NEGLIGIBLE_NOISE)
+    ranks = as_extreme(table, table - pull * (table - np.median(null, axis=0)) - tie).astype(float)
     ranks[0] = 1 + as_extreme(null, observed - tie).mean(axis=0)
     near, far = np.quantile(table, [0.8, 0.98], axis=0)
     lead = (table - tie - near) / np.where(far > near, far - near, 1)

@@ -99,10 +99,10 @@ def refitted(
     features, rows = Features(refitter, draws, replicates), evaluator.rows
 
     def evaluate(refit: Callable[[Block], Refit], what: str, block: Block) -> Sequence[np.ndarray]:
-        side, points, converged = refit(block)
-        values = evaluator.at(side, what)
-        side.close()
-        return values, features(points), converged
+        fit = refit(block)
+        results = evaluator.at(fit.side, what), features(fit), fit.converged
+        fit.side.close()
+        return results
 
     def side(
         refit: Callable[[Block], Refit], what: str, count: int, how: Streaming
