@@ -4,6 +4,7 @@ from ppcheck._output._displayed import Displayed
 from ppcheck._output._files import atomic_path
 from ppcheck._output._progress import progress
 from ppcheck._output._report import REPORT_PANELS, Plot, Provenance, versions
+from ppcheck._output._tabulated import Tabulated
 from ppcheck._output._view import View, format_number
 
 __all__ = [
@@ -11,6 +12,7 @@ __all__ = [
     "Displayed",
     "Plot",
     "Provenance",
+    "Tabulated",
     "View",
     "atomic_path",
     "format_number",

@@ -130,6 +130,11 @@ def behrens_fisher_from_stats(
     -------
     BergerBoosResult
 
+    References
+    ----------
+    Berger, R. L. and Boos, D. D. (1994). P values maximized over a confidence set for the nuisance
+    parameter. *Journal of the American Statistical Association* 89, 1012-1016.
+
     Examples
     --------
     >>> from ppcheck import berger_boos
@@ -206,6 +211,11 @@ def behrens_fisher(
     Returns
     -------
     BergerBoosResult
+
+    References
+    ----------
+    Berger, R. L. and Boos, D. D. (1994). P values maximized over a confidence set for the nuisance
+    parameter. *Journal of the American Statistical Association* 89, 1012-1016.
 
     Examples
     --------

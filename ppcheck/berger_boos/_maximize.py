@@ -238,6 +238,11 @@ def maximize(
     BergerBoosResult
         Its guarantee is "approximate", or "exact" with `lipschitz`.
 
+    References
+    ----------
+    Berger, R. L. and Boos, D. D. (1994). P values maximized over a confidence set for the nuisance
+    parameter. *Journal of the American Statistical Association* 89, 1012-1016.
+
     Examples
     --------
     A Poisson count of 12, against a background whose 99.9% interval is (2.1, 5.3):

@@ -88,6 +88,11 @@ def paired_proportions(
     -------
     BergerBoosResult
 
+    References
+    ----------
+    Berger, R. L. and Boos, D. D. (1994). P values maximized over a confidence set for the nuisance
+    parameter. *Journal of the American Statistical Association* 89, 1012-1016.
+
     Examples
     --------
     >>> from ppcheck import berger_boos

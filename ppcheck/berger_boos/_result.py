@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ppcheck import _validate
-from ppcheck._output import Displayed, Plot, View, format_number
+from ppcheck._output import Plot, Tabulated
 from ppcheck._storable import Replayable, storable
 from ppcheck._validate import Floats, Values, unwrap
 
-_ROWS_SHOWN = 20
 _MEANINGS = {
     "exact": "Exact: valid at any sample size. The error bounds how far the p-value is too high.",
     "Monte Carlo": "Monte Carlo: valid at any sample size. The error is one standard error.",
@@ -30,7 +29,7 @@ class Interval(NamedTuple):
 
 @storable
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class BergerBoosResult(Replayable, Displayed):
+class BergerBoosResult(Replayable, Tabulated):
     """A p-value maximised over a confidence set for the nuisance parameter ``theta``.
 
     For an array of tables, the numbers are arrays of the same shape.
@@ -83,6 +82,11 @@ class BergerBoosResult(Replayable, Displayed):
         """The Berger-Boos p-value, ``min(1, beta + maximum)``."""
         return unwrap(np.minimum(1.0, self.beta + self.maximum))
 
+    @property
+    def mcse(self) -> Values:
+        """The Monte Carlo standard error of `pvalue`: `error` if it was simulated, or else 0."""
+        return self.error * (self.guarantee == "Monte Carlo")
+
     @overload
     def pvalue_at(self, theta: Floats) -> Floats: ...
     @overload
@@ -114,44 +118,28 @@ class BergerBoosResult(Replayable, Displayed):
 
         return report_plots(self)
 
-    def _view(self) -> View:
-        count = np.size(self.maximum)
-        box = not isinstance(self.confidence_set, Interval)
-        sides = (
-            [self.confidence_set]
-            if isinstance(self.confidence_set, Interval)
-            else self.confidence_set
-        )
+    def _title(self) -> str:
+        return ", ".join(filter(None, [self.method, self.alternative]))
 
-        def row(index: int) -> list[str]:
-            def cell(values: Values, digits: int = 4) -> str:
-                return format_number(np.ravel(values)[index], digits)
+    def _values(self) -> dict[str, Values]:
+        values = {} if self.statistic is None else {"statistic": self.statistic}
+        values |= {"pvalue": self.pvalue, "error": self.error}
+        if isinstance(self.confidence_set, Interval):
+            sides = {"": (*self.confidence_set, self.maximizer)}
+        else:
+            pairs = zip(self.confidence_set, np.ravel(self.maximizer), strict=True)
+            sides = {f"[{i}]": (*side, at) for i, (side, at) in enumerate(pairs)}
+        for index, side in sides.items():
+            names = (f"{name}{index}" for name in ("set_low", "set_high", "maximizer"))
+            values.update(zip(names, side, strict=True))
+        return values
 
-            return [
-                *([] if self.statistic is None else [cell(self.statistic)]),
-                cell(self.pvalue),
-                cell(self.error, 2),
-                " x ".join(f"[{cell(low)}, {cell(high)}]" for low, high in sides),
-                ", ".join(map(format_number, np.ravel(self.maximizer)))
-                if box
-                else cell(self.maximizer),
-            ]
-
-        columns = ["statistic", "pvalue", "error", "confidence set", "maximizer"]
+    def _notes(self) -> list[str]:
         scope = "The p-value is the supremum over all its values."
         if self.beta:
             level = f"{100 * (1 - self.beta):.12g}%"
             scope = f"The p-value is {self.beta:g} plus the maximum over a {level} confidence set."
-        notes = [f"The nuisance parameter is {self.nuisance}.", scope, _MEANINGS[self.guarantee]]
-        if count > _ROWS_SHOWN:
-            notes.insert(0, f"The first {_ROWS_SHOWN} of {count:,} tables.")
-        return View(
-            title=", ".join(filter(None, [self.method, self.alternative])),
-            columns=columns[self.statistic is None :],
-            rows=[row(index) for index in range(min(count, _ROWS_SHOWN))],
-            text_columns=["confidence set"],
-            notes=notes,
-        )
+        return [f"The nuisance parameter is {self.nuisance}.", scope, _MEANINGS[self.guarantee]]
 
 
 def check_options(beta: float, alternative: str) -> tuple[float, str]:

@@ -81,6 +81,11 @@ def scales(
     BergerBoosResult
         Its statistic is ``log(scale of x / scale of y)``.
 
+    References
+    ----------
+    Berger, R. L. and Boos, D. D. (1994). P values maximized over a confidence set for the nuisance
+    parameter. *Journal of the American Statistical Association* 89, 1012-1016.
+
     Examples
     --------
     >>> from ppcheck import berger_boos

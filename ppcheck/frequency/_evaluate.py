@@ -80,6 +80,10 @@ def frequency_evaluation(
     -------
     FrequencyEvaluation
 
+    References
+    ----------
+    Meng, X.-L. (1994). Posterior predictive p-values. *Annals of Statistics* 22, 1142-1160.
+
     Examples
     --------
     The power of each test of a normal mean, when it is one standard deviation from the null:

@@ -85,6 +85,11 @@ def goodness_of_fit(
         upward. If that is within the tolerance, the statistic is 0 and the p-value is 1. The
         equivalence test allows for that bias, and errs on the safe side.
 
+    References
+    ----------
+    Hodges, J. L. and Lehmann, E. L. (1954). Testing the approximate validity of statistical
+    hypotheses. *Journal of the Royal Statistical Society B* 16, 261-268.
+
     Examples
     --------
     >>> counts = [2650, 2480, 2560, 2310]

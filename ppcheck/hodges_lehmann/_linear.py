@@ -37,6 +37,11 @@ def linear_hypothesis(
     HodgesLehmannResult
         Exact for normal errors with one variance. The estimate is dfn * (f - 1), or 0 if f < 1.
 
+    References
+    ----------
+    Hodges, J. L. and Lehmann, E. L. (1954). Testing the approximate validity of statistical
+    hypotheses. *Journal of the Royal Statistical Society B* 16, 261-268.
+
     Examples
     --------
     >>> round(linear_hypothesis(6.5, 3, 40, noncentrality=4).pvalue, 4)
@@ -81,6 +86,11 @@ def linear_hypothesis_from_groups(
     -------
     HodgesLehmannResult
         As `linear_hypothesis` returns.
+
+    References
+    ----------
+    Hodges, J. L. and Lehmann, E. L. (1954). Testing the approximate validity of statistical
+    hypotheses. *Journal of the Royal Statistical Society B* 16, 261-268.
 
     Examples
     --------
@@ -132,6 +142,11 @@ def linear_hypothesis_from_design(
     -------
     HodgesLehmannResult
         As `linear_hypothesis` returns.
+
+    References
+    ----------
+    Hodges, J. L. and Lehmann, E. L. (1954). Testing the approximate validity of statistical
+    hypotheses. *Journal of the Royal Statistical Society B* 16, 261-268.
 
     Examples
     --------

@@ -53,6 +53,11 @@ def binomial(
     HodgesLehmannResult
         Exact. The statistic is k.
 
+    References
+    ----------
+    Hodges, J. L. and Lehmann, E. L. (1954). Testing the approximate validity of statistical
+    hypotheses. *Journal of the Royal Statistical Society B* 16, 261-268.
+
     Examples
     --------
     >>> round(binomial(40, 60, bounds=(0.45, 0.55)).pvalue, 4)
@@ -83,6 +88,11 @@ def poisson(
     -------
     HodgesLehmannResult
         Exact. The statistic is the total count, and a departure is a factor.
+
+    References
+    ----------
+    Hodges, J. L. and Lehmann, E. L. (1954). Testing the approximate validity of statistical
+    hypotheses. *Journal of the Royal Statistical Society B* 16, 261-268.
 
     Examples
     --------
@@ -118,6 +128,11 @@ def normal_sd(
     HodgesLehmannResult
         Exact for normal data. The statistic is the sum of squares about the mean, and a departure
         is a factor.
+
+    References
+    ----------
+    Hodges, J. L. and Lehmann, E. L. (1954). Testing the approximate validity of statistical
+    hypotheses. *Journal of the Royal Statistical Society B* 16, 261-268.
 
     Examples
     --------
@@ -159,6 +174,11 @@ def effect_size(
     HodgesLehmannResult
         Exact for normal data. The statistic is Student's t.
 
+    References
+    ----------
+    Hodges, J. L. and Lehmann, E. L. (1954). Testing the approximate validity of statistical
+    hypotheses. *Journal of the Royal Statistical Society B* 16, 261-268.
+
     Examples
     --------
     >>> round(effect_size([1.9, 0.7, 2.4, 1.1, 3.0, 1.6], bounds=(-0.2, 0.2)).pvalue, 4)
@@ -197,6 +217,11 @@ def variance_ratio(
     -------
     HodgesLehmannResult
         Exact for normal data, and sensitive to that assumption. The statistic is F.
+
+    References
+    ----------
+    Hodges, J. L. and Lehmann, E. L. (1954). Testing the approximate validity of statistical
+    hypotheses. *Journal of the Royal Statistical Society B* 16, 261-268.
 
     Examples
     --------
@@ -241,6 +266,11 @@ def rate_ratio(
     HodgesLehmannResult
         Exact. The statistic is k1. With no events at all, the estimate is 1.
 
+    References
+    ----------
+    Hodges, J. L. and Lehmann, E. L. (1954). Testing the approximate validity of statistical
+    hypotheses. *Journal of the Royal Statistical Society B* 16, 261-268.
+
     Examples
     --------
     >>> round(rate_ratio(60, 51_477, 30, 54_308, bounds=(0.8, 1.25)).pvalue, 4)
@@ -278,6 +308,11 @@ def odds_ratio(
     HodgesLehmannResult
         Exact. The statistic is k1. The estimate is the sample odds ratio, or 1 if all the trials
         have the same outcome.
+
+    References
+    ----------
+    Hodges, J. L. and Lehmann, E. L. (1954). Testing the approximate validity of statistical
+    hypotheses. *Journal of the Royal Statistical Society B* 16, 261-268.
 
     Examples
     --------

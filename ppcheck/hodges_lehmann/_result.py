@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, TypeAlias
 
+from ppcheck._output import Tabulated
 from ppcheck._storable import Replayable, storable
 from ppcheck._validate import fraction, number
 
@@ -14,8 +15,8 @@ Verdict: TypeAlias = Literal["material", "negligible", "undecided"]
 
 
 @storable
-@dataclass(frozen=True, kw_only=True)
-class HodgesLehmannResult(Replayable):
+@dataclass(frozen=True, kw_only=True, repr=False)
+class HodgesLehmannResult(Replayable, Tabulated):
     """A test of the null hypothesis that a parameter lies within bounds, and of its opposite.
 
     Attributes
@@ -139,14 +140,29 @@ class HodgesLehmannResult(Replayable):
         level = number(confidence_level, "confidence_level")
         if not 0.5 <= level < 1:
             raise ValueError(f"confidence_level must be in [0.5, 1), such as 0.95, not {level:g}")
-        return float(self._invert(1 - level))
+        return self._at_95 if level == 0.95 else float(self._invert(1 - level))
+
+    @cached_property
+    def _at_95(self) -> float:
+        # Every way of showing the result needs this, and it can take seconds.
+        return float(self._invert(1 - 0.95))
 
     def _answers(self, name: str) -> dict[tuple[float, ...], float]:
         if name == "_invert":
-            return {(1 - 0.95,): self.least_departure(0.95)}
+            return {(1 - 0.95,): self._at_95}
         return {(): self.equivalence_pvalue}
 
-    def __str__(self) -> str:
+    def _title(self) -> str:
+        low, high = self.bounds
+        return f"{self.method} that the {self.parameter} is within [{low:g}, {high:g}]"
+
+    def _values(self) -> dict[str, float]:
+        names = ["estimate", "statistic", "pvalue", "equivalence_pvalue"]
+        names += ["mcse", "equivalence_mcse"] * (self.guarantee == "Monte Carlo")
+        values = {name: getattr(self, name) for name in names}
+        return values | {"least_departure": self.least_departure()}
+
+    def _verdict(self) -> list[str]:
         least = self.least_departure()
         if least == (1 if self.scale == "ratio" else 0):
             finding = f"the data establish no departure of the {self.parameter} from {self.null:g}"
@@ -155,15 +171,17 @@ class HodgesLehmannResult(Replayable):
             finding = (
                 f"the {self.parameter} departs from {self.null:g} by {factor}at least {least:.4g}"
             )
-        low, high = self.bounds
+        error = f" (standard error {self.equivalence_mcse:.2g})" if self.equivalence_mcse else ""
+        return [
+            f"With 95% confidence, {finding}.",
+            f"Equivalence p-value {self.equivalence_pvalue:.4g}{error}. "
+            f"Verdict at the 5% level: {self.verdict()}.",
+        ]
+
+    def __repr__(self) -> str:
         error = f", standard error {self.mcse:.2g}" if self.mcse else ""
-        mcse = self.equivalence_mcse
-        second_error = f" (standard error {mcse:.2g})" if mcse else ""
-        return (
-            f"{self.method} that the {self.parameter} is within [{low:g}, {high:g}]\n"
+        numbers = (
             f"estimate {self.estimate:.4g}, statistic {self.statistic:.4g}, "
-            f"p-value {self.pvalue:.4g} ({self.guarantee}{error})\n"
-            f"With 95% confidence, {finding}.\n"
-            f"Equivalence p-value {self.equivalence_pvalue:.4g}{second_error}. "
-            f"Verdict at the 5% level: {self.verdict()}."
+            f"p-value {self.pvalue:.4g} ({self.guarantee}{error})"
         )
+        return "\n".join([self._title(), numbers, *self._verdict()])

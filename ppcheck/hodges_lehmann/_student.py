@@ -61,6 +61,11 @@ def student(
         Exact; a p-value above 1/2 is conservative. The statistic is the number of standard errors
         by which the estimate lies beyond the nearer bound, negative within the bounds.
 
+    References
+    ----------
+    Hodges, J. L. and Lehmann, E. L. (1954). Testing the approximate validity of statistical
+    hypotheses. *Journal of the Royal Statistical Society B* 16, 261-268.
+
     Examples
     --------
     >>> round(student(3.1, 1, 10, bounds=(-1, 1)).pvalue, 4)
@@ -125,6 +130,11 @@ def mean(
     HodgesLehmannResult
         As `student` returns. Welch's form is asymptotic.
 
+    References
+    ----------
+    Hodges, J. L. and Lehmann, E. L. (1954). Testing the approximate validity of statistical
+    hypotheses. *Journal of the Royal Statistical Society B* 16, 261-268.
+
     Examples
     --------
     >>> x, y = [12.9, 13.5, 12.8, 15.6, 17.2, 14.1], [10.7, 11.6, 9.8, 12.0, 11.1, 10.2]
@@ -171,6 +181,11 @@ def mean_from_stats(
     HodgesLehmannResult
         As `mean` returns.
 
+    References
+    ----------
+    Hodges, J. L. and Lehmann, E. L. (1954). Testing the approximate validity of statistical
+    hypotheses. *Journal of the Royal Statistical Society B* 16, 261-268.
+
     Examples
     --------
     >>> round(mean_from_stats(14.35, 1.73, 6, 10.9, 0.83, 6, bounds=(-1, 1)).pvalue, 4)
@@ -203,6 +218,11 @@ def student_critical(
     -------
     float or ndarray
         One critical value for each standard error.
+
+    References
+    ----------
+    Hodges, J. L. and Lehmann, E. L. (1954). Testing the approximate validity of statistical
+    hypotheses. *Journal of the Royal Statistical Society B* 16, 261-268.
 
     Examples
     --------
@@ -245,6 +265,11 @@ def student_power(
     -------
     float or ndarray
         The power at each mean and sigma.
+
+    References
+    ----------
+    Hodges, J. L. and Lehmann, E. L. (1954). Testing the approximate validity of statistical
+    hypotheses. *Journal of the Royal Statistical Society B* 16, 261-268.
 
     Examples
     --------

@@ -59,6 +59,10 @@ def draw_completed(
     PPCheckWarning
         If the chains are too autocorrelated to give m independent draws.
 
+    References
+    ----------
+    Rubin, D. B. (1987). *Multiple Imputation for Nonresponse in Surveys*. Wiley.
+
     Examples
     --------
     >>> import xarray as xr
@@ -196,6 +200,10 @@ def mix_posteriors(idatas: Iterable[Idata]) -> Idata:
     -------
     InferenceData or DataTree
         A posterior, with a coordinate ``imputation`` (from 1) along ``chain``.
+
+    References
+    ----------
+    Rubin, D. B. (1987). *Multiple Imputation for Nonresponse in Surveys*. Wiley.
 
     Examples
     --------

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ppcheck import _validate
+from ppcheck._output import Tabulated
 from ppcheck._storable import storable
 from ppcheck._validate import Alternative, Floats, RandomSeed
 from ppcheck._warnings import warn
@@ -69,8 +70,8 @@ class ConditionalPValue:
 
 
 @storable
-@dataclass(frozen=True)
-class PredictiveResult:
+@dataclass(frozen=True, repr=False)
+class PredictiveResult(Tabulated):
     """What `meng` and `rubin` return.
 
     Attributes
@@ -93,6 +94,8 @@ class PredictiveResult:
         The distribution of which `pvalue` is the mean.
     random_seed : int or None
         The seed that repeats a Monte Carlo result.
+    method : str
+        Which of the two it is.
 
     Examples
     --------
@@ -111,6 +114,18 @@ class PredictiveResult:
     guarantee: str
     conditional: ConditionalPValue = field(repr=False, compare=False)
     random_seed: int | None = None
+    method: str = "Bayesian p-value"
+
+    _COLUMNS = ("statistic", "pvalue", "error", "riv")
+
+    @property
+    def mcse(self) -> float:
+        """The Monte Carlo standard error of `pvalue`: `error` if it was simulated, or else 0."""
+        return 0.0 if self.random_seed is None else self.error
+
+    def _title(self) -> str:
+        terms = f" of {self.k:,} terms" * (self.k > 1)
+        return f"{self.method}{terms} over {self.m:,} imputations"
 
 
 def meng(
@@ -163,6 +178,10 @@ def meng(
     PPCheckWarning
         If p_B is above 0.05 while p-tilde is below 0.005.
 
+    References
+    ----------
+    Meng, X.-L. (1994). Posterior predictive p-values. *Annals of Statistics* 22, 1142-1160.
+
     Examples
     --------
     >>> round(meng([1.9, 2.6, 1.4, 2.3, 2.1], [0.6, 0.7, 0.65, 0.62, 0.68]).pvalue, 4)
@@ -208,6 +227,10 @@ def rubin(
     Returns
     -------
     PredictiveResult
+
+    References
+    ----------
+    Meng, X.-L. (1994). Posterior predictive p-values. *Annals of Statistics* 22, 1142-1160.
 
     Examples
     --------
@@ -272,4 +295,5 @@ def _test(
         guarantee=guarantee,
         conditional=conditional,
         random_seed=seed,
+        method="Meng's p_B" if under_null else "Rubin's p-tilde",
     )

@@ -61,6 +61,11 @@ def d2(
     -------
     JointResult
 
+    References
+    ----------
+    Li, K. H., Meng, X.-L., Raghunathan, T. E. and Rubin, D. B. (1991). Significance levels from
+    repeated p-values with multiply-imputed data. *Statistica Sinica* 1, 65-92.
+
     Examples
     --------
     >>> round(d2([6.1, 4.2, 7.9, 5.5, 3.8], df=2).pvalue, 4)
@@ -170,6 +175,11 @@ def d3(
     -------
     JointResult
 
+    References
+    ----------
+    Meng, X.-L. and Rubin, D. B. (1992). Performing likelihood ratio tests with multiply-imputed
+    data sets. *Biometrika* 79, 103-111.
+
     Examples
     --------
     Is a Poisson rate 2? The last two counts were imputed.
@@ -207,6 +217,11 @@ def d4(
     Returns
     -------
     JointResult
+
+    References
+    ----------
+    Chan, K. W. and Meng, X.-L. (2022). Multiple improvements of multiple imputation likelihood
+    ratio tests. *Statistica Sinica* 32, 1489-1514.
 
     Examples
     --------

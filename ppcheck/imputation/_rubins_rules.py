@@ -242,6 +242,13 @@ def pool(
     -------
     Pooled
 
+    References
+    ----------
+    Rubin, D. B. (1987). *Multiple Imputation for Nonresponse in Surveys*. Wiley.
+
+    Barnard, J. and Rubin, D. B. (1999). Small-sample degrees of freedom with multiple imputation.
+    *Biometrika* 86, 948-955.
+
     Examples
     --------
     >>> result = pool([1.9, 2.6, 1.4, 2.3, 2.1], [0.6, 0.7, 0.65, 0.62, 0.68], df_complete=40)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
+from ppcheck._output import Tabulated
 from ppcheck._storable import storable
 from ppcheck._validate import Floats
 from ppcheck.imputation._arguments import (
@@ -33,8 +34,8 @@ _INFINITE_DF = 1e15
 
 
 @storable
-@dataclass(frozen=True)
-class JointResult:
+@dataclass(frozen=True, repr=False)
+class JointResult(Tabulated):
     """What `d1`, `d2`, `d3` and `d4` return.
 
     Attributes
@@ -67,6 +68,17 @@ class JointResult:
     m: int
     method: str
     guarantee: str = "asymptotic"
+
+    _COLUMNS = ("statistic", "dfn", "dfd", "pvalue", "riv")
+
+    def _title(self) -> str:
+        return f"Joint test {self.method} over {self.m:,} imputations"
+
+    def _notes(self) -> list[str]:
+        return [
+            "The statistic is referred to F(dfn, dfd). riv: the relative increase in variance.",
+            f"Guarantee: {self.guarantee}; derived for equal fractions of missing information.",
+        ]
 
 
 def f_test(method: str, statistic: float, k: int, dfd: float, riv: float, m: int) -> JointResult:
@@ -125,6 +137,15 @@ def d1(
     Returns
     -------
     JointResult
+
+    References
+    ----------
+    Li, K. H., Raghunathan, T. E. and Rubin, D. B. (1991). Large-sample significance levels from
+    multiply imputed data using moment-based statistics and an F reference distribution. *Journal of
+    the American Statistical Association* 86, 1065-1073.
+
+    Reiter, J. P. (2007). Small-sample degrees of freedom for multi-component significance tests
+    with multiple imputation for missing data. *Biometrika* 94, 502-508.
 
     Examples
     --------

@@ -73,6 +73,11 @@ def linear_inequalities(
     -------
     Inequalities
 
+    References
+    ----------
+    Berger, R. L. (1988). Uniformly more powerful tests for hypotheses concerning linear
+    inequalities and normal means. Institute of Statistics Mimeo Series 1913.
+
     Examples
     --------
     >>> import numpy as np
@@ -136,6 +141,11 @@ def qualitative_interaction(
     Returns
     -------
     Inequalities
+
+    References
+    ----------
+    Berger, R. L. (1988). Uniformly more powerful tests for hypotheses concerning linear
+    inequalities and normal means. Institute of Statistics Mimeo Series 1913.
 
     Examples
     --------

@@ -33,6 +33,11 @@ def contrast_matrix(name: str, n: int) -> Floats:
     -------
     ndarray of shape (contrasts, n)
 
+    References
+    ----------
+    Berger, R. L. (1988). Uniformly more powerful tests for hypotheses concerning linear
+    inequalities and normal means. Institute of Statistics Mimeo Series 1913.
+
     Examples
     --------
     >>> from ppcheck.inequalities import contrast_matrix

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ppcheck import _validate
+from ppcheck._aliases import alias
+from ppcheck._output import Tabulated
 from ppcheck._storable import storable
 from ppcheck._validate import Alternative, Floats, RandomSeed, Values
 from ppcheck.inequalities._probability import contains, in_cells
@@ -18,15 +20,15 @@ _BATCH_VALUES = 500_000
 
 
 @storable
-@dataclass(frozen=True)
-class Power:
+@dataclass(frozen=True, repr=False)
+class Power(Tabulated):
     """The probability of rejecting.
 
     Attributes
     ----------
     power : float or ndarray
         One value for each vector of means.
-    error : float or ndarray
+    mcse : float or ndarray
         Its Monte Carlo standard error, or zero.
     guarantee : {"exact", "Monte Carlo"}
 
@@ -40,8 +42,14 @@ class Power:
     """
 
     power: Values
-    error: Values
+    mcse: Values
     guarantee: str
+
+    error = alias("mcse")
+    _COLUMNS = ("power", "mcse")
+
+    def _title(self) -> str:
+        return "The probability of rejecting"
 
 
 def power(
@@ -76,6 +84,11 @@ def power(
     Returns
     -------
     Power
+
+    References
+    ----------
+    Berger, R. L. (1988). Uniformly more powerful tests for hypotheses concerning linear
+    inequalities and normal means. Institute of Statistics Mimeo Series 1913.
 
     Examples
     --------

@@ -9,6 +9,7 @@ import numpy as np
 
 from ppcheck import _validate
 from ppcheck._numerics import grid_maximum, t_isf
+from ppcheck._output import Tabulated
 from ppcheck._storable import storable
 from ppcheck._validate import Alternative, Floats
 from ppcheck.inequalities._probability import in_cells
@@ -57,8 +58,8 @@ class Rule:
 
 
 @storable
-@dataclass(frozen=True)
-class Extent:
+@dataclass(frozen=True, repr=False)
+class Extent(Tabulated):
     """How far Test II reaches below zero.
 
     Attributes
@@ -82,6 +83,12 @@ class Extent:
     mean: float
     power: float
 
+    _COLUMNS = ("cells", "mean", "power")
+    guarantee = "exact"
+
+    def _title(self) -> str:
+        return "The cells of Berger's Test II, and its largest power at a common mean up to 0"
+
 
 def second_test_extent(alpha: float = 0.05) -> Extent:
     """Find the most cells that Test II can use and keep its size: the paper's Table 4.1.
@@ -94,6 +101,11 @@ def second_test_extent(alpha: float = 0.05) -> Extent:
     Returns
     -------
     Extent
+
+    References
+    ----------
+    Berger, R. L. (1988). Uniformly more powerful tests for hypotheses concerning linear
+    inequalities and normal means. Institute of Statistics Mimeo Series 1913.
 
     Examples
     --------
@@ -126,6 +138,11 @@ def rejection_cells(
     -------
     ndarray of shape (cells, 2)
         The low and the high end of each, beginning with the likelihood-ratio test's.
+
+    References
+    ----------
+    Berger, R. L. (1988). Uniformly more powerful tests for hypotheses concerning linear
+    inequalities and normal means. Institute of Statistics Mimeo Series 1913.
 
     Examples
     --------

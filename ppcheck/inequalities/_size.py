@@ -14,6 +14,7 @@ from scipy import optimize
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from ppcheck._numerics import grid_maximum, t_isf, t_sf
+from ppcheck._output import Tabulated
 from ppcheck._storable import storable
 from ppcheck._validate import Alternative, Floats
 from ppcheck.inequalities._probability import in_cells
@@ -28,8 +29,8 @@ _SHIFTS = np.r_[np.arange(0, 5, 0.25), np.arange(5, 12.5)]
 
 
 @storable
-@dataclass(frozen=True)
-class Size:
+@dataclass(frozen=True, repr=False)
+class Size(Tabulated):
     """The largest probability of rejecting when the null holds.
 
     Attributes
@@ -58,6 +59,16 @@ class Size:
     controlled: bool
     noncentrality: float
 
+    _COLUMNS = ("size", "is_bound", "controlled", "noncentrality")
+
+    @property
+    def guarantee(self) -> str:  # type: ignore[override]
+        """Whether `size` is exact, to the accuracy of quadrature, or an upper bound."""
+        return "an upper bound" if self.is_bound else "exact"
+
+    def _title(self) -> str:
+        return "The largest probability of rejecting a true null"
+
 
 def size(
     covariance: ArrayLike,
@@ -78,6 +89,11 @@ def size(
     Returns
     -------
     Size
+
+    References
+    ----------
+    Berger, R. L. (1988). Uniformly more powerful tests for hypotheses concerning linear
+    inequalities and normal means. Institute of Statistics Mimeo Series 1913.
 
     Examples
     --------

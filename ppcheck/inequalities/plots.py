@@ -206,7 +206,7 @@ def inequality_power(
         label = TITLES[read_rule(name, alpha, df, alternative).method]
         entries.append((ax.plot(steps, found.power, **style.line(i))[0], label))
         if found.guarantee != "exact":
-            low, high = (found.power + sign * 2 * found.error for sign in (-1, 1))
+            low, high = (found.power + sign * 2 * found.mcse for sign in (-1, 1))
             ax.fill_between(steps, low, high, color=f"C{i}", alpha=0.2, linewidth=0)
     entries.append((ax.axhline(alpha, **style.guide()), f"level {alpha:g}"))
     ax.set(xlim=(steps[0], steps[-1]), ylim=(0, None))

@@ -42,6 +42,11 @@ def coverage(
     -------
     float or ndarray
 
+    References
+    ----------
+    Lansky, D. M., Casella, G. and McCulloch, C. E. (1988). Confidence intervals for p from normal
+    samples. Cornell University, report BU-998-M.
+
     Examples
     --------
     >>> from ppcheck import pvalue_interval

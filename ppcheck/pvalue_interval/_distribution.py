@@ -10,6 +10,7 @@ from scipy import special
 
 from ppcheck import _validate
 from ppcheck._numerics import NORMAL, Family, increasing_root
+from ppcheck._output import Tabulated
 from ppcheck._storable import storable
 from ppcheck._validate import Alternative, Floats, RandomSeed, Values
 from ppcheck.pvalue_interval._design import (
@@ -26,8 +27,8 @@ _LOWEST_PROBIT, _HIGHEST_PROBIT = -37.5, 8.2
 
 
 @storable
-@dataclass(frozen=True, eq=False)
-class PValueDistribution:
+@dataclass(frozen=True, eq=False, repr=False)
+class PValueDistribution(Tabulated):
     """The distribution of a p-value at one noncentrality. Made by `distribution`.
 
     Its methods follow a frozen SciPy distribution's, and broadcast likewise.
@@ -50,6 +51,15 @@ class PValueDistribution:
     test: str
     df: ResolvedDegrees
     alternative: str
+
+    guarantee = "exact"
+
+    def _title(self) -> str:
+        return f"The p-value over repeats of the {self.test} test ({self.alternative})"
+
+    def _values(self) -> dict[str, Values]:
+        quantiles = {f"{q:.0%}": self.ppf(q) for q in (0.1, 0.5, 0.9)}
+        return {"noncentrality": self.noncentrality, "mean": self.mean(), **quantiles}
 
     @cached_property
     def _design(self) -> Design:
@@ -164,6 +174,11 @@ def distribution(
     -------
     PValueDistribution
         With ``pdf``, ``logpdf``, ``cdf``, ``sf``, ``ppf``, ``rvs``, ``mean`` and ``median``.
+
+    References
+    ----------
+    Lansky, D. M., Casella, G. and McCulloch, C. E. (1988). Confidence intervals for p from normal
+    samples. Cornell University, report BU-998-M.
 
     Examples
     --------

@@ -37,6 +37,11 @@ def expected_pvalue(
     -------
     float or ndarray
 
+    References
+    ----------
+    Lansky, D. M., Casella, G. and McCulloch, C. E. (1988). Confidence intervals for p from normal
+    samples. Cornell University, report BU-998-M.
+
     Examples
     --------
     >>> from ppcheck import pvalue_interval
@@ -67,6 +72,11 @@ def noncentrality(
     -------
     float or ndarray
         SciPy's ``nc``; its absolute value for a two-sided test.
+
+    References
+    ----------
+    Lansky, D. M., Casella, G. and McCulloch, C. E. (1988). Confidence intervals for p from normal
+    samples. Cornell University, report BU-998-M.
 
     Examples
     --------

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ppcheck import _validate
 from ppcheck._aliases import accepts, alias
+from ppcheck._output import Tabulated
 from ppcheck._storable import storable
 from ppcheck._validate import Alternative, Floats, Values
 from ppcheck._warnings import warn
@@ -38,8 +39,8 @@ class TTest(Protocol):
 
 
 @storable
-@dataclass(frozen=True)
-class PValueInterval:
+@dataclass(frozen=True, repr=False)
+class PValueInterval(Tabulated):
     """A confidence interval for the expected p-value. It unpacks as ``low, high``.
 
     Attributes
@@ -76,6 +77,20 @@ class PValueInterval:
     noncentrality: tuple[Values, Values] = field(repr=False)
 
     level = alias("confidence_level")
+
+    _COLUMNS = ("pvalue", "low", "high")
+
+    def _title(self) -> str:
+        sides = "two" if self.alternative == "two-sided" else "one"
+        test = "an F" if self.test == "f" else f"a {sides}-sided {self.test}"
+        level = f"{100 * self.confidence_level:.10g}%"
+        return f"{level} confidence interval for the expected p-value of {test} test"
+
+    def _notes(self) -> list[str]:
+        return [
+            "It bounds the mean p-value over repeats of the study, and not the next p-value.",
+            *super()._notes(),
+        ]
 
     @property
     def average_power(self) -> tuple[Values, Values]:
@@ -126,6 +141,11 @@ def pvalue_interval(
     Returns
     -------
     PValueInterval
+
+    References
+    ----------
+    Lansky, D. M., Casella, G. and McCulloch, C. E. (1988). Confidence intervals for p from normal
+    samples. Cornell University, report BU-998-M.
 
     Examples
     --------

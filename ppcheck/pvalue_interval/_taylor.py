@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ppcheck._aliases import accepts
+from ppcheck._output import Tabulated
 from ppcheck._storable import storable
 from ppcheck._validate import Alternative, Floats, Values, unwrap
 from ppcheck._warnings import warn
@@ -21,8 +22,8 @@ _RELATIVE_STEP = 0.01
 
 
 @storable
-@dataclass(frozen=True)
-class TaylorCoefficients:
+@dataclass(frozen=True, repr=False)
+class TaylorCoefficients(Tabulated):
     """The upper limit near `centre`, as a + b (p - centre) + c (p - centre)**2.
 
     Call it with p to evaluate that quadratic. It unpacks as ``a, b, c``.
@@ -45,6 +46,12 @@ class TaylorCoefficients:
     a: Values
     b: Values
     c: Values
+
+    _COLUMNS = ("centre", "a", "b", "c")
+    guarantee = "approximate: a quadratic near the centre, with coefficients to about six digits"
+
+    def _title(self) -> str:
+        return "The upper limit as a + b (p - centre) + c (p - centre)^2"
 
     def __call__(self, p: ArrayLike) -> Values:
         distance = probabilities(p, "p") - self.centre
@@ -79,6 +86,11 @@ def taylor_coefficients(
     Returns
     -------
     TaylorCoefficients
+
+    References
+    ----------
+    Lansky, D. M., Casella, G. and McCulloch, C. E. (1988). Confidence intervals for p from normal
+    samples. Cornell University, report BU-998-M.
 
     Examples
     --------
