@@ -1,6 +1,7 @@
 """`frequency_evaluation`: simulate data sets, and compute every p-value for each."""
 
 import inspect
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, cast
 
@@ -137,7 +138,12 @@ def frequency_evaluation(
         )
     study.data(cast(Any, tasks[0]))  # A faulty generator should fail before anything is compiled.
     outcomes = Outcomes[Outcome]()
-    with progress("Evaluating", total, progressbar) as advance, threadpool_limits(1, "blas"):
+    with (
+        progress("Evaluating", total, progressbar) as advance,
+        threadpool_limits(1, "blas"),
+        # Threads that each mute warnings for a moment can leave them muted for good.
+        warnings.catch_warnings(),
+    ):
         stopped = outcomes.collect(
             cast(Study, study), [tasks], executor=pool, cores=threads, advance=advance
         )

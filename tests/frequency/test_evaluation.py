@@ -1,5 +1,8 @@
 """Frequency evaluation, and with it Meng's (1994) Theorem 1 and bounds (5.5) to (5.7)."""
 
+import threading
+import warnings
+
 import numpy as np
 import pymc as pm
 import pytest
@@ -155,3 +158,16 @@ def test_what_is_wrong_with_the_posterior_is_warned_of_and_noted():
             model, ["sd"], idata=storage.new_idata({"posterior": apart}), datasets=2, draws=50
         )
     assert str(caught.pop(ppcheck.PPCheckWarning).message) in result.notes
+
+
+def test_a_filter_that_a_thread_leaves_behind_mutes_no_later_warning():
+    def generator(rng):
+        if threading.current_thread() is not caller:
+            # What two overlapping `catch_warnings` blocks leave behind.
+            warnings.simplefilter("ignore")
+        return rng.normal(size=4)
+
+    caller = threading.current_thread()
+    null = ppcheck.nulls.NormalMean([0.3, -1.2, 0.8, 1.9])
+    evaluate(null, generator=generator, datasets=2, cores=2)
+    assert ("ignore", None, Warning, None, 0) not in warnings.filters
