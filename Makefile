@@ -2,10 +2,16 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# `make UV=` installs with pip although uv is there.
+UV ?= $(shell command -v uv)
+# Like uv, pip can leave byte-compiling to the first import: most modules are never imported.
+INSTALL = $(if $(UV),"$(UV)" pip install --python $(BIN)/python,$(BIN)/python -m pip install --no-compile) --quiet
+INSTALLER = $(if $(UV),uv,pip (uv would be faster))
 
-.PHONY: demo test lint notebooks install
+.PHONY: demo test lint notebooks docs install
 
-demo: install
+demo: $(VENV)/.has-ppcheck
+	@echo "Fitting a model and checking it. The first run also compiles it."
 	$(BIN)/ppcheck check models/newcomb.py --seed 1
 
 test: install
@@ -20,9 +26,22 @@ lint: install
 notebooks: install
 	$(BIN)/python notebooks/run.py
 
-install: $(VENV)/.installed
+docs: $(VENV)/.has-docs
+	$(BIN)/python -m sphinx --quiet --fresh-env --fail-on-warning docs build/docs
+	@echo "The manual is at build/docs/index.html"
 
-$(VENV)/.installed: pyproject.toml
-	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
-	touch $@
+install: $(VENV)/.has-dev
+
+$(VENV)/pyvenv.cfg:
+	@echo "Making an environment in $(VENV)."
+	@$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-ppcheck: pyproject.toml | $(VENV)/pyvenv.cfg
+	@echo "Installing ppcheck, PyMC and ArviZ with $(INSTALLER). This happens once."
+	@$(INSTALL) --editable .
+	@touch $@
+
+$(VENV)/.has-%: pyproject.toml | $(VENV)/pyvenv.cfg
+	@echo "Installing ppcheck and its $* tools with $(INSTALLER). This happens once."
+	@$(INSTALL) --editable ".[$*]"
+	@touch $@ $(VENV)/.has-ppcheck
