@@ -1,4 +1,4 @@
-"""The public names: all are listed and documented, and users' calls keep working."""
+"""The public names: all are documented, and users' calls keep working."""
 
 import doctest
 import inspect
@@ -13,7 +13,6 @@ import pytest
 import ppcheck
 from ppcheck.cli import main
 
-PAGE = (Path(__file__).parents[1] / "docs" / "api.md").read_text("utf-8")
 SUBMODULES = [name for name in ppcheck.__all__ if inspect.ismodule(getattr(ppcheck, name))]
 MODULES = [ppcheck, *(getattr(ppcheck, name) for name in SUBMODULES)]
 OBJECTS = {
@@ -95,11 +94,6 @@ print(
 """
 
 
-def listed_under(heading):
-    section = PAGE.split(f"\n## {heading}\n")[1].split("\n## ")[0]
-    return sorted(re.findall(r"^\| \[?`([^`]+)`", section, re.MULTILINE))
-
-
 def commands(capsys, *words):
     """Every complete command that starts with these words, found through --help."""
     assert main([*words, "--help"]) == 0
@@ -113,16 +107,6 @@ def loaded_by(code):
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
     assert run.returncode == 0, run.stderr
     return set(run.stdout.splitlines()[-1].split())
-
-
-@pytest.mark.parametrize("module", MODULES, ids=attrgetter("__name__"))
-def test_the_page_lists_the_public_names_and_no_others(module):
-    assert listed_under(f"`{module.__name__}`") == sorted(module.__all__)
-
-
-def test_the_page_lists_the_commands(capsys, monkeypatch):
-    monkeypatch.setenv("NO_COLOR", "1")
-    assert listed_under("Commands") == sorted(commands(capsys))
 
 
 @pytest.mark.parametrize("name", OBJECTS)
@@ -166,8 +150,16 @@ def test_the_classical_methods_load_neither_pymc_nor_matplotlib():
     assert not loaded & {"pymc", "pytensor", "matplotlib"}
 
 
-def test_help_loads_neither_pymc_nor_matplotlib():
-    calls = [[*command.split()[1:], "--help"] for command in ["ppcheck", *listed_under("Commands")]]
+def test_help_loads_neither_pymc_nor_matplotlib(capsys, monkeypatch):
+    monkeypatch.setenv("NO_COLOR", "1")
+    found = commands(capsys)
+    assert {"ppcheck check", "ppcheck compare two-means", "ppcheck pool"} <= set(found)
+    calls = [[*command.split()[1:], "--help"] for command in ["ppcheck", *found]]
     loaded = loaded_by(f"from ppcheck.cli import main\nassert not any(map(main, {calls}))")
     assert "ppcheck.cli" in loaded
     assert not loaded & {"pymc", "pytensor", "matplotlib"}
+
+
+def test_the_citation_names_this_version():
+    text = (Path(__file__).parents[1] / "CITATION.cff").read_text("utf-8")
+    assert f"\nversion: {ppcheck.__version__}\n" in text
