@@ -9,7 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.distribution import support_point
 from pytensor.compile.builders import OpFromGraph
-from pytensor.graph.basic import Variable
+from pytensor.graph.basic import Constant, Variable
 from pytensor.tensor.random.type import RandomType
 from pytensor.tensor.type import TensorType
 
@@ -101,19 +101,23 @@ def _from_logcdf(variable: Variable) -> Recipe:
     if not variable.dtype.startswith("float") or getattr(op, "ndim_supp", None) != 0:
         raise NoClosedForm
     _require_fixed(*arguments)
-    y = TensorType(variable.dtype, [None] * variable.ndim)()
+    # Deriving copies and rewrites whatever lies behind the arguments, so they are cut off.
+    roots = {x: x if isinstance(x, Constant) else x.type() for x in arguments}
+    alone = variable.owner.clone_with_new_inputs([roots.get(x, x) for x in variable.owner.inputs])
+    alone, y = alone.outputs[variable.index], TensorType(variable.dtype, [None] * variable.ndim)()
     try:
-        logcdf, centre = pm.logcdf(variable, y, warn_rvs=False), support_point(variable)
+        logcdf, centre = pm.logcdf(alone, y, warn_rvs=False), support_point(alone)
     except Exception as error:
         raise NoClosedForm from error
     _require_fixed(logcdf, centre)
-    programs = Program([*arguments, y], [pt.exp(logcdf)]), Program(arguments, [1.0 * centre])
+    inputs = list(roots.values())
+    programs = Program([*inputs, y], [pt.exp(logcdf)]), Program(inputs, [1.0 * centre])
 
     def build(read: Reader) -> Law:
         if read.component is not None:
             return Law()
         # A graph can take a shape from a draw, though never a value.
-        values, context = list(map(read.value_of, arguments)), Context(1, np.random.default_rng(0))
+        values, context = list(map(read.value_of, roots)), Context(1, np.random.default_rng(0))
         return FromFunctions(
             lambda y: programs[0]([*values, y], context)[0], lambda: programs[1](values, context)[0]
         )
