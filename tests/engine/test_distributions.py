@@ -17,11 +17,12 @@ from ppcheck._engine.reading._fit import read_model
 from ppcheck._engine.reading._observed import Part
 
 A, ROWS, DRAWS = 1.5, 12, 100
+ODD = np.arange(ROWS) % 2 == 1
 W, CUTS = np.array([0.2, 0.3, 0.5]), np.array([-1.0, 0.5, 2.0])
 COVARIANCE = np.array([[1.0, 0.6, 0.1], [0.6, 2.0, -0.5], [0.1, -0.5, 3.0]])
 NEIGHBOURS = np.eye(3, k=1) + np.eye(3, k=-1)
-# PyMC's rewrites, with nothing compiled.
-PYTHON = Mode("py", "fast_compile")
+# Nothing is compiled, and nothing rewritten but what PyMC insists on.
+PYTHON = Mode("py", None)
 
 
 def start():
@@ -175,58 +176,87 @@ def plain(name, a, **options):
     return getattr(pm, name).dist(*arguments.pop("", ()), **arguments, **options)
 
 
+def censored(name, a, low, high):
+    return pm.Censored.dist(plain(name, a), low, high)
+
+
+def truncated(name, a, low, high):
+    return pm.Truncated.dist(plain(name, a), low, high)
+
+
+def on_either_side(form):
+    """One graph serves both sides: the even rows have a lower limit, and the odd an upper one."""
+    return lambda name, a, low, high: form(
+        name, a, np.where(ODD, -np.inf, low), np.where(ODD, high, np.inf)
+    )
+
+
 FORMS = {
     "plain": lambda name, a, low, high: plain(name, a),
-    "censored below": lambda name, a, low, high: pm.Censored.dist(plain(name, a), low, None),
-    "censored above": lambda name, a, low, high: pm.Censored.dist(plain(name, a), None, high),
-    "truncated below": lambda name, a, low, high: pm.Truncated.dist(plain(name, a), low, None),
-    "truncated above": lambda name, a, low, high: pm.Truncated.dist(plain(name, a), None, high),
+    "with gaps": lambda name, a, low, high: plain(name, a),
     "mixed": lambda name, a, low, high: pm.Mixture.dist(
         [0.3, 0.7], [plain(name, a), plain(name, 1.2 * a)]
     ),
-    "with gaps": lambda name, a, low, high: plain(name, a),
+    "censored": on_either_side(censored),
+    "truncated": on_either_side(truncated),
+    # PyMC writes another graph for a limit of None.
+    "censored below": lambda name, a, low, high: censored(name, a, low, None),
+    "censored above": lambda name, a, low, high: censored(name, a, None, high),
+    "truncated below": lambda name, a, low, high: truncated(name, a, low, None),
+    "truncated above": lambda name, a, low, high: truncated(name, a, None, high),
 }
 CASES = [
     (name, form)
     for name in ARGUMENTS
-    for form in FORMS
-    if name in UNIVARIATE or form in ("plain", "with gaps", "mixed")
+    for form in list(FORMS)[
+        : 9 if name in ("Normal", "Poisson") else 5 if name in UNIVARIATE else 3
+    ]
 ]
 
 
-def draw(distribution, rows):
-    with pytensor.config.change_flags(mode="FAST_COMPILE"):
-        return pm.draw(change_dist_size(distribution, (rows,)), random_seed=1, mode=PYTHON)
+@pytest.fixture(autouse=True, scope="module")
+def _quick_graphs():
+    with pytensor.config.change_flags(mode="FAST_COMPILE", traceback__limit=0):
+        yield
 
 
 @cache
 def plain_draws(name):
-    return draw(plain(name, pt.as_tensor(A, dtype="float64")), 3000 if name in UNIVARIATE else 1000)
+    """PyMC's draws at the two values of the parameter."""
+    rows, rng = 2000 if name in UNIVARIATE else 600, np.random.default_rng(1)
+    if name == "CAR":
+        # pm.draw gives the square of the covariance that pm.logp implies.
+        covariance = np.linalg.inv(np.diag(NEIGHBOURS.sum(0)) - 0.7 * NEIGHBOURS)
+        return [rng.multivariate_normal(W, covariance / (2 * a), rows) for a in (A, 1.2 * A)]
+    both = [
+        change_dist_size(plain(name, pt.constant(a, dtype="float64")), (rows,))
+        for a in (A, 1.2 * A)
+    ]
+    return pm.draw(both, random_seed=1, mode=PYTHON)
 
 
 def reference(name, form):
-    """PyMC's draws. Those of a truncation are the plain ones that fall within it."""
-    if name == "CAR":
-        # pm.draw gives the square of the covariance that pm.logp implies.
-        rng = np.random.default_rng(1)
-        scales = 2 * A * (rng.choice([1, 1.2], (4000, 1), p=[0.3, 0.7]) if form == "mixed" else 1)
-        covariance = np.linalg.inv(np.diag(NEIGHBOURS.sum(0)) - 0.7 * NEIGHBOURS)
-        return W + rng.multivariate_normal(0 * W, covariance, 4000) / np.sqrt(scales), None, None
-    many, a = plain_draws(name), pt.as_tensor(A, dtype="float64")
+    """Draws for the even rows and for the odd ones, and the limits."""
+    many, others = plain_draws(name)
     low, high = np.quantile(many, [0.3, 0.7], method="nearest")
-    if form.startswith("truncated"):
-        many = many[many >= low if form.endswith("below") else many <= high]
-    elif form not in ("plain", "with gaps"):
-        many = draw(FORMS[form](name, a, low, high), len(many))
-    return many, low, high
+    if form == "mixed":
+        sides = [np.where(np.arange(len(many)) % 10 < 3, many.T, others.T).T] * 2
+    elif form.startswith("censored"):
+        sides = [np.maximum(many, low), np.minimum(many, high)]
+    elif form.startswith("truncated"):
+        sides = [many[many >= low], many[many <= high]]
+    else:
+        sides = [many] * 2
+    even, odd = sides[form.endswith("above")], sides[not form.endswith("below")]
+    return even, odd, low, high
 
 
 def observe(name, form, y, low, high):
     with pm.Model() as model, warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        distribution = change_dist_size(
-            FORMS[form](name, pm.HalfFlat("a", default_transform=None), low, high), (ROWS,)
-        )
+        distribution = FORMS[form](name, pm.HalfFlat("a", default_transform=None), low, high)
+        if form not in ("censored", "truncated"):
+            distribution = change_dist_size(distribution, (ROWS,))
         gaps = np.arange(y.size).reshape(y.shape) % 7 == 1
         model.register_rv(
             distribution, "y", observed=np.ma.array(y, mask=gaps) if form == "with gaps" else y
@@ -234,12 +264,30 @@ def observe(name, form, y, low, high):
     return model, y[gaps]
 
 
+def is_not_offered(error):
+    # PyMC has the distribution function of these two for one value at a time only.
+    return isinstance(error, NotImplementedError) or "logcdf expects a scalar" in str(error)
+
+
+def assert_same_law(ours, theirs):
+    ours, theirs = ours.reshape(len(ours), -1), theirs.reshape(len(theirs), -1)
+    # The first entry, the last, and their difference, which shows their dependence.
+    summaries = lambda x: x[:, 0], lambda x: x[:, -1], lambda x: x[:, -1] - x[:, -2]
+    for summary in summaries[: 3 if ours.shape[1] > 1 else 1]:
+        found = summary(ours)[~np.isnan(summary(ours))]
+        test = stats.ks_2samp(found.round(9), summary(theirs).round(9), method="asymp")
+        assert test.pvalue > 1e-6
+
+
 @pytest.mark.parametrize(("name", "form"), CASES)
 def test_replicates_residuals_and_density(name, form):
     try:
-        many, low, high = reference(name, form)
-        model, imputed = observe(name, form, many[:ROWS], low, high)
-    except NotImplementedError as error:
+        even, odd, low, high = reference(name, form)
+        y = np.where(ODD, odd[:ROWS].T, even[:ROWS].T).T
+        model, imputed = observe(name, form, y, low, high)
+    except (NotImplementedError, TypeError) as error:
+        if not is_not_offered(error):
+            raise
         pytest.skip(f"PyMC does not offer it: {error}")
     values = {"a": np.array(A), **({"y_unobserved": imputed} if form == "with gaps" else {})}
     draws = Draws({k: x[None, None] for k, x in values.items()}, 1, 1).repeated(0, DRAWS)
@@ -248,36 +296,30 @@ def test_replicates_residuals_and_density(name, form):
     source.prepare([variable], draws)
     data, replicates = source.sides(Block(draws, 0, DRAWS, 1))
 
-    keep = np.ones(many[:ROWS].shape, bool) if variable.keep is None else variable.keep
+    keep = np.ones(y.shape, bool) if variable.keep is None else variable.keep
     ours = np.full((DRAWS, *keep.shape), np.nan)
     ours[:, keep] = replicates.values(variable).reshape(DRAWS, -1)
-    ours, theirs = ours.reshape(DRAWS * ROWS, -1), many.reshape(len(many), -1)
-    # The first entry, the last, and their difference, which shows their dependence.
-    for summary in (lambda x: x[:, 0], lambda x: x[:, -1], lambda x: x[:, -1] - x[:, -2:][:, 0]):
-        found = summary(ours)[~np.isnan(summary(ours))]
-        assert (
-            stats.ks_2samp(found.round(9), summary(theirs).round(9), method="asymp").pvalue > 1e-6
-        )
+    for rows, theirs in [(ODD | ~ODD, odd)] if even is odd else [(~ODD, even), (ODD, odd)]:
+        assert_same_law(np.concatenate(ours[:, rows]), theirs)
 
-    pit = replicates.sample(Part(variable)).pit
     if name in UNIVARIATE or (name in DEPENDENT and form != "mixed"):
-        assert stats.kstest(pit.ravel(), "uniform").pvalue > 1e-6
-        assert abs(np.corrcoef(pit[:, 1:].ravel(), pit[:, :-1].ravel())[0, 1]) < 5 / np.sqrt(
-            pit.size
-        )
+        pit = replicates.sample(Part(variable)).pit
+        assert stats.kstest(pit.ravel(), "uniform", method="asymp").pvalue > 1e-6
+        neighbours = np.corrcoef(pit[:, 1:].ravel(), pit[:, :-1].ravel())[0, 1]
+        assert abs(neighbours) < 5 / np.sqrt(pit.size)
 
     try:
         density = model.logp(model.observed_RVs, jacobian=False)
-    except NotImplementedError:
+    except (NotImplementedError, TypeError) as error:
+        if not is_not_offered(error):
+            raise
         return  # Without a density PyMC cannot have fitted it.
-    inputs = [model.rvs_to_values[model[name]] for name in values]
-    with pytensor.config.change_flags(mode="FAST_COMPILE"):
-        expected = pm.compile(inputs, density, mode=PYTHON, on_unused_input="ignore")(
-            *values.values()
-        )
-    if form == "with gaps" and type(model.observed_RVs[0].owner.op).__name__ == "PartialObservedRV":
+    if type(model.observed_RVs[0].owner.op).__name__ == "PartialObservedRV":
         whole = change_dist_size(plain(name, pt.as_tensor(A, dtype="float64")), (ROWS,))
-        with pytensor.config.change_flags(mode="FAST_COMPILE"):
-            terms = pm.logp(whole, many[:ROWS]).eval(mode=PYTHON)
+        terms = pm.logp(whole, y).eval(mode=PYTHON)
         expected = terms[keep].sum() if terms.shape == keep.shape else terms.sum()
+    else:
+        inputs = [model.rvs_to_values[model[name]] for name in values]
+        function = pm.compile(inputs, density, mode=PYTHON, on_unused_input="ignore")
+        expected = function(*values.values())
     np.testing.assert_allclose(data.sample(Part(variable)).log_density.sum(axis=1), expected, 1e-6)

@@ -100,6 +100,44 @@ CASES = {
         lambda a: stats.invgamma(9, scale=a),
     ),
     "wald": (pm.Wald, lambda a: {"mu": a, "lam": 9}, lambda a: stats.invgauss(a / 9, scale=9)),
+    "skewnormal": (
+        pm.SkewNormal,
+        lambda a: {"mu": a, "sigma": 2, "alpha": 3},
+        lambda a: stats.skewnorm(3, a, 2),
+    ),
+    "beta_binomial": (
+        pm.BetaBinomial,
+        lambda a: {"n": 9, "alpha": a, "beta": 2},
+        lambda a: stats.betabinom(9, a, 2),
+    ),
+    "skewstudentt": (
+        pm.SkewStudentT,
+        lambda a: {"a": 6, "b": 4, "mu": 1, "sigma": a},
+        lambda a: stats.jf_skew_t(6, 4, 1, a),
+    ),
+    "exgaussian": (
+        pm.ExGaussian,
+        lambda a: {"mu": 1, "sigma": 0.5, "nu": a},
+        lambda a: stats.exponnorm(2 * a, 1, 0.5),
+    ),
+    "asymmetriclaplace": (
+        pm.AsymmetricLaplace,
+        lambda a: {"kappa": a, "mu": 1, "b": 2},
+        lambda a: stats.laplace_asymmetric(a, 1, 0.5),
+    ),
+    "moyal": (pm.Moyal, lambda a: {"mu": 1, "sigma": a}, lambda a: stats.moyal(1, a)),
+    "pareto": (pm.Pareto, lambda a: {"alpha": 9, "m": a}, lambda a: stats.pareto(9, scale=a)),
+    "rice": (pm.Rice, lambda a: {"nu": a, "sigma": 2}, lambda a: stats.rice(a / 2, scale=2)),
+    "triangular": (
+        pm.Triangular,
+        lambda a: {"lower": -1, "c": a, "upper": 4},
+        lambda a: stats.triang((a + 1) / 5, -1, 5),
+    ),
+    "discrete_uniform": (
+        pm.DiscreteUniform,
+        lambda a: {"lower": -2, "upper": 7},
+        lambda a: stats.randint(-2, 8),
+    ),
     "poisson": (pm.Poisson, lambda a: {"mu": a}, stats.poisson),
     "large_poisson": (pm.Poisson, lambda a: {"mu": 6 * a}, lambda a: stats.poisson(6 * a)),
     "negative_binomial": (
@@ -191,15 +229,10 @@ SIMULATED = {
         lambda a: {"random": lambda mu, rng, size: rng.laplace(mu, 2, size), "parameters": [a]},
         lambda a: stats.laplace(a, 2),
     ),
-    "skew_normal": (
-        pm.SkewNormal,
-        lambda a: {"mu": a, "sigma": 2, "alpha": 3},
-        lambda a: stats.skewnorm(3, a, 2),
-    ),
-    "beta_binomial": (
-        pm.BetaBinomial,
-        lambda a: {"n": 9, "alpha": a, "beta": 2},
-        lambda a: stats.betabinom(9, a, 2),
+    "discrete_weibull": (
+        pm.DiscreteWeibull,
+        lambda a: {"q": 0.9, "beta": a},
+        lambda a: Table(-np.diff(0.9**COUNTS**a)),
     ),
 }
 # Two values, so that a replicate paired with the wrong draw would show.
@@ -276,6 +309,15 @@ def test_a_likelihood_without_moments_gets_a_battery_and_a_clear_refusal():
         run(case, ["pearson"])
 
 
+class DirichletMultinomial:
+    def __init__(self, a, n):
+        self.a, self.n, self.logpmf = a, n, stats.dirichlet_multinomial(a, n).logpmf
+
+    def rvs(self, size, random_state):
+        rng = np.random.default_rng(random_state)
+        return rng.multinomial(self.n, rng.dirichlet(self.a, size))
+
+
 COVARIANCE = np.array([[1.0, 0.6, 0.0], [0.6, 2.0, -0.5], [0.0, -0.5, 3.0]])
 MULTIVARIATE = {
     "multivariate_normal": (
@@ -289,6 +331,10 @@ MULTIVARIATE = {
     "multinomial": (
         lambda a, y: pm.Multinomial("y", np.int64(12), WEIGHTS * a / 2, observed=y),
         stats.multinomial(12, WEIGHTS),
+    ),
+    "dirichlet_multinomial": (
+        lambda a, y: pm.DirichletMultinomial("y", 12, 5 * a * WEIGHTS, observed=y),
+        DirichletMultinomial(10 * WEIGHTS, 12),
     ),
     "dirichlet": (
         lambda a, y: pm.Dirichlet("y", 5 * a * WEIGHTS, observed=y),
@@ -317,4 +363,6 @@ def test_multivariate_outcomes(name):
 
 
 def test_every_family_is_covered_here():
-    assert set(FAMILIES) - {*CASES, *SIMULATED, *MULTIVARIATE} == {"cauchy", "diracdelta"}
+    # test_distributions.py has the residuals of the last two.
+    others = {"cauchy", "diracdelta", "car", "matrixnormal"}
+    assert set(FAMILIES) - {*CASES, *MULTIVARIATE} == others

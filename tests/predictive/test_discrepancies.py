@@ -46,6 +46,8 @@ REFERENCES = {
     "pearson": lambda z, mu: z @ z,
     "dispersion": lambda z, mu: z @ z / 60,
     "residual_sd": lambda z, mu: np.sqrt(z @ z / 60),
+    "residual_mean": lambda z, mu: z.mean(),
+    "extreme": lambda z, mu: abs(stats.zscore(z)).max(),
     "deviance": lambda z, mu: -2 * stats.norm.logpdf(Y, mu, SIGMA[0]).sum(),
     "skew": lambda z, mu: stats.skew(z),
     "tails": lambda z, mu: stats.kurtosis(z, fisher=False),
