@@ -2,12 +2,13 @@
 
 import json
 
+import numpy as np
 import pytest
 
 import ppcheck
 from ppcheck import storage
 from ppcheck.cli import main
-from tests.fits import MODELS, newcomb
+from tests.fits import MODELS, newcomb, posterior
 
 SOURCE = (MODELS / "newcomb.py").read_text()
 
@@ -87,3 +88,28 @@ def test_a_mistake_prints_one_line(folder, capsys, source, options, message):
     status, out, err = run(capsys, "model.py", *options)
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert message in err
+
+
+def test_the_refitted_reference(folder, capsys):
+    options = ["--reference", "refitted", "--replicates", "4000", "--discrepancies", "asymmetry"]
+    (row,) = rows(capsys, *options)
+    # Refits by the exact posterior calibrate its ppp of 0.21 to 0.055 ± 0.002.
+    assert row["ppp"] == pytest.approx(0.055, abs=3 * (row["mcse"] ** 2 + 0.002**2) ** 0.5)
+    assert row["from_draw"] < 0.05
+
+
+def test_latent_names_a_group(folder, capsys):
+    rng = np.random.default_rng(1)
+    y = np.r_[rng.normal(size=29), 12].round(2)
+    source = f"""import pymc as pm
+with pm.Model(coords={{"site": [f"s{{i}}" for i in range(30)]}}) as model:
+    effect = pm.Normal("effect", 0, pm.HalfNormal("tau", 5), dims="site")
+    pm.Normal("y", effect, 0.1, observed={y.tolist()})
+"""
+    (folder / "model.py").write_text(source)
+    tau = np.sqrt(y @ y / rng.chisquare(29, 400))
+    storage.write_idata(posterior(tau=tau, effect=rng.normal(y, 0.1, (400, 30))), "fit.nc")
+    options = ["--idata", "fit.nc", "--seed", "1", "--reference", "refitted", "--fail-on-misfit"]
+    status, out, _ = run(capsys, "model.py", *options, "--latent")
+    assert status == 1
+    assert "group s29" in out

@@ -99,8 +99,8 @@ def test_a_statistic_of_the_data_is_judged_given_the_fit():
         pm.Poisson("y", pm.Gamma("rate", 0.1, 0.1), observed=y)
     idata = posterior(rate=RNG(0).gamma(y.sum() + 0.1, 1 / 100.1, 2000))
     zeros = (RNG(1).multinomial(y.sum(), np.full(100, 0.01), 100_000) == 0).sum(axis=1)
-    ppp = refit(idata, model, discrepancies=["zeros"], replicates=4000).summary().ppp.item()
-    assert np.mean(zeros > 43) < ppp < np.mean(zeros >= 43) + 0.002
+    row = refit(idata, model, discrepancies=["zeros"], replicates=20_000).summary().iloc[0]
+    assert np.mean(zeros > 43) - 3 * row.mcse < row.ppp < np.mean(zeros >= 43) + 3 * row.mcse
     assert check(idata, model, discrepancies=["zeros"]).summary().ppp.item() > 0.06
 
 
@@ -162,9 +162,11 @@ def test_discrete_parameters_and_missing_counts_stay_at_their_draw():
     rng = RNG(6)
     y = rng.poisson(np.repeat([6, 1], 40)).astype(float)
     y[::9] = np.nan
-    with pytest.warns(UserWarning, match="missing"), pm.Model() as model:
+    with pm.Model() as model:
         rates, switch = pm.Gamma("rates", 1, 0.1, shape=2), pm.DiscreteUniform("switch", 0, 80)
-        pm.Poisson("y", pm.math.switch(np.arange(80) < switch, rates[0], rates[1]), observed=y)
+        rate = pm.math.switch(np.arange(80) < switch, rates[0], rates[1])
+        with pytest.warns(UserWarning, match="missing"):
+            pm.Poisson("y", rate, observed=y)
     halves = y.reshape(2, 40)
     rates = rng.gamma(1 + np.nansum(halves, 1), 1 / (0.1 + np.isfinite(halves).sum(1)), (400, 2))
     idata = posterior(rates=rates, switch=np.full(400, 40), y_unobserved=rng.poisson(3, (400, 9)))
@@ -259,3 +261,29 @@ def test_hierarchies_are_found_however_they_are_written():
 def test_bad_options(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         refit(*schools(np.zeros(5), True), **options)
+
+
+def test_a_residual_statistic_that_the_steps_flatten_is_weak_and_not_called_conservative():
+    checks = refit(*normal_fit(RNG(3).normal(size=40)), discrepancies=["residual_sd", "skew"])
+    assert checks.summary().powerless.tolist() == [True, False]
+    assert not checks.notes
+
+
+def test_named_dimensions_give_what_plain_ones_do():
+    import pymc.dims as pmd
+
+    rng, coords = RNG(11), {"group": list("abcdef"), "turn": range(10)}
+    y = rng.normal(size=(6, 1)) + rng.normal(size=(6, 10))
+    with pm.Model(coords=coords) as named:
+        effect = pmd.Normal("effect", 0, pmd.HalfNormal("tau"), dims="group")
+        data = pmd.as_xtensor(y, dims=tuple(coords))
+        pmd.Normal("y", effect, 1, observed=data, dims=tuple(coords))
+    with pm.Model(coords=coords) as plain:
+        effect = pm.Normal("effect", 0, pm.HalfNormal("tau"), dims="group")
+        pm.Normal("y", effect[:, None], 1, observed=y, dims=tuple(coords))
+    idata = posterior(tau=rng.gamma(12, 1 / 12, 400), effect=rng.normal(y.mean(1), 0.3, (400, 6)))
+    ours, theirs = (refit(idata, model, latent=True) for model in (named, plain))
+    assert not any("simulations" in note for note in ours.notes)
+    ours, theirs = ours.summary(), theirs.summary()
+    np.testing.assert_allclose(ours.observed, theirs.observed, atol=0.02)
+    assert (abs(ours.ppp - theirs.ppp) < 4 * np.hypot(ours.mcse, theirs.mcse)).all()

@@ -134,30 +134,23 @@ class Censored(Bounded):
 
 
 @dataclass
-class Kept(Law):
-    """The entries of a law that were observed."""
-
+class _Rearranged(Law):
     base: Law
-    keep: np.ndarray
 
     def __post_init__(self) -> None:
         self.kind, self.time_axis = self.base.kind, self.base.time_axis
         self.is_dependent = self.base.is_dependent
 
-    def given(self, y: np.ndarray) -> Law:
-        """`y` is complete, with imputed values in the gaps."""
-        return Kept(self.base.given(y), self.keep)
+    def _pick(self, x: np.ndarray) -> np.ndarray:
+        """From the layout of the base to that of the data."""
+        raise NotImplementedError
+
+    def _spread(self, y: np.ndarray) -> np.ndarray:
+        """From the layout of the data to that of the base."""
+        raise NotImplementedError
 
     def normal_score(self, y: np.ndarray) -> np.ndarray:
         return self._pick(self.base.normal_score(self._spread(y)))
-
-    def _pick(self, x: np.ndarray) -> np.ndarray:
-        return np.broadcast_to(x, (len(x), *self.keep.shape))[:, self.keep]
-
-    def _spread(self, y: np.ndarray) -> np.ndarray:
-        full = np.zeros((len(y), *self.keep.shape))
-        full[:, self.keep] = y
-        return full
 
     def has_point_mass(self) -> bool:
         return self.base.has_point_mass()
@@ -180,6 +173,41 @@ class Kept(Law):
 
     def probabilities(self) -> list[np.ndarray]:
         return [self._pick(p) for p in self.base.probabilities()]
+
+
+@dataclass
+class Kept(_Rearranged):
+    """The entries of a law that were observed."""
+
+    keep: np.ndarray
+
+    def given(self, y: np.ndarray) -> Law:
+        """`y` is complete, with imputed values in the gaps."""
+        return Kept(self.base.given(y), self.keep)
+
+    def _pick(self, x: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(x, (len(x), *self.keep.shape))[:, self.keep]
+
+    def _spread(self, y: np.ndarray) -> np.ndarray:
+        full = np.zeros((len(y), *self.keep.shape))
+        full[:, self.keep] = y
+        return full
+
+
+@dataclass
+class Transposed(_Rearranged):
+    """A law with its axes in another order, as `pymc.dims` makes. `order` begins with the draws."""
+
+    order: tuple[int, ...]
+
+    def given(self, y: np.ndarray) -> Law:
+        return Transposed(self.base.given(self._spread(y)), self.order)
+
+    def _pick(self, x: np.ndarray) -> np.ndarray:
+        return x.transpose(self.order)
+
+    def _spread(self, y: np.ndarray) -> np.ndarray:
+        return y.transpose(np.argsort(self.order))
 
 
 class Simulated(Law):

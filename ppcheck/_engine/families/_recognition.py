@@ -14,7 +14,14 @@ from pytensor.tensor.random.type import RandomType
 from pytensor.tensor.type import TensorType
 
 from ppcheck._engine.families import _time_series
-from ppcheck._engine.families._compound import Bounded, Censored, Kept, Mixture, Truncated
+from ppcheck._engine.families._compound import (
+    Bounded,
+    Censored,
+    Kept,
+    Mixture,
+    Transposed,
+    Truncated,
+)
 from ppcheck._engine.families._continuous import CONTINUOUS, FromFunctions, Normal
 from ppcheck._engine.families._discrete import DISCRETE
 from ppcheck._engine.families._law import Law, NoClosedForm
@@ -153,6 +160,19 @@ def _partly_observed(variable: Variable) -> Recipe:
     return Recipe(lambda read: Kept(base.build(read), keep), base.scales)
 
 
+def _transposed(variable: Variable) -> Recipe:
+    op = variable.owner.op
+    if not op.is_transpose:
+        raise NoClosedForm
+    base, order = recognise(variable.owner.inputs[0]), (0, *(1 + axis for axis in op.new_order))
+
+    def build(read: Reader) -> Law:
+        law = base.build(read) if read.component is None else Law()
+        return Transposed(law, order) if law.time_axis is None else Law()
+
+    return Recipe(build, base.scales)
+
+
 def _mixture(variable: Variable) -> Recipe:
     weights, *components = _arguments(variable)
     _require_fixed(weights)
@@ -229,6 +249,7 @@ _COMPOUNDS: dict[str, Callable[[Variable], Recipe]] = {
     "TruncatedRV": _truncated,
     "TruncatedNormalRV": _truncated_normal,
     "PartialObservedRV": _partly_observed,
+    "DimShuffle": _transposed,
     "MixtureRV": _mixture,
     "_HurdleRV": _mixture,
     "RandomWalkRV": _random_walk,

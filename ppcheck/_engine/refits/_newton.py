@@ -120,11 +120,20 @@ class NewtonRefitter:
         return self._refit(block, metric, self._batch(data), care)
 
     def to_replicates(self, block: Block, metric: Metric) -> Refit:
+        block, data = self._replicates(block)
+        return self._refit(block, metric, data, 1)
+
+    def before_steps(self, block: Block) -> ModelSide:
+        """The replicates, each at the draw that made it."""
+        block, data = self._replicates(block)
+        return _RefittedSide(self.source, block, {}, data)
+
+    def _replicates(self, block: Block) -> tuple[Block, dict[str, np.ndarray]]:
         side = self.source.sides(block)[1]
         data = {item.name: side.values(item) for item in self.source.observed}
         block = side.block
         side.close()
-        return self._refit(block, metric, data, 1)
+        return block, data
 
     def _refit(
         self, block: Block, metric: Metric, data: Mapping[str, np.ndarray], care: float

@@ -18,6 +18,8 @@ from ppcheck.predictive.tails import Tails, Values, rounding, tails
 _DATA_REFITS, _WITH_HELD = 20, 100
 # With this share of its variance from the draw, a test at 0.05 has a size under 0.03.
 _CONSERVATIVE = 0.2
+# The fit reproduces a discrepancy if the steps leave this share of its spread in so many draws.
+_FLATTENED, _UNSTEPPED = 0.25, 32
 
 
 @dataclass
@@ -26,6 +28,7 @@ class RefittedEvidence(Evidence):
 
     sides: Adjusted
     unconverged: float
+    flattened: np.ndarray
 
     def __post_init__(self) -> None:
         observed, replicated, resolution, left_in = self.sides
@@ -40,7 +43,8 @@ class RefittedEvidence(Evidence):
         shares = np.array([share.mean(axis=0) for share in beyond])
         self.tails = Tails(shares, tails(self.values, self.margin).scores)
         spread = replicated.var(axis=0)
-        self.powerless = replicated.std(axis=0) <= resolution
+        # A resolution is set only where the fit explains nearly all of a discrepancy.
+        self.powerless = (resolution > 0) | (spread == 0) | self.flattened
         noise = np.divide(observed.var(axis=0), spread, out=0 * spread, where=spread > 0)
         self.from_draw = np.minimum(np.where(np.ptp(observed, axis=0) > 0, noise, 0) + left_in, 1)
 
@@ -115,15 +119,26 @@ def refitted(
     random = refitter.held or any(
         not item.closed_cdf or item.estimated_censoring for item in refitter.source.observed
     )
+    quietly = replace(streaming, advance=lambda steps: None)
     observed, own, _ = side(
         partial(refitter.to_data, metric=metric, data=data),
         "the data",
         min(_WITH_HELD if random else _DATA_REFITS, replicates),
-        replace(streaming, key=(*streaming.key, 1), advance=lambda steps: None),
+        replace(quietly, key=(*streaming.key, 1)),
     )
     replicated, theirs, converged = side(
         partial(refitter.to_replicates, metric=metric), "a replicate", replicates, streaming
     )
+
+    def unstepped(block: Block) -> Floats:
+        side = refitter.before_steps(block)
+        values = evaluator.at(side, "a replicate")
+        side.close()
+        return values
+
+    before = np.vstack(quietly.map(unstepped, draws.spaced(_UNSTEPPED, names), refitter.draw_size))
+    flattened = _scatter(replicated) < _FLATTENED * _scatter(before)
+    flattened &= [not row.data_only for row in rows]
     # The battery leaves out what always ties, such as the minimum of counts with many zeros.
     varies = np.ptp(np.vstack([observed, replicated]), axis=0) > 0
     keep = varies | [not row.optional for row in rows] if varies.any() else ~varies
@@ -132,4 +147,11 @@ def refitted(
     sides = adjusted(observed[:, keep], replicated[:, keep], own, theirs, of_data)
     values = Values(np.resize(sides.observed, sides.replicated.shape)[None], sides.replicated[None])
     margin = margins(tolerances, rows, values)
-    return RefittedEvidence(rows, values, margin, sides, float(1 - converged.mean()))
+    return RefittedEvidence(
+        rows, values, margin, sides, float(1 - converged.mean()), flattened[keep]
+    )
+
+
+def _scatter(values: Floats) -> Floats:
+    """The mean absolute deviation, which one wild replicate sways less than the sd."""
+    return np.abs(values - np.median(values, axis=0)).mean(axis=0)
