@@ -88,7 +88,7 @@ def choose_effects(model: pm.Model, latent: bool | str | Sequence[str]) -> dict[
         return {rv: name if name in model.named_vars else rv.name for rv, name in shown.items()}
     if not isinstance(latent, Iterable):
         raise TypeError(f"latent must be True, a name or a list of names, not {latent!r}")
-    chosen = {}
+    chosen: dict[Variable, str] = {}
     for name in [latent] if isinstance(latent, str) else latent:
         variable = model.named_vars.get(name)
         if variable in model.deterministics:

@@ -34,7 +34,7 @@ class Gradient:
             raise NoGradient("the model's density has no gradient") from error
         outputs, data = [density, *slopes], list(space.data.values())
         # What depends on the data alone, such as log(y!), is computed once for all the steps.
-        varying, steady = set(space.values), {}
+        varying, steady = set(space.values), dict[Variable, None]()
         for node in toposort(outputs):
             if varying.intersection(node.inputs):
                 varying.update(node.outputs)

@@ -15,7 +15,7 @@ def as_extreme(null: Floats, values: Floats) -> np.ndarray:
     return len(null) - np.array(below).T
 
 
-def jointly_adjusted(observed: Floats, null: Floats, tie: ArrayLike = 0.0) -> Floats:
+def jointly_adjusted(observed: Floats, null: Floats, tie: Floats | float = 0.0) -> Floats:
     """For each column, the share of data sets in which some column ranks as high as it does.
 
     High values are extreme, and differences up to `tie` are ties. `observed` has a row for each

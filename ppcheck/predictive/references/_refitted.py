@@ -80,7 +80,7 @@ class RefittedEvidence(Evidence):
                 "That costs power, and not size."
             )
         slack = np.flatnonzero((self.from_draw > _CONSERVATIVE) & ~self.powerless)
-        if names := list(dict.fromkeys(self.rows[i].name for i in slack)):
+        if names := list(dict.fromkeys(self.rows[i].name for i in slack.tolist())):
             notes.append(
                 f"Still conservative, with up to {self.from_draw[slack].max():.0%} of their "
                 f"variance from the draw: {', '.join(names)}. calibrate= removes that."
