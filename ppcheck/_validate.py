@@ -101,6 +101,11 @@ def choice(value: object, name: str, options: Collection[str]) -> str:
     return value
 
 
+def is_idata(value: object) -> bool:
+    """Whether this is an InferenceData or a DataTree, without importing either."""
+    return type(value).__name__ in ("InferenceData", "DataTree")
+
+
 def seed(random_seed: RandomSeed) -> int:
     """Return a whole number that repeats the run when it is given as `random_seed`."""
     if isinstance(random_seed, Integral) and not isinstance(random_seed, bool):

@@ -125,18 +125,13 @@ class Table:
         """The file and line of a row, for a message."""
         return self._grid.place(self._rows[index])
 
-    def find(self, *names: str) -> str | None:
-        """The column with any of these names, ignoring case, spaces and punctuation, or None."""
-        if len(names) == 1 and self.columns.count(names[0]) == 1:
-            return names[0]
-        return find_column(self.columns, names, self.source)
-
-    def column(self, *names: str) -> str:
-        """As `find`, for a column that must be there."""
-        found = self.find(*names)
-        if found is None:
+    def column(self, name: str) -> str:
+        """The column with this name, ignoring case, spaces and punctuation."""
+        if self.columns.count(name) == 1:
+            return name
+        if (found := find_column(self.columns, [name], self.source)) is None:
             raise ValueError(
-                f"{self.source} has no column {names[0]!r}: "
+                f"{self.source} has no column {name!r}: "
                 f"its columns are {', '.join(map(repr, self.columns))}"
             )
         return found

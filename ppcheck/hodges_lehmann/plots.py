@@ -141,7 +141,7 @@ def student_power(
     ax: Axes | None = None,
     figure: AnyFigure | None = None,
 ) -> Drawn:
-    """Draw the exact power of the modified Student and composite tests against the true mean.
+    """Draw the power of the modified Student and composite tests against the true mean.
 
     Parameters
     ----------

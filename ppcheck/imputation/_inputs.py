@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeGuard
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 
 from ppcheck import _validate
 from ppcheck._columns import listed
+from ppcheck._validate import is_idata
 from ppcheck._warnings import warn
 from ppcheck.imputation._arguments import (
     Analysis,
     Contrasts,
     Estimates,
-    Idata,
     Terms,
     Variances,
 )
@@ -103,10 +103,6 @@ def analyse(datasets: object, analysis: object, name: str) -> list[Any]:
         # A lifelines fitter returns itself, and may be fitted again to the next data set.
         results.append(copy.copy(result) if is_lifelines(result) else result)
     return results
-
-
-def is_idata(item: object) -> TypeGuard[Idata]:
-    return type(item).__name__ in ("InferenceData", "DataTree")
 
 
 def positions_by_name(terms: Sequence[Hashable], first: Sequence[Hashable], who: str) -> list[int]:

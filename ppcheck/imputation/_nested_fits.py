@@ -5,13 +5,10 @@ from ppcheck._warnings import warn
 from ppcheck.imputation._arguments import Contrasts, Dataset, PerTerm, Terms
 from ppcheck.imputation._fitted import distribution, is_fitted, is_lifelines, lineage
 from ppcheck.imputation._imputed import from_arrays, weight_rows
-from ppcheck.imputation._inputs import (
-    analyse,
-    as_list,
-)
+from ppcheck.imputation._inputs import analyse, as_list
 from ppcheck.imputation._likelihoods import Fits, Likelihood, OwnFits, TermFits
 from ppcheck.imputation._mixed_fits import MixedFits
-from ppcheck.imputation._nesting import require_nested
+from ppcheck.imputation._nesting import parameters_tested, require_nested, require_paired
 from ppcheck.imputation._regression_fits import RegressionFits
 from ppcheck.imputation._survival_fits import SurvivalFits
 
@@ -20,18 +17,9 @@ def nested_fits(full: object, reduced: object, data: object, df: object) -> tupl
     """Fit both models where they are not yet fitted, and count the parameters tested."""
     datasets = None if data is None else as_list(data, "data")
     larger, smaller = _fits(full, datasets, "full"), _fits(reduced, datasets, "reduced")
-    if len(larger.params) != len(smaller.params):
-        raise ValueError(
-            f"full has {len(larger.params)} imputations, but reduced has {len(smaller.params)}"
-        )
-    k = larger.params.shape[1] - smaller.params.shape[1]
-    if df is not None:
-        k = _validate.count(df, "df", minimum=1)
-    elif k < 1:
-        raise ValueError(
-            f"full must have more parameters than reduced, but they have {larger.params.shape[1]} "
-            f"and {smaller.params.shape[1]}: are they swapped?"
-        )
+    require_paired(len(larger.params), len(smaller.params))
+    sizes = larger.params.shape[1], smaller.params.shape[1]
+    k = parameters_tested(*sizes) if df is None else _validate.count(df, "df", minimum=1)
     if isinstance(larger, TermFits) and isinstance(smaller, TermFits):
         for number, pair in enumerate(zip(larger.results, smaller.results, strict=True), 1):
             require_nested(*pair, number)

@@ -14,6 +14,20 @@ from ppcheck.imputation._fitted import distribution, is_lifelines, lineage, term
 _TOLERANCE = 1e-6
 
 
+def require_paired(full: int, reduced: int) -> None:
+    if full != reduced:
+        raise ValueError(f"full has {full} imputations, but reduced has {reduced}")
+
+
+def parameters_tested(full: int, reduced: int) -> int:
+    if full <= reduced:
+        raise ValueError(
+            f"full must have more parameters than reduced, but they have {full} and {reduced}: "
+            "are they swapped?"
+        )
+    return full - reduced
+
+
 def require_nested(full: Any, reduced: Any, number: int) -> None:
     """Refuse two fits of different kinds, or to different data, or with unrelated predictors."""
     if distribution(full) != distribution(reduced):
@@ -69,14 +83,8 @@ def _random_terms(result: Any) -> set[frozenset[str]]:
 
 def constraints(full: Sequence[Any], reduced: Sequence[Any]) -> pd.DataFrame:
     """The contrasts of the full model's terms that are zero in the reduced model."""
-    if len(full) != len(reduced):
-        raise ValueError(f"full has {len(full)} imputations, but reduced has {len(reduced)}")
-    sizes = len(term_names(full[0])), len(term_names(reduced[0]))
-    if sizes[0] <= sizes[1]:
-        raise ValueError(
-            f"full must have more parameters than reduced, but they have {sizes[0]} and "
-            f"{sizes[1]}: are they swapped?"
-        )
+    require_paired(len(full), len(reduced))
+    parameters_tested(len(term_names(full[0])), len(term_names(reduced[0])))
     found = []
     for number, pair in enumerate(zip(full, reduced, strict=True), 1):
         require_nested(*pair, number)

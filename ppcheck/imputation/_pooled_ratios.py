@@ -7,12 +7,12 @@ import numpy as np
 from scipy import special
 
 from ppcheck import _validate
-from ppcheck._validate import Floats
+from ppcheck._validate import Floats, is_idata
 from ppcheck.imputation._arguments import Analysis, Contrasts, Dataset, Estimates, PerTerm, Terms
 from ppcheck.imputation._degrees_of_freedom import joint_df
 from ppcheck.imputation._fitted import is_fitted
 from ppcheck.imputation._imputed import require_several
-from ppcheck.imputation._inputs import analyse, gather, is_idata
+from ppcheck.imputation._inputs import analyse, gather
 from ppcheck.imputation._likelihoods import Fits, Likelihood, Model
 from ppcheck.imputation._nested_fits import nested_fits, restricted_fits
 from ppcheck.imputation._wald import JointResult, f_test

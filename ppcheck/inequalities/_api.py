@@ -87,7 +87,7 @@ def linear_inequalities(
     (True, 0.0221)
     """
     rule = read_rule(method, alpha, df, alternative)
-    is_fit = type(estimates).__name__ in ("InferenceData", "DataTree")
+    is_fit = _validate.is_idata(estimates)
     if isinstance(covariance, str) and not is_fit:
         raise TypeError(
             f"covariance must be a matrix, not {covariance!r}: call linear_inequalities(estimates, "

@@ -44,6 +44,10 @@ class Design:
             ) from None
         return batched(function, *arrays, self.dfn, self.dfd)
 
+    def broadcast(self, values: ArrayLike) -> Values:
+        """The values, in the shape that they take beside the degrees of freedom."""
+        return self.apply(lambda flat, *_: flat, values)
+
     def shift(self, noncentrality: ArrayLike) -> Floats:
         """The family's shift, which is positive in the direction of the alternative."""
         value = _validate.numbers(noncentrality, "noncentrality", infinite=True)

@@ -202,7 +202,5 @@ def distribution(
             f"{name} puts all the mass at p = 0 or p = 1: the noncentrality must be finite, and "
             "the expected p-value strictly between 0 and 1"
         )
-    flat = design.apply(lambda values, *_: values, shift)
-    return PValueDistribution(
-        design.noncentrality(flat), design.test, design.df, design.alternative
-    )
+    resolved = design.noncentrality(design.broadcast(shift))
+    return PValueDistribution(resolved, design.test, design.df, design.alternative)

@@ -178,7 +178,7 @@ def pvalue_interval(
     return PValueInterval(
         low=expected_at(design, upper),
         high=expected_at(design, lower),
-        pvalue=design.apply(lambda flat, *_: flat, pvalue),
+        pvalue=design.broadcast(pvalue),
         confidence_level=limits.level,
         test=design.test,
         df=design.df,
@@ -210,7 +210,7 @@ def _read_ttest(
     candidates = [alternative] if alternative else [hint, *_validate.ALTERNATIVES]
     for candidate in filter(None, candidates):
         design = read_design("t", result.df, candidate)
-        r = design.apply(lambda flat, *_: flat, design.shift(statistic))
+        r = design.broadcast(design.shift(statistic))
         if np.allclose(design.apply(design.family.pvalue, r), pvalue, rtol=1e-4, atol=1e-150):
             return design, pvalue, r
     if alternative:

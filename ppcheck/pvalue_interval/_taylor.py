@@ -111,7 +111,7 @@ def taylor_coefficients(
     if method == "published" and not limits.covers:
         warn(PUBLISHED_WARNING)
 
-    centre = np.asarray(design.apply(lambda flat, *_: flat, centre))
+    centre = np.asarray(design.broadcast(centre))
     step = _RELATIVE_STEP * np.minimum(centre, 1 - centre)
     middle = np.zeros(centre.shape)
     if not design.family.signed:

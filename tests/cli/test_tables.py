@@ -78,7 +78,7 @@ def test_every_form_gives_the_same_table(read, form, expected):
     assert table.labels("group") == ["Größe", "b c", "b c"]
     assert table.numbers("std_error").tolist() == [0.5, -1.25, 1200]
     assert len(table.columns) == 2
-    assert table.sample_column() == table.find("se", "stderror")
+    assert table.sample_column() == table.column("stderror")
 
 
 @pytest.mark.parametrize("expected", [(), ("body weight",)])
