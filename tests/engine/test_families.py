@@ -5,6 +5,7 @@ import pymc as pm
 import pytest
 from scipy import special, stats
 
+from ppcheck._engine.families._continuous import StudentT
 from ppcheck._engine.families._recognition import FAMILIES
 from tests.fits import check, per_draw, posterior
 
@@ -298,6 +299,13 @@ def test_what_has_no_closed_form_is_simulated(name):
         assert_mean(pit[index == WHICH], (100 * middle + 0.5) / 101)
     assert_replicates_follow(laws, checks)
     assert any("simulations" in note for note in checks.notes)
+
+
+@pytest.mark.parametrize("nu", [1.0, np.array([[0.5], [2.5], [30], [1e6]])])
+def test_many_t_values_are_interpolated_to_five_decimals(nu):
+    y = np.sinh(np.r_[np.linspace(-40, 0, 3001), np.linspace(-3, 1.5, 3000), -np.inf])[None]
+    ours = StudentT(nu, np.zeros((1, 1)), np.ones((1, 1))).step(y)[1]
+    np.testing.assert_allclose(special.ndtri(ours), special.ndtri(stats.t.cdf(y, nu)), 0, 1e-5)
 
 
 def test_a_likelihood_without_moments_gets_a_battery_and_a_clear_refusal():

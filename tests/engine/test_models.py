@@ -8,7 +8,7 @@ import pymc as pm
 import pytest
 from scipy import special, stats
 
-from tests.fits import check, flagged, gallery, newcomb, normal_fit, per_draw, posterior
+from tests.fits import check, flagged, gallery, newcomb, per_draw, posterior
 
 DRAWS = 1000
 
@@ -181,14 +181,6 @@ def test_a_sparse_design_and_a_mean_from_a_loop(rng):
         pm.Normal("y", effect + powers, 1, observed=y)
     checks = check(posterior(slope=slope, decay=decay), model, discrepancies=["pearson"])
     assert_pearson(checks, y, slope[..., 0] @ design.T + decay[:, None] ** np.arange(1, 7), 1)
-
-
-def test_large_data_take_a_faster_route_to_the_same_replicates(rng, monkeypatch):
-    fit = normal_fit(rng.normal(size=10_000), 100)
-    fast = check(*fit, discrepancies=["max", "sd"])
-    monkeypatch.setattr("ppcheck._engine.graph._variates._WORTH_COMPILING", np.inf)
-    slow = check(*fit, discrepancies=["max", "sd"])
-    np.testing.assert_allclose(fast.draws["replicated"], slow.draws["replicated"], rtol=1e-12)
 
 
 def test_a_time_series(rng):

@@ -9,6 +9,8 @@ from scipy import special, stats
 
 from ppcheck._engine.families._law import Family, FromSciPy, Law
 
+_NODES = np.linspace(0.005, 6, 400)
+
 
 @dataclass
 class Normal(Law):
@@ -61,6 +63,31 @@ class StudentT(Law):
     def sf(self, y: np.ndarray) -> np.ndarray:
         return special.stdtr(self.nu, (self.mu - y) / self.sigma)
 
+    def step(self, y: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
+        t, nu = (y - self.mu) / self.sigma, np.asarray(self.nu)
+        if t[0].size < 4 * len(_NODES) or nu.shape[1:].count(1) < nu.ndim - 1 or nu.min() < 0.5:
+            return None, special.stdtr(nu, t)
+        t = np.broadcast_to(t, np.broadcast_shapes(t.shape, nu.shape))
+        return None, _interpolated_t(nu.reshape(-1, 1), t.reshape(len(t), -1)).reshape(t.shape)
+
+
+def _interpolated_t(nu: np.ndarray, t: np.ndarray) -> np.ndarray:
+    """The distribution function, several times as fast, with normal scores right to 1e-5.
+
+    The score is almost proportional to u = sqrt(nu log(1 + t^2 / nu)), so their ratio is tabulated.
+    """
+    ratios = special.ndtri(special.stdtr(nu, -np.sqrt(nu * np.expm1(_NODES**2 / nu)))) / -_NODES
+    u = np.sqrt(nu * np.log1p(t * t / nu))
+    place = (np.fmin(u, _NODES[-2]) - _NODES[0]) * (1 / (_NODES[1] - _NODES[0]))
+    index = place.astype(np.intp)
+    place -= index
+    index += len(_NODES) * np.arange(len(nu))[:, None]
+    left, right = ratios.take(index), ratios.take(index + 1)
+    values = special.ndtr(np.copysign(u * (left + place * (right - left)), t))
+    if (far := ~(u < _NODES[-2])).any():
+        values[far] = special.stdtr(np.broadcast_to(nu, t.shape)[far], t[far])
+    return values
+
 
 class _Positive(Law):
     """A family whose raw moments, whole or over a range, have closed forms."""
@@ -109,7 +136,9 @@ class Gamma(_Positive):
         return self.scale**order * special.poch(self.shape, order / self.power)
 
     def cdf(self, y: np.ndarray) -> np.ndarray:
-        return special.gammainc(self.shape, (np.maximum(y, 0) / self.scale) ** self.power)
+        x = (np.maximum(y, 0) / self.scale) ** self.power
+        is_exponential = np.ndim(self.shape) == 0 and self.shape == 1
+        return -np.expm1(-x) if is_exponential else special.gammainc(self.shape, x)
 
     def sf(self, y: np.ndarray) -> np.ndarray:
         return special.gammaincc(self.shape, (np.maximum(y, 0) / self.scale) ** self.power)

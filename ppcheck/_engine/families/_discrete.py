@@ -1,6 +1,8 @@
 """Counts and categories."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from scipy import special, stats
@@ -176,17 +178,19 @@ class Categorical(Law):
     def probabilities(self) -> list[np.ndarray]:
         return list(np.moveaxis(self.p, -1, 0))
 
-    def _expectation(self, values: np.ndarray) -> np.ndarray:
-        return (self.p * values).sum(axis=-1)
+    def _expectation(self, function: Callable[[int], np.ndarray | int]) -> np.ndarray:
+        # NumPy is slow to sum along a short last axis.
+        return reduce(np.add, (p * function(k) for k, p in enumerate(self.probabilities())))
 
     def mean(self) -> np.ndarray:
-        return self._expectation(np.arange(self.p.shape[-1]))
+        return self._expectation(lambda k: k)
 
     def variance(self) -> np.ndarray:
-        return self._expectation((np.arange(self.p.shape[-1]) - self.mean()[..., None]) ** 2)
+        mean = self.mean()
+        return self._expectation(lambda k: (k - mean) ** 2)
 
     def cdf(self, y: np.ndarray) -> np.ndarray:
-        return self._expectation(np.arange(self.p.shape[-1]) <= y[..., None])
+        return self._expectation(lambda k: k <= y)
 
 
 @dataclass

@@ -1,7 +1,7 @@
 """Draw a whole block of random values at once, where PyTensor or PyMC would loop."""
 
 from collections.abc import Callable, Sequence
-from functools import cache, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from pymc.distributions.timeseries import AutoRegressiveRV
@@ -11,33 +11,13 @@ from scipy import signal, sparse, special
 
 from ppcheck._engine.graph._draw_by_draw import Batch, Context, DrawByDraw, Function
 
-# Observations from which a second of compiling, once in a process, is repaid.
-_WORTH_COMPILING = 10_000
-
-
-@cache
-def _normal_filler() -> Callable[..., None]:
-    """NumPy's own normal variates, which Numba draws over twice as fast."""
-    import numba
-
-    @numba.njit(nogil=True)
-    def fill(rng: np.random.Generator, values: np.ndarray) -> None:
-        for i in range(values.size):
-            values[i] = rng.standard_normal()
-
-    return fill
-
 
 def _normal(
     rng: np.random.Generator, mu: np.ndarray, sigma: np.ndarray, size: tuple[int, ...]
 ) -> np.ndarray:
     if (sigma < 0).any():
         raise ValueError("sigma is negative")
-    values = np.empty(size)
-    if values[0].size < _WORTH_COMPILING:
-        rng.standard_normal(out=values)
-    else:
-        _normal_filler()(rng, values.reshape(-1))
+    values = rng.standard_normal(size)
     values *= sigma
     values += mu
     return values
