@@ -13,6 +13,10 @@ if TYPE_CHECKING:
     from ppcheck import nulls as nulls
     from ppcheck import plots as plots
     from ppcheck._warnings import PPCheckWarning as PPCheckWarning
+    from ppcheck.diagnosis import Diagnosis as Diagnosis
+    from ppcheck.diagnosis import Finding as Finding
+    from ppcheck.diagnosis import diagnose as diagnose
+    from ppcheck.diagnosis import residuals as residuals
     from ppcheck.frequency import FrequencyEvaluation as FrequencyEvaluation
     from ppcheck.frequency import frequency_evaluation as frequency_evaluation
     from ppcheck.inequalities import Inequalities as Inequalities
@@ -45,6 +49,7 @@ else:
                 "pvalue_interval",
             ],
             "ppcheck._warnings": ["PPCheckWarning"],
+            "ppcheck.diagnosis": ["Diagnosis", "Finding", "diagnose", "residuals"],
             "ppcheck.frequency": ["FrequencyEvaluation", "frequency_evaluation"],
             "ppcheck.inequalities": ["Inequalities", "linear_inequalities"],
             "ppcheck.nulls": ["Comparison", "compare"],

@@ -105,3 +105,9 @@ def pooling_columns(
             "imputation's own estimates, which in mice are summary(fits), before pool(fits)"
         )
     return found
+
+
+def in_words(names: Sequence[object], most: int = 5) -> str:
+    """Names for a sentence: "a, b and c"."""
+    words = [*map(str, names[:most]), *[f"{len(names) - most:,} more"] * (len(names) > most)]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from ppcheck import _lazy
 
 if TYPE_CHECKING:
+    from ppcheck.diagnosis.plots import residuals as residuals
     from ppcheck.frequency.plots import power_curve as power_curve
     from ppcheck.frequency.plots import rejection_rates as rejection_rates
     from ppcheck.hodges_lehmann.plots import student_chart as student_chart
@@ -30,6 +31,7 @@ else:
     __all__ = _lazy.export(
         __name__,
         {
+            "ppcheck.diagnosis.plots": ["residuals"],
             "ppcheck.frequency.plots": ["power_curve", "rejection_rates"],
             "ppcheck.hodges_lehmann.plots": ["student_chart", "student_power", "student_region"],
             "ppcheck.imputation.plots": ["pooled"],

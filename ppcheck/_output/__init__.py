@@ -3,13 +3,14 @@
 from ppcheck._output._displayed import Displayed
 from ppcheck._output._files import atomic_path
 from ppcheck._output._progress import progress
-from ppcheck._output._report import REPORT_PANELS, Plot, Provenance, versions
+from ppcheck._output._report import REPORT_PANELS, Provenance, versions
 from ppcheck._output._tabulated import Tabulated
-from ppcheck._output._view import View, format_number
+from ppcheck._output._view import Item, Plot, View, format_number
 
 __all__ = [
     "REPORT_PANELS",
     "Displayed",
+    "Item",
     "Plot",
     "Provenance",
     "Tabulated",

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 from rich.console import Group
 
-from ppcheck._output._report import Plot, Provenance, write_report
-from ppcheck._output._view import View
+from ppcheck._output._report import Provenance, write_report
+from ppcheck._output._view import Plot, View
 
 
 class Displayed:

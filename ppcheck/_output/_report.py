@@ -2,7 +2,7 @@
 
 import base64
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from importlib import metadata, resources
 from itertools import groupby
@@ -10,21 +10,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ppcheck._output._files import atomic_path
-from ppcheck._output._view import View
+from ppcheck._output._view import Item, Plot, View
 from ppcheck._version import __version__
 
 REPORT_PANELS = 12
 
 _FONT_NOTE = " The plot's font lacks some characters of the names, which the table has in full."
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-
-
-class Plot(NamedTuple):
-    """A figure of a report. `draw` takes the keyword `figure`."""
-
-    heading: str
-    caption: str
-    draw: Callable[..., object]
 
 
 class Provenance(NamedTuple):
@@ -56,7 +48,19 @@ def write_report(
 def _page(view: View, plots: Iterable[Plot], provenance: Provenance) -> str:
     css = resources.files("ppcheck._output").joinpath("report.css").read_text("utf-8")
     verdict = f'<section id="verdict">{_paragraphs(view.verdict)}</section>' if view.verdict else ""
-    figures = "\n".join(map(_figure, plots))
+    table = f'<section id="table">{view.html_table()}</section>'
+    parts = [table, f'<section id="notes">{_paragraphs(view.notes)}</section>']
+    figures = [f"<h2>{escape(plot.heading)}</h2>{_figure(plot)}" for plot in plots]
+    if view.table_heading:
+        parts = [
+            *map(_item, view.items),
+            *figures,
+            f"<h2>{escape(view.table_heading)}</h2><p>{escape(view.table_caption)}</p>",
+            *parts,
+        ]
+    else:
+        parts += figures
+    body = "\n".join(parts)
     return f"""<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -71,9 +75,7 @@ def _page(view: View, plots: Iterable[Plot], provenance: Provenance) -> str:
 <body>
 <h1>{escape(view.title)}</h1>
 {verdict}
-<section id="table">{view.html_table()}</section>
-<section id="notes">{_paragraphs(view.notes)}</section>
-{figures}
+{body}
 <section id="repeat"><h2>To repeat it</h2>{_repeat(provenance)}</section>
 </body>
 </html>
@@ -91,15 +93,23 @@ def _paragraphs(lines: Sequence[str]) -> str:
     return "\n".join(parts)
 
 
+def _item(item: Item) -> str:
+    return (
+        f'<section class="finding"><h2>{escape(item.heading)}</h2><p>{escape(item.text)}</p>'
+        f"<pre><code>{escape(item.code)}</code></pre>{_figure(item.plot)}</section>"
+    )
+
+
 def _figure(plot: Plot) -> str:
     from ppcheck._output.figures import render
 
     png, width, lacks_glyphs = render(plot.draw)
     caption = plot.caption + _FONT_NOTE * lacks_glyphs
+    alt = f"Plot: {plot.heading}. {plot.caption}"
     source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
     return (
-        f"<figure><h2>{escape(plot.heading)}</h2><figcaption>{escape(caption)}</figcaption>"
-        f'<img alt="Plot: {escape(plot.heading)}" width="{width}" src="{source}"></figure>'
+        f"<figure><figcaption>{escape(caption)}</figcaption>"
+        f'<img alt="{escape(alt)}" width="{width}" src="{source}"></figure>'
     )
 
 

@@ -5,14 +5,18 @@ Every string is treated as text: a user's names never become Rich markup or HTML
 
 import io
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from html import escape
 from itertools import takewhile
+from typing import NamedTuple
 
 from rich import box
 from rich.cells import cell_len
 from rich.console import Console, ConsoleOptions, Group, RenderableType, RenderResult
+from rich.padding import Padding
+from rich.segment import Segment
+from rich.style import Style
 from rich.table import Table
 from rich.text import Text
 
@@ -21,17 +25,47 @@ _PLAIN_WIDTH = 100
 _FOLDED_WIDTH, _GAP = 10, 2
 
 
+class Plot(NamedTuple):
+    """A figure of a report. `draw` takes the keyword `figure`."""
+
+    heading: str
+    caption: str
+    draw: Callable[..., object]
+
+
+class Item(NamedTuple):
+    """One point of a verdict: a heading, its account, lines of code, and a plot for the report."""
+
+    heading: str
+    text: str
+    code: str
+    plot: Plot
+
+
 @dataclass(frozen=True)
 class _Hanging:
     """A line whose continuations are indented, so that each sentence's start stands out."""
 
     line: str
     style: str
+    indent: str = "  "
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
         width = max(options.max_width, 10)
-        for part in textwrap.wrap(self.line, width, subsequent_indent="  ", break_on_hyphens=False):
+        for part in textwrap.wrap(
+            self.line, width, subsequent_indent=self.indent, break_on_hyphens=False
+        ):
             yield Text(part, style=self.style)
+
+
+@dataclass(frozen=True)
+class _Verbatim:
+    """A line of code, which is neither wrapped nor cut, so that it can be copied."""
+
+    line: str
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
+        yield from (Segment(self.line, Style(color="cyan")), Segment.line())
 
 
 @dataclass(frozen=True)
@@ -45,18 +79,32 @@ class View:
     emphasised_rows: Sequence[int] = ()
     verdict: Sequence[str] = ()
     notes: Sequence[str] = ()
+    items: Sequence[Item] = ()
+    # With a heading, the table is a detail: only the report has it, after the items.
+    table_heading: str = ""
+    table_caption: str = ""
 
     def rich(self) -> Group:
-        parts: list[RenderableType] = [Text(self.title, style="bold"), Text(), _Fitted(self)]
-        for lines, style in ((self.verdict, ""), (self.notes, "dim")):
-            if lines:
-                parts += [Text(), *(_Hanging(line, style) for line in lines)]
+        parts: list[RenderableType] = [Text(self.title, style="bold")]
+        if not self.table_heading:
+            parts += [Text(), _Fitted(self)]
+        if self.verdict:
+            parts += [Text(), *(_Hanging(line, "") for line in self.verdict)]
+        for item in self.items:
+            parts += [
+                Text(),
+                _Hanging(item.heading, "bold", "   "),
+                Padding(Text(item.text), (0, 0, 1, 3)),
+            ]
+            parts += [_Verbatim(f"     {line}") for line in item.code.split("\n")]
+        if self.notes:
+            parts += [Text(), *(_Hanging(line, "dim") for line in self.notes)]
         return Group(*parts)
 
     def text(self) -> str:
         page = io.StringIO()
         Console(file=page, width=_PLAIN_WIDTH, color_system=None, force_jupyter=False).print(
-            self.rich()
+            self.rich(), crop=False
         )
         return "\n".join(line.rstrip() for line in page.getvalue().splitlines())
 
@@ -79,10 +127,15 @@ class View:
     def html(self) -> str:
         verdict = "".join(f"<p>{escape(line)}</p>" for line in self.verdict)
         notes = "".join(f"<p><small>{escape(line)}</small></p>" for line in self.notes)
+        items = "".join(
+            f"<p><b>{escape(x.heading)}</b><br>{escape(x.text)}</p><pre>{escape(x.code)}</pre>"
+            for x in self.items
+        )
+        table = "" if self.table_heading else self.html_table()
         # The classes keep a notebook's MathJax away from names that contain "$".
         return (
             '<div class="tex2jax_ignore mathjax_ignore">'
-            f"<p><b>{escape(self.title)}</b></p>{self.html_table()}{verdict}{notes}</div>"
+            f"<p><b>{escape(self.title)}</b></p>{table}{verdict}{items}{notes}</div>"
         )
 
 

@@ -12,7 +12,7 @@ from ppcheck.cli._outputs import write
 
 __all__ = ["main"]
 
-_COMMANDS: tuple[str, ...] = ("check", "compare", "pool")
+_COMMANDS: tuple[str, ...] = ("diagnose", "check", "compare", "pool")
 _USER_ERROR = 2
 _INTERRUPTED = 130
 
@@ -39,7 +39,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     ppcheck ...
     0
     """
-    parser = _Parser(prog="ppcheck", description="Check a PyMC model, or test a hypothesis.")
+    parser = _Parser(
+        prog="ppcheck", description="Diagnose or check a PyMC model, or test a hypothesis."
+    )
     parser.add_argument("--version", action="version", version=f"ppcheck {__version__}")
     parser.add_argument("--traceback", action="store_true", help="show the traceback of an error")
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")

@@ -2,15 +2,12 @@
 
 import argparse
 import contextlib
-import logging
 import sys
-from pathlib import Path
 from typing import Any
 
-from ppcheck.cli._model_file import find_model, run_file
-from ppcheck.cli._outputs import add_output_options, guard_outputs, show
+from ppcheck.cli._fitted_file import MISFIT, add_model_options, fit_file
+from ppcheck.cli._outputs import add_output_options, show
 
-_MISFIT = 1
 _DEFAULT_REPLICATES = 1000
 
 
@@ -21,9 +18,8 @@ def register(commands: argparse._SubParsersAction) -> None:
         description="Run a Python file that defines `model`, and may define `discrepancies` and "
         "`idata`. Sample the model if there is no posterior, and print its checks.",
     )
+    add_model_options(parser)
     add = parser.add_argument
-    add("model", type=Path, metavar="MODEL.py", help="the file that builds the model")
-    add("--idata", type=Path, metavar="FILE", help="its posterior, as netCDF or Zarr")
     add(
         "--calibrate",
         type=int,
@@ -43,7 +39,6 @@ def register(commands: argparse._SubParsersAction) -> None:
     add("--latent", nargs="*", metavar="NAME", help="check these group effects too, or all")
     add("--stop-early", action="store_true", help="stop calibrating once the answer is clear")
     add("--discrepancies", nargs="+", metavar="NAME", help="built-ins, or functions in the file")
-    add("--var-names", nargs="+", metavar="NAME", help="the observed variables to check")
     add("--by", metavar="NAME", help="check group by group: a coordinate, data or file variable")
     add(
         "--tolerance",
@@ -52,10 +47,6 @@ def register(commands: argparse._SubParsersAction) -> None:
         metavar="NAME=SIZE",
         help="flag only misfit beyond this, such as sd=5%% or zeros=20; may be repeated",
     )
-    add("--alpha", type=float, default=0.05, help="the chance of any false flag (default: 0.05)")
-    add("--draws", type=int, default=1000, help="for each of 4 chains (default: 1000)")
-    add("--seed", type=int, help="makes the run repeatable")
-    add("--fail-on-misfit", action="store_true", help="exit with status 1 if anything is flagged")
     add_output_options(parser, output_help="write the posterior and checks as netCDF, or .zarr")
     parser.set_defaults(run=_run)
 
@@ -72,25 +63,13 @@ def _tolerance(text: str) -> tuple[str, float | str]:
 def _run(arguments: argparse.Namespace) -> int:
     from ppcheck import _validate
 
-    guard_outputs(arguments, [arguments.model, arguments.idata])
     _validate.count(arguments.calibrate, "--calibrate")
-    _validate.count(arguments.draws, "--draws", minimum=1)
-    _validate.fraction(arguments.alpha, "--alpha")
-    seed = _validate.seed(arguments.seed)
+    idata, model, names, seed = fit_file(arguments)
 
     from ppcheck import storage
-
-    idata = None if arguments.idata is None else storage.read_idata(arguments.idata)
-    names = run_file(arguments.model)
-    model = find_model(names, arguments.model)
-
     from ppcheck.predictive import check
 
     with contextlib.redirect_stdout(sys.stderr):
-        if idata is None:
-            idata = names.get("idata")
-        if idata is None:
-            idata = _sample(model, arguments.draws, seed)
         checks = check(
             idata,
             model,
@@ -112,7 +91,7 @@ def _run(arguments: argparse.Namespace) -> int:
         storage.write_idata(checks.to_idata(idata), arguments.output)
     if arguments.report:
         checks.to_html(arguments.report)
-    return _MISFIT if arguments.fail_on_misfit and checks.findings else 0
+    return MISFIT if arguments.fail_on_misfit and checks.findings else 0
 
 
 def _discrepancies(chosen: list[str] | None, names: dict[str, Any]) -> Any:
@@ -130,31 +109,3 @@ def _grouping(name: str | None, names: dict[str, Any]) -> Any:
     """An array of that name in the file, or else the name, for the model to resolve."""
     labels = names.get(name or "")
     return labels if isinstance(labels, list) or hasattr(labels, "__array__") else name
-
-
-def _sample(model: Any, draws: int, seed: int) -> Any:
-    import pymc as pm
-
-    from ppcheck._engine import available_cores, is_bambi
-
-    options = {
-        "draws": draws,
-        "chains": 4,
-        "cores": min(4, available_cores()),
-        "random_seed": seed,
-        "progressbar": sys.stderr.isatty(),
-        # `check` reports on convergence.
-        "compute_convergence_checks": False,
-    }
-    logger = logging.getLogger("pymc")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        return model.fit(**options) if is_bambi(model) else pm.sample(model=model, **options)
-    except Exception as error:
-        raise ValueError(
-            f"the model could not be sampled ({type(error).__name__}: {str(error)[:300]}); sample "
-            "it yourself, and pass the result with --idata"
-        ) from error
-    finally:
-        logger.setLevel(level)

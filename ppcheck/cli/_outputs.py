@@ -50,13 +50,13 @@ def show(arguments: argparse.Namespace, result: Any, extra: Mapping[str, object]
     """Print a result's table, or with --json the rows of its summary beside `extra`."""
     if arguments.json:
         rows = result.summary().reset_index().to_dict("records")
-        write(json.dumps(_strict({**extra, "rows": rows}), indent=2, allow_nan=False))
+        write(json.dumps(_strict({**extra, "rows": rows}), indent=2, allow_nan=False, default=str))
     else:
         from rich.console import Console
 
         console = Console()
         if console.is_terminal:
-            console.print(result)
+            console.print(result, crop=False)
         else:
             write(repr(result))
 
@@ -74,7 +74,7 @@ def write(text: str, stream: TextIO | None = None, end: str = "\n") -> None:
 
 
 def _encodable(text: str, encoding: str) -> str:
-    for symbol, plain in (("─", "-"), ("±", "~")):
+    for symbol, plain in (("─", "-"), ("±", "~"), ("≤", "<=")):
         if not symbol.encode(encoding, "ignore"):
             text = text.replace(symbol, plain)
     return text.encode(encoding, "backslashreplace").decode(encoding)

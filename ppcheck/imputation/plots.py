@@ -14,6 +14,7 @@ from ppcheck._output.figures import (
     AnyFigure,
     Drawn,
     Names,
+    any_script,
     matching,
     require,
     rows_size,
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from ppcheck.imputation._rubins_rules import Pooled
 
 
+@any_script
 def pooled(
     result: "Pooled",
     terms: Names = None,

@@ -15,6 +15,7 @@ from ppcheck._output.figures import (
     MOST_ROWS,
     AnyFigure,
     Drawn,
+    any_script,
     require,
     rows_size,
     single,
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from ppcheck.inequalities._result import Inequalities
 
 
+@any_script
 def inequalities(
     result: "Inequalities", *, ax: Axes | None = None, figure: AnyFigure | None = None
 ) -> Drawn:
@@ -73,6 +75,7 @@ def inequalities(
     return drawn
 
 
+@any_script
 def inequality_region(
     test: "Inequalities | str" = "berger",
     *,

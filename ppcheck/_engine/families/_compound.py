@@ -134,14 +134,14 @@ class Censored(Bounded):
 
 
 @dataclass
-class _Rearranged(Law):
+class Rearranged(Law):
     base: Law
 
     def __post_init__(self) -> None:
         self.kind, self.time_axis = self.base.kind, self.base.time_axis
         self.is_dependent = self.base.is_dependent
 
-    def _pick(self, x: np.ndarray) -> np.ndarray:
+    def pick(self, x: np.ndarray) -> np.ndarray:
         """From the layout of the base to that of the data."""
         raise NotImplementedError
 
@@ -150,33 +150,33 @@ class _Rearranged(Law):
         raise NotImplementedError
 
     def normal_score(self, y: np.ndarray) -> np.ndarray:
-        return self._pick(self.base.normal_score(self._spread(y)))
+        return self.pick(self.base.normal_score(self._spread(y)))
 
     def has_point_mass(self) -> bool:
         return self.base.has_point_mass()
 
     def centre(self) -> np.ndarray:
-        return self._pick(self.base.centre())
+        return self.pick(self.base.centre())
 
     def mean(self) -> np.ndarray:
-        return self._pick(self.base.mean())
+        return self.pick(self.base.mean())
 
     def variance(self) -> np.ndarray:
-        return self._pick(self.base.variance())
+        return self.pick(self.base.variance())
 
     def cdf(self, y: np.ndarray) -> np.ndarray:
-        return self._pick(self.base.cdf(self._spread(y)))
+        return self.pick(self.base.cdf(self._spread(y)))
 
     def step(self, y: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
         lower, upper = self.base.step(self._spread(y))
-        return None if lower is None else self._pick(lower), self._pick(upper)
+        return None if lower is None else self.pick(lower), self.pick(upper)
 
     def probabilities(self) -> list[np.ndarray]:
-        return [self._pick(p) for p in self.base.probabilities()]
+        return [self.pick(p) for p in self.base.probabilities()]
 
 
 @dataclass
-class Kept(_Rearranged):
+class Kept(Rearranged):
     """The entries of a law that were observed."""
 
     keep: np.ndarray
@@ -185,7 +185,7 @@ class Kept(_Rearranged):
         """`y` is complete, with imputed values in the gaps."""
         return Kept(self.base.given(y), self.keep)
 
-    def _pick(self, x: np.ndarray) -> np.ndarray:
+    def pick(self, x: np.ndarray) -> np.ndarray:
         return np.broadcast_to(x, (len(x), *self.keep.shape))[:, self.keep]
 
     def _spread(self, y: np.ndarray) -> np.ndarray:
@@ -195,7 +195,7 @@ class Kept(_Rearranged):
 
 
 @dataclass
-class Transposed(_Rearranged):
+class Transposed(Rearranged):
     """A law with its axes in another order, as `pymc.dims` makes. `order` begins with the draws."""
 
     order: tuple[int, ...]
@@ -203,7 +203,7 @@ class Transposed(_Rearranged):
     def given(self, y: np.ndarray) -> Law:
         return Transposed(self.base.given(self._spread(y)), self.order)
 
-    def _pick(self, x: np.ndarray) -> np.ndarray:
+    def pick(self, x: np.ndarray) -> np.ndarray:
         return x.transpose(self.order)
 
     def _spread(self, y: np.ndarray) -> np.ndarray:

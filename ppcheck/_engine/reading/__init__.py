@@ -1,6 +1,7 @@
 """A model and its idata, read once into a `Fit` that supplies data and replicates."""
 
-from ppcheck._engine.reading._bambi import AnyModel, is_bambi, with_bambi
+from ppcheck._engine.reading._bambi import AnyModel, Formula, formula_of, is_bambi, with_bambi
+from ppcheck._engine.reading._covariates import ModelArray, by_observation, model_arrays
 from ppcheck._engine.reading._fit import (
     Fit,
     at_one_draw,
@@ -22,6 +23,8 @@ from ppcheck._engine.reading._unconstrained import Unconstrainer, prior_draws
 __all__ = [
     "AnyModel",
     "Fit",
+    "Formula",
+    "ModelArray",
     "ModelError",
     "ModelSide",
     "ModelSource",
@@ -32,12 +35,15 @@ __all__ = [
     "Source",
     "Unconstrainer",
     "at_one_draw",
+    "by_observation",
+    "formula_of",
     "from_posterior",
     "from_prior",
     "from_replicates",
     "hierarchy",
     "informed",
     "is_bambi",
+    "model_arrays",
     "model_in_context",
     "potential_problems",
     "potentials_with_data",

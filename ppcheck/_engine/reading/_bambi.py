@@ -161,3 +161,35 @@ def response_problems(bambi_model: "bmb.Model") -> list[str]:
         "With three arguments to censored(), Bambi takes the upper limits for the statuses. The "
         "model that was fitted, and that is checked, is not the censored one that you wrote."
     ]
+
+
+class Formula(NamedTuple):
+    """What it takes to write a Bambi model again, and the columns that it uses."""
+
+    main: str
+    others: tuple[str, ...]
+    family: str
+    link: str
+    outcomes: frozenset[str]
+    predictors: frozenset[str]
+    groupings: frozenset[str]
+
+
+def formula_of(bambi_model: "bmb.Model") -> Formula:
+    formula, family = bambi_model.formula, bambi_model.family
+    designs = [x.component.design for x in bambi_model.backend.distributional_components.values()]
+
+    def columns(kind: str) -> frozenset[str]:
+        terms = (term for design in designs for term in getattr(design.model, kind))
+        return frozenset(name for term in terms for name in term.var_names)
+
+    groups = (term.factor for design in designs for term in design.model.group_terms)
+    return Formula(
+        formula.main,
+        tuple(formula.additionals),
+        family.name,
+        family.link[family.likelihood.parent].name,
+        frozenset(_parent(bambi_model).design.model.response.var_names),
+        columns("common_terms") | columns("group_terms"),
+        frozenset(name for factor in groups for name in factor.var_names),
+    )

@@ -1,13 +1,14 @@
 """The data and their replicates over a block of draws, with their residuals."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from scipy import special
 
 from ppcheck._engine.draws import Block, Draws, Stream
-from ppcheck._engine.families import Law, NoClosedForm
+from ppcheck._engine.families import Law, Linked, NoClosedForm, Scores, linked, normal_scores
 from ppcheck._engine.reading._observed import ModelError, Observed, Part
 
 _PIT_EDGE = 1e-15
@@ -147,6 +148,35 @@ class Sample:
         if lower is not None:
             upper = lower + self.side.uniforms(self.variable) * (upper - lower)
         return np.clip(self._flat(upper), _PIT_EDGE, 1 - _PIT_EDGE)
+
+    def scores(self) -> Scores:
+        """Of the whole variable, as are `linked` and `centre`."""
+        scores = self._ask(lambda law: normal_scores(law, self._shaped()), conditional=True)
+        low = self._filled(scores.low)
+        return Scores(low, low if scores.is_point else self._filled(scores.high))
+
+    def linked(self) -> Linked | None:
+        try:
+            form = linked(self._conditional(), self._flat)
+        except NoClosedForm:
+            return None
+        return replace(form, location=self._filled(form.location))
+
+    def centre(self) -> np.ndarray | None:
+        """The mean given the observations before, where it has a closed form."""
+        try:
+            return self._filled(self._conditional().centre())
+        except NoClosedForm:
+            return None
+
+    def spread(self) -> np.ndarray:
+        """The standard deviation that goes with `centre`, or 1 where there is none."""
+        variance = self._ask(lambda law: law.variance(), conditional=True)
+        return self._filled(np.sqrt(np.where((variance > 0) & (variance < np.inf), variance, 1)))
+
+    def _filled(self, x: np.ndarray) -> np.ndarray:
+        flat = x if x.ndim == 2 else self._flat(x)
+        return np.broadcast_to(flat, (self.side.size, self.variable.data.size))
 
     @_per_observation
     def values(self) -> np.ndarray:

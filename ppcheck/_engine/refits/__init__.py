@@ -2,6 +2,7 @@
 
 from ppcheck._engine.refits._ascent import Ascent, Metric, Objective, ascend
 from ppcheck._engine.refits._gradient import Gradient, NoGradient
+from ppcheck._engine.refits._linearised import Linearised
 from ppcheck._engine.refits._newton import NewtonRefitter, Refit
 from ppcheck._engine.refits._nuts import DIVERGENCES_ALLOWED, Chain, Refitter, Tuning
 from ppcheck._engine.refits._studies import (
@@ -21,6 +22,7 @@ __all__ = [
     "BadData",
     "Chain",
     "Gradient",
+    "Linearised",
     "Metric",
     "NewtonRefitter",
     "NoGradient",

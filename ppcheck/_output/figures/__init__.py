@@ -11,6 +11,7 @@ from ppcheck._output.figures._canvas import (
     rows_size,
     single,
 )
+from ppcheck._output.figures._fonts import any_script
 from ppcheck._output.figures._render import render
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "Drawn",
     "Names",
     "Panels",
+    "any_script",
     "figure_for",
     "matching",
     "panels",

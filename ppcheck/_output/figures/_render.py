@@ -8,11 +8,12 @@ from collections.abc import Callable
 from matplotlib import rc_context
 
 from ppcheck._output.figures._canvas import ReportFigure
+from ppcheck._output.figures._fonts import NO_FONT
 from ppcheck._output.figures.style import font_size
 
 # At a 10-point font. An image has half as many pixels again as it is shown with, to stay sharp.
 _SHOWN_DPI, _DPI = 100, 150
-_MISSING_GLYPH = "Glyph .* missing from|Matplotlib currently does not support"
+_MISSING_GLYPH = f"{NO_FONT}|Glyph .* missing from|Matplotlib currently does not support"
 
 
 def render(draw: Callable[..., object]) -> tuple[bytes, int, bool]:

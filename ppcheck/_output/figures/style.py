@@ -133,12 +133,13 @@ def legend_below(
     ax: Axes, entries: Sequence[Entry], columns: int = 4, handle_length: float = 2
 ) -> None:
     """A legend under the x label, where it can hide no data. It must be the plot's last step."""
+    slanted = [len(x.get_text()) for x in ax.get_xticklabels() if x.get_rotation()]
     legend(
         ax,
         entries,
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
-        borderaxespad=4.2,
+        borderaxespad=4.2 + 0.62 * max(max(slanted, default=0) - 2, 0),
         ncols=columns,
         frameon=False,
         columnspacing=1.2,
@@ -180,23 +181,23 @@ def grid_legend(
         legend(grid, entries, loc="outside lower center", ncols=4, frameon=False, handlelength=3)
 
 
-def _signed_root(x: Floats) -> Floats:
+def signed_root(x: Floats) -> Floats:
     return np.sign(x) * np.sqrt(np.abs(x))
 
 
-def _signed_square(x: Floats) -> Floats:
+def signed_square(x: Floats) -> Floats:
     return x * np.abs(x)
 
 
 def _angle(p: Floats) -> Floats:
     """The arcsine of the root, continued past 0 and 1 to leave room for a marker there."""
     inside = np.clip(p, 0, 1)
-    return np.arcsin(np.sqrt(inside)) + _signed_root(p - inside)
+    return np.arcsin(np.sqrt(inside)) + signed_root(p - inside)
 
 
 def _from_angle(angle: Floats) -> Floats:
     inside = np.clip(angle, 0, np.pi / 2)
-    return np.sin(inside) ** 2 + _signed_square(angle - inside)
+    return np.sin(inside) ** 2 + signed_square(angle - inside)
 
 
 def stretch_both_tails(ax: Axes) -> None:
@@ -209,7 +210,7 @@ def stretch_both_tails(ax: Axes) -> None:
 def stretch_small(ax: Axes) -> None:
     """Probabilities on both axes, with room near the usual levels."""
     for set_scale, axis in ((ax.set_xscale, ax.xaxis), (ax.set_yscale, ax.yaxis)):
-        set_scale("function", functions=(_signed_root, _signed_square))
+        set_scale("function", functions=(signed_root, signed_square))
         _fixed_ticks(axis, [0, 0.05, 0.2, 0.5, 1])
     ax.set(xlim=(0, 1), ylim=(0, 1.03))
 

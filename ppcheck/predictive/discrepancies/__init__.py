@@ -4,7 +4,7 @@ from ppcheck.predictive.discrepancies._builtins import BUILTINS, correlation
 from ppcheck.predictive.discrepancies._custom import discrepancy
 from ppcheck.predictive.discrepancies._evaluator import Evaluator
 from ppcheck.predictive.discrepancies._groups import Grouping
-from ppcheck.predictive.discrepancies._rows import Discrepancies, Row, plan_rows
+from ppcheck.predictive.discrepancies._rows import Discrepancies, Row, plan_rows, select_variables
 
 __all__ = [
     "BUILTINS",
@@ -15,4 +15,5 @@ __all__ = [
     "correlation",
     "discrepancy",
     "plan_rows",
+    "select_variables",
 ]

@@ -59,7 +59,7 @@ def plan_rows(
     also: Iterable[str] = (),
 ) -> list[Row]:
     """`also` names built-ins to add to the default battery."""
-    variables = _select(source, var_names)
+    variables = select_variables(source, var_names)
     items = None if discrepancies is None else _named_items(discrepancies)
     customs = [item for item in (items or {}).values() if isinstance(item, Custom)]
     known = observed_by_name(source.observed)
@@ -104,7 +104,7 @@ def _effect_rows(effect: Observed, source: ModelSource, draws: Draws) -> Iterato
         yield replace(row, low_is_misfit=name != "extreme", place=place, of_effects=True)
 
 
-def _select(source: Source, var_names: str | Sequence[str] | None) -> list[Observed]:
+def select_variables(source: Source, var_names: str | Sequence[str] | None) -> list[Observed]:
     if var_names is None:
         return list(source.observed)
     names = [var_names] if isinstance(var_names, str) else list(var_names)

@@ -10,7 +10,16 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from ppcheck._output.figures import MOST_PANELS, AnyFigure, Drawn, Names, Panels, panels, style
+from ppcheck._output.figures import (
+    MOST_PANELS,
+    AnyFigure,
+    Drawn,
+    Names,
+    Panels,
+    any_script,
+    panels,
+    style,
+)
 from ppcheck._validate import Floats
 from ppcheck.predictive.plots._selection import Selection, select, values_and_tails
 
@@ -20,6 +29,7 @@ if TYPE_CHECKING:
 _MOST_BARS, _BINS, _MOST_POINTS = 40, 30, 4000
 
 
+@any_script
 def discrepancy(
     checks: "Checks",
     discrepancies: Names = None,
@@ -61,6 +71,7 @@ def discrepancy(
     return draw_discrepancies(checks, chosen, ax, figure)
 
 
+@any_script
 def null_distribution(
     checks: "Checks",
     discrepancies: Names = None,

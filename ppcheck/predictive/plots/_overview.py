@@ -7,13 +7,23 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from ppcheck._output import format_number
-from ppcheck._output.figures import MOST_ROWS, AnyFigure, Drawn, Names, rows_size, single, style
+from ppcheck._output.figures import (
+    MOST_ROWS,
+    AnyFigure,
+    Drawn,
+    Names,
+    any_script,
+    rows_size,
+    single,
+    style,
+)
 from ppcheck.predictive.plots._selection import select, values_and_tails
 
 if TYPE_CHECKING:
     from ppcheck.predictive._result import Checks
 
 
+@any_script
 def overview(
     checks: "Checks",
     discrepancies: Names = None,

@@ -1,0 +1,255 @@
+"""What `diagnose` returns."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from ppcheck._columns import in_words
+from ppcheck._output import Displayed, Item, Plot, Provenance, View
+from ppcheck._storable import storable
+from ppcheck.diagnosis._panels import Panel, sentence
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from ppcheck._output.figures import AnyFigure, Drawn, Panels
+
+_ARGUMENTS = {
+    "omitted_predictor": "data=",
+    "serial_correlation": "time=",
+    "spatial_correlation": "locations=",
+}
+_SYMBOLS = "In PyMC's lines, mu is the linear predictor, sigma the scale, y the outcome and data your table."
+
+
+def _stated(pvalue: float, replicates: int) -> str:
+    if pvalue < 0.001:
+        return "p < 0.001"
+    return f"p {'≤' if pvalue * (replicates + 1) < 1.5 else '='} {pvalue:.2g}"
+
+
+@storable
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Finding:
+    """One cause of misfit, with its evidence, size and remedy.
+
+    Attributes
+    ----------
+    cause : str
+        Such as "curvature" or "overdispersion".
+    variable : str
+        The observed variable.
+    terms : tuple of str
+        The predictors, groupings or parameter that it concerns.
+    where : tuple
+        The rows or groups that stand out, the furthest first: labels, or else positions.
+    pvalue, pvalue_mcse : float
+        Adjusted for the whole search, and its Monte Carlo error. After the first finding it is
+        approximate, and allows for those before it.
+    gain : float
+        The rise in log-likelihood from the change, less a charge for its parameters and for the
+        search. Findings are ranked by it.
+    size : float
+        How large it is. `size_text` says in what units.
+    is_tiny : bool
+        Whether it is real, but moves the predictions by less than a tenth of their spread.
+    headline, size_text, advice, code : str
+        What is wrong, how much, what to change, and the lines that change it.
+    """
+
+    cause: str
+    variable: str
+    terms: tuple[str, ...]
+    where: tuple[Hashable, ...]
+    pvalue: float
+    pvalue_mcse: float
+    gain: float
+    size: float
+    is_tiny: bool
+    headline: str
+    size_text: str
+    advice: str
+    code: str
+    _panel: Panel
+
+    @property
+    def remedy(self) -> str:
+        """What to change: a sentence, and on the lines below it the PyMC or Bambi code."""
+        return f"{self.advice}\n{self.code}"
+
+    def __repr__(self) -> str:
+        return f"<Finding {self.cause}: {self.headline} (p = {self.pvalue:.2g})>"
+
+    def plot(self, ax: "Axes | None" = None, *, figure: "AnyFigure | None" = None) -> "Drawn":
+        """Show the misfit in the data, beside the band that a true model would fill.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+        figure : Figure or SubFigure, optional
+            Where to draw. Given neither, it makes a pyplot figure.
+
+        Returns
+        -------
+        What it was given, or else the new Axes.
+        """
+        from ppcheck.diagnosis._drawing import draw_one
+
+        return draw_one(self._panel, ax=ax, figure=figure)
+
+
+@storable
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Diagnosis(Displayed):
+    """Why a model misfits, where, and what to change.
+
+    Attributes
+    ----------
+    pvalue, pvalue_mcse : float
+        For the whole search, and its Monte Carlo error. It is at most `alpha` exactly when there
+        is a finding.
+    findings : tuple of Finding
+        The most important first.
+    searched : tuple of str
+        The causes that were searched.
+    not_searched : dict
+        Each other cause, with what it would need.
+    guarantee : str
+    problems : tuple of str
+        Reasons to doubt the result, such as chains that have not converged.
+    notes : tuple of str
+    alpha : float
+    replicates, random_seed : int
+    """
+
+    pvalue: float
+    pvalue_mcse: float
+    findings: tuple[Finding, ...]
+    searched: tuple[str, ...]
+    not_searched: Mapping[str, str]
+    guarantee: str
+    problems: tuple[str, ...]
+    notes: tuple[str, ...]
+    alpha: float
+    replicates: int
+    random_seed: int
+    # Each variable and cause that was searched, with its number of candidates and its p-value.
+    _tests: tuple[tuple[str, str, int, float], ...]
+    # The pictures to show where there is no finding.
+    _panels: tuple[Panel, ...] = ()
+    _versions: Mapping[str, str] = field(default_factory=dict)
+
+    def summary(self) -> pd.DataFrame:
+        """Return a row for each finding, numbered from 1.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
+        names = [
+            "cause",
+            "variable",
+            "terms",
+            "where",
+            "pvalue",
+            "pvalue_mcse",
+            "gain",
+            "size",
+            "is_tiny",
+            "headline",
+            "size_text",
+            "remedy",
+        ]
+        rows = [[getattr(finding, name) for name in names] for finding in self.findings]
+        return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="finding"), names)
+
+    def plot(
+        self, ax: "Panels | None" = None, *, figure: "AnyFigure | None" = None
+    ) -> "Drawn | Panels":
+        """Draw a panel for each finding, or the standard ones if there is none.
+
+        Parameters
+        ----------
+        ax : Axes or array of Axes, optional
+        figure : Figure or SubFigure, optional
+            Where to draw. Given neither, it makes a pyplot figure.
+
+        Returns
+        -------
+        What it was given, or else the new Figure.
+        """
+        from ppcheck.diagnosis._drawing import draw_all
+
+        return draw_all([x._panel for x in self.findings] or self._panels, ax=ax, figure=figure)
+
+    def _item(self, number: int, finding: Finding) -> Item:
+        lead = ["", "Once that is allowed for: ", "Once those are allowed for: "][min(number, 2)]
+        details = [finding.size_text]
+        if finding.is_tiny:
+            details.append("It is real but tiny: the predictions would hardly change.")
+        if abs(finding.pvalue - self.alpha) < 2 * finding.pvalue_mcse:
+            details.append(self._borderline(finding.pvalue_mcse))
+        heading = f"{number + 1}. {lead}{finding.headline if lead else sentence(finding.headline)} ({_stated(finding.pvalue, self.replicates)})."
+        return Item(
+            heading, " ".join([*details, finding.advice]), finding.code, _plot(finding._panel)
+        )
+
+    def _borderline(self, mcse: float) -> str:
+        return (
+            f"The p-value is within its Monte Carlo error ({mcse:.1g}) of {self.alpha:g}, so "
+            "another seed may differ: use more replicates."
+        )
+
+    def _view(self) -> View:
+        count, stated = len(self.findings), _stated(self.pvalue, self.replicates)
+        verdict = [*self.problems, f"No misfit found ({stated})."]
+        if count:
+            verdict[-1] = (
+                f"{count} cause{'s' * (count > 1)} of misfit found{', the most important first' * (count > 1)} ({stated} for the whole search)."
+            )
+        elif self.pvalue - self.alpha < 2 * self.pvalue_mcse:
+            verdict.append(self._borderline(self.pvalue_mcse))
+        missing = ", ".join(self.not_searched)
+        if more := [
+            x for cause, x in _ARGUMENTS.items() if "needs" in self.not_searched.get(cause, "")
+        ]:
+            missing += f". Passing {in_words(more)} may add some"
+        rows = [
+            [name, cause, f"{size:,}", f"{pvalue:.3f}"] for name, cause, size, pvalue in self._tests
+        ]
+        notes = [
+            *[_SYMBOLS] * any("pm." in finding.code for finding in self.findings),
+            f"Searched: {', '.join(self.searched)}.",
+            *[f"Not searched: {missing}."] * bool(missing),
+            *self.notes,
+            f"Guarantee: {self.guarantee}.",
+        ]
+        variables = ", ".join(dict.fromkeys(row[0] for row in self._tests))
+        return View(
+            f"Diagnosis of {variables}",
+            ["variable", "cause", "candidates", "p-value"],
+            rows,
+            text_columns=["variable", "cause"],
+            verdict=verdict,
+            notes=notes,
+            items=[self._item(number, finding) for number, finding in enumerate(self.findings)],
+            table_heading="What was searched",
+            table_caption="These p-values are of the model as it was fitted, so one cause can lower those of others.",
+        )
+
+    def _figures(self) -> Iterable[Plot]:
+        return () if self.findings else map(_plot, self._panels)
+
+    def _provenance(self) -> Provenance:
+        return Provenance(self.random_seed, self._versions, has_command=True)
+
+
+def _plot(panel: Panel) -> Plot:
+    def draw(figure: "AnyFigure") -> None:
+        from ppcheck.diagnosis._drawing import draw_one
+
+        draw_one(panel, figure=figure)
+
+    return Plot(sentence(panel.title), panel.description, draw)

@@ -1,0 +1,112 @@
+"""Score statistics for many added terms at once, each as the cube root of its chi-square."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from functools import cached_property
+from typing import Generic, TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from ppcheck._engine import Stream, generator
+from ppcheck._validate import Floats
+from ppcheck.diagnosis._columns import Column
+from ppcheck.diagnosis._working_model import Solver, Terms
+
+Candidate = TypeVar("Candidate", bound=Hashable)
+_ALREADY_THERE, _MOSTLY_THERE = 1e-5, 0.05
+
+
+class Span:
+    """The directions in which a linear predictor can already move."""
+
+    def __init__(self, terms: Terms, information: Floats) -> None:
+        level = information.mean()
+        self.matrix, self.weights = terms.matrix, information / level
+        self._curvature, self._effects = terms.curvature(self.weights), terms.is_effect
+        self._precision = terms.precision / level
+        if (~self._effects).sum() > len(information) / 2:
+            # With so many coefficients, only their priors leave any room.
+            self._effects = self._precision.diagonal() > 0
+        else:
+            free = ~self._effects & (abs(self._precision) @ self._effects == 0)
+            self._precision = self._precision - sparse.diags_array(
+                self._precision.diagonal() * free
+            )
+        self._solve = Solver(self._curvature + self._precision)
+        self._solve_prior = Solver(self._precision[self._effects][:, self._effects])
+
+    def _moments(self, columns: Floats) -> Floats:
+        return self.matrix.T @ (self.weights[:, None] * columns)
+
+    def _explained(self, columns: Floats) -> tuple[Floats, Floats]:
+        """The fit of the linear predictor to each column, and the group effects' part of it."""
+        coefficients = self._solve(self._moments(columns))
+        effects = np.zeros_like(coefficients)
+        effects[self._effects] = self._solve_prior((self._precision @ coefficients)[self._effects])
+        return self.matrix @ coefficients, self.matrix @ effects
+
+    def without_effects(self, values: Floats) -> Floats:
+        explained, by_effects = self._explained(values[:, None])
+        return (explained - by_effects)[:, 0]
+
+    def new(self, columns: Floats) -> Floats:
+        """A basis for what the columns add, whose scores are independent with variance 1."""
+        basis = _whitened(columns, columns.T @ (self.weights[:, None] * columns), 1e-12)
+        explained, by_effects = self._explained(basis)
+        left = basis - explained
+        # What group effects absorb still shows in the score, through their prior.
+        basis = left + by_effects
+        return _whitened(basis, basis.T @ (self.weights[:, None] * left), _ALREADY_THERE, 1.0)
+
+    @cached_property
+    def _solve_freely(self) -> Solver:
+        return Solver(self._curvature + 1e-6 * self._precision)
+
+    def has(self, indicators: sparse.csc_array) -> bool:
+        """Whether there is a parameter for each of these columns, tried on random contrasts."""
+        contrasts = generator(0, Stream.DIAGNOSIS).normal(size=(indicators.shape[1], 4))
+        columns = indicators @ (contrasts - contrasts.mean(axis=0))
+        left = columns - self.matrix @ self._solve_freely(self._moments(columns))
+        return bool(
+            (self.weights @ left**2).sum() <= _MOSTLY_THERE * (self.weights @ columns**2).sum()
+        )
+
+
+def _whitened(
+    columns: Floats, covariance: Floats, least: float, unit: float | None = None
+) -> Floats:
+    values, vectors = np.linalg.eigh((covariance + covariance.T) / 2)
+    keep = values > least * (unit or values.max(initial=0))
+    return columns @ (vectors[:, keep] / np.sqrt(values[keep]))
+
+
+class Scan(Generic[Candidate]):
+    """Candidates, each with columns whose squared scores are summed."""
+
+    def __init__(self, blocks: Iterable[tuple[Candidate, Floats | sparse.csc_array]]) -> None:
+        self.candidates: list[Candidate] = []
+        self._blocks: list[Floats | sparse.csr_array] = []
+        for candidate, columns in blocks:
+            if columns.shape[1]:
+                self.candidates.append(candidate)
+                rows = columns.T.astype(np.float32)
+                self._blocks.append(rows if sparse.issparse(rows) else np.ascontiguousarray(rows))
+
+    def __call__(self, scores: Floats) -> Floats:
+        columns = np.ascontiguousarray(scores.T, np.float32)
+        return np.cbrt(np.column_stack([np.square(x @ columns).sum(axis=0) for x in self._blocks]))
+
+
+def by_group(grouping: Column, weights: Floats, values: Floats | float = 1.0) -> sparse.csc_array:
+    """A column for each group, whose score has variance 1."""
+    sizes = grouping.sums(weights * np.square(values))
+    scale = np.where(sizes > 1e-9 * sizes.max(), 1 / np.sqrt(sizes + 1e-300), 0)
+    return grouping.indicators(values * scale[grouping.values])
+
+
+def strongest(columns: Sequence[Column], fitted: Floats, count: int) -> Sequence[Column]:
+    """Those that go most with the fitted values, which say nothing of the residuals."""
+    if len(columns) <= count:
+        return columns
+    centred = fitted - fitted.mean()
+    return sorted(columns, key=lambda x: -np.linalg.norm(centred @ x.standardised()))[:count]

@@ -1,0 +1,132 @@
+"""A prior rules out what the data say."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from ppcheck._output import format_number
+from ppcheck._validate import Floats
+from ppcheck.diagnosis._panels import Panel
+from ppcheck.diagnosis._remedies import (
+    number,
+)
+from ppcheck.diagnosis._residuals import Residuals
+from ppcheck.diagnosis._working_model import Terms
+from ppcheck.diagnosis.causes._cause import Cause, Explanation
+
+# A prior that has a smaller share of the precision is judged as if it had this much, so one
+# that the data swamp does not count. Its curvature tells less where its tail is not normal.
+_LEAST_SHARE, _IN_OTHER_TAILS, _MOST_SHARE = 0.02, 0.25, 0.95
+_POSITIVE = "halfnormal", "exponential", "gamma"
+_MOST_PARAMETERS = 500
+
+
+class PriorConflict(Cause[int]):
+    """The candidates are coordinates of top-level parameters.
+
+    For a normal prior and likelihood, the statistic is the distance between their centres in the
+    standard deviations that the two give it, which is standard normal over the prior.
+    """
+
+    name, needs = "prior_conflict", "proper priors, and a gradient"
+    null_is_normal = True
+
+    def propose(self) -> Sequence[int]:
+        refits = self.case.refits
+        if refits.linearised is None or not self.case.is_first:
+            return []
+        slope, share = refits.linearised.root_prior
+        share = np.minimum(share, _MOST_SHARE)
+        self.gains = slope**2 / (1 - share) / 2
+        places, least = refits.linearised.places, np.full(len(share), _IN_OTHER_TAILS)
+        for rv in refits.linearised.roots:
+            family = getattr(rv.owner.op, "name", None)
+            is_light = (family == "normal") | ((family in _POSITIVE) & (slope[places[rv]] < 0))
+            least[places[rv]] = np.where(is_light, _LEAST_SHARE, _IN_OTHER_TAILS)
+        self.z = np.sqrt(2 * self.gains / np.maximum(share, least))
+        done = [places[rv] for rv in refits.linearised.roots if rv.name in self.stage.terms]
+        coordinates = np.flatnonzero((slope != 0) | (share > 0))[:_MOST_PARAMETERS]
+        return [int(k) for k in coordinates if not any(x.start <= k < x.stop for x in done)]
+
+    def statistics(self, residuals: Residuals) -> Floats:
+        return np.tile(self.z[self.candidates], (len(residuals.values), 1))
+
+    def explain(self, candidate: int) -> Explanation:
+        stage, refits = self.stage, self.case.refits
+        assert refits.linearised is not None
+        rv, index, label = refits.linearised.label(candidate)
+        place = refits.linearised.places[rv]
+        model = stage.model
+        if len(self.case.fit.location) == len(refits.linearised.point):
+            model = replace(
+                model, location=_freed(model.location, place), scale=_freed(model.scale, place)
+            ).fitted()
+        posterior = refits.draws.spaced(2000, [rv.name]).arrays[rv.name][0]
+        prior = refits.linearised.prior_draws(rv, 2000)
+        ends = np.array(
+            [
+                np.quantile(x[:, *index], [0.025, 0.5, 0.975])
+                for x in (prior, posterior)
+                if x is not None
+            ]
+        )
+        pull = np.sqrt(
+            2
+            * self.gains[candidate]
+            / (1 - min(refits.linearised.root_prior[1][candidate], _MOST_SHARE))
+        )
+        middle = float(ends[-1, 1])
+        sentence = f"The posterior median is {format_number(middle, 3)}"
+        if prior is not None:
+            sentence += f", and 95% of the prior lies between {format_number(ends[0, 0], 2)} and {format_number(ends[0, 2], 2)}"
+        is_positive = (
+            ends.min() >= 0 and refits.linearised.space.model.rvs_to_transforms.get(rv) is not None
+        )
+        # The prior has held the estimate back, so the data may lie well beyond it.
+        wide = (
+            3
+            * np.abs(ends).max()
+            * (1 + 1 / (1 - refits.linearised.root_prior[1][candidate] + 1e-3))
+        )
+        shape = f", shape={posterior.shape[1:]}" if posterior.ndim > 1 else ""
+        panel = Panel(
+            "intervals",
+            label,
+            "",
+            "median and 95% interval",
+            1.0 * np.arange(len(ends)),
+            ends[None, :, 1],
+            ends[None, :, 0],
+            ends[None, :, 2],
+            ticks=["prior", "posterior"][-len(ends) :],
+        )
+        return Explanation(
+            # A wider prior raises the marginal likelihood by about z^2 / 2.
+            gain=max(stage.gain(model), self.z[candidate] ** 2 / 2) - 1,
+            model=model,
+            terms=(rv.name,),
+            where=(label[len(rv.name) + 1 : -1],) if index else (),
+            headline=f"the prior on {label} conflicts with the data",
+            size=(
+                middle,
+                f"{sentence}. The prior moves the estimate by about {format_number(pull, 2)} posterior standard deviations.",
+            ),
+            advice="Check its units, and widen it.",
+            code=f"pm.{'HalfNormal' if is_positive else 'Normal'}({rv.name!r}, sigma={number(wide, 1)}{shape})",
+            panel=lambda: panel,
+            can_be_tiny=False,
+        )
+
+
+def _freed(terms: Terms, place: slice) -> Terms:
+    """Without the priors of some coordinates."""
+    if len(terms) < place.stop or not terms.matrix[:, place].nnz:
+        return terms
+    kept = np.ones(len(terms))
+    kept[place] = 0
+    mask = sparse.diags_array(kept)
+    return replace(
+        terms, precision=sparse.csc_array(mask @ terms.precision @ mask), pull=terms.pull * kept
+    )

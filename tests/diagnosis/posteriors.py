@@ -1,0 +1,41 @@
+"""A normal approximation to any posterior, which needs no compiler."""
+
+import numpy as np
+from pymc.distributions.distribution import support_point
+from scipy import optimize
+
+from ppcheck._engine import Draws, Gradient, UnconstrainedModel, read_model
+from ppcheck._engine.graph import evaluate
+from tests.fits import posterior
+
+
+def approximate(model, count=400):
+    source = read_model(model)
+    space = UnconstrainedModel(source)
+    start = {
+        rv.name: np.asarray(x)[None, None]
+        for rv, x in zip(model.free_RVs, _starts(model), strict=True)
+    }
+    point = space.points(Draws(start, 1, 1))[0]
+    data = {item.name: item.data[None] for item in source.observed}
+    objective = Gradient(space, space.log_density).given(data)
+
+    def cost(x):
+        height, slope = objective(x[None], np.arange(1))
+        return (-height[0], -slope[0]) if np.isfinite(height[0] + slope.sum()) else (1e30, 0 * x)
+
+    with np.errstate(all="ignore"):
+        mode = optimize.minimize(cost, point + 0.01, jac=True, method="BFGS").x
+        steps, rows = 1e-6 * np.eye(len(mode)), np.arange(len(mode))
+        curvature = (objective(mode - steps, rows)[1] - objective(mode + steps, rows)[1]) / 2e-6
+    values, vectors = np.linalg.eigh(curvature + curvature.T)
+    noise = np.random.default_rng(0).normal(size=(count, len(mode)))
+    points = mode + noise / np.sqrt(np.abs(values) / 2) @ vectors.T
+    return posterior(**{name: x[0] for name, x in space.constrained(points, data).arrays.items()})
+
+
+def _starts(model):
+    known = {}
+    for rv in model.free_RVs:
+        known[rv] = evaluate([support_point(rv)], known)[0]
+    return [x[0] for x in known.values()]
