@@ -62,7 +62,7 @@ def _errors(rng, data, cause):
     errors = rng.normal(size=rows)
     match cause:
         case "unequal_spread":
-            return errors * np.exp(0.28 * data["x2"].to_numpy())
+            return errors * np.exp(0.36 * data["x2"].to_numpy())
         case "heavy_tails":
             return rng.standard_t(3, rows)
         case "skew":
@@ -113,7 +113,7 @@ class Design:
             effects[0] += 6 * (cause == "odd_groups") - effects[0] * (cause == "odd_groups")
             mu = mu + effects[_codes(data, "school")]
         return self.draw(
-            rng, mu + 10 * (cause == "prior_conflict"), _errors(rng, data, cause), cause
+            rng, mu + 20 * (cause == "prior_conflict"), _errors(rng, data, cause), cause
         )
 
     def model(self, y):

@@ -60,7 +60,7 @@ def _run(arguments: argparse.Namespace) -> int:
     data, locations = _table(arguments.data, names), arguments.locations
 
     def resolved(name: str) -> Any:
-        """An array of that name in the file, or else the name, for the table or model to resolve."""
+        """An array of that name in the file, or else the name, for `diagnose` to resolve."""
         is_array = hasattr(names.get(name), "__array__") and not hasattr(names[name], "owner")
         return names[name] if is_array and (data is None or name not in data) else name
 

@@ -182,8 +182,7 @@ class Stage:
             centre = self.case.refits.centre(self.case.variable)
             values = values if centre is None else centre
         link = {"log": " (log scale)", "logit": " (logit scale)"}.get(self.model.base.link, "")
-        terms = self.model.location
-        if terms.matrix[:, terms.is_effect].nnz:
+        if self.span.has_effects:
             values, link = self.span.without_effects(values), f" without group effects{link}"
         return Column(f"fitted {self.case.name}{link}", values)
 

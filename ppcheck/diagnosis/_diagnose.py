@@ -41,6 +41,7 @@ from ppcheck.predictive.references import rank_error
 _MOST_REPLICATES, _FEWEST_OBSERVATIONS = 100_000, 4
 # A shift of a tenth of a standard deviation in every row gains so much for each.
 _TINY = 0.005
+_ADAPT = "# For a likelihood with a location mu and a scale sigma: adapt it to yours.\n"
 
 
 def diagnose(
@@ -143,7 +144,10 @@ def diagnose(
             for name, kind in CAUSES.items()
             if name not in searched
         },
-        guarantee=f"Monte Carlo, from {replicates:,} {'refitted ' * (not refits.obstacle)}replicates, and {level}",
+        guarantee=(
+            f"Monte Carlo, from {replicates:,} {'refitted ' * (not refits.obstacle)}replicates, "
+            f"and {level}"
+        ),
         problems=tuple(problems),
         notes=tuple(dict.fromkeys(_notes(search))),
         alpha=alpha,
@@ -196,7 +200,8 @@ def read_cases(
     if few := [x.name for x in variables if x.data.size < _FEWEST_OBSERVATIONS]:
         if len(few) == len(variables):
             raise ValueError(
-                f"{listed(few)} has fewer than {_FEWEST_OBSERVATIONS} observations, too few to diagnose: use check()"
+                f"{listed(few)} has fewer than {_FEWEST_OBSERVATIONS} observations, too few "
+                "to diagnose: use check()"
             )
         source.notes.append(f"Too few observations to diagnose: {listed(few)}.")
     source.draw_anew(True, fit.draws)
@@ -228,6 +233,7 @@ def _chosen(causes: str | Iterable[str] | None) -> list[type[Cause]]:
 
 def _finding(found: Found, replicates: int) -> Finding:
     cause, account = found.cause, found.explanation
+    is_slight = cause.case.size > 1000 and account.gain < _TINY * cause.case.size
     return Finding(
         cause=cause.name,
         variable=cause.case.name,
@@ -237,15 +243,11 @@ def _finding(found: Found, replicates: int) -> Finding:
         pvalue_mcse=float(rank_error(found.pvalue, replicates)),
         gain=float(found.gain),
         size=float(account.size[0]),
-        is_tiny=bool(
-            account.can_be_tiny
-            and cause.case.size > 1000
-            and account.gain < _TINY * cause.case.size
-        ),
+        is_tiny=bool(is_slight if account.is_tiny is None else account.is_tiny),
         headline=account.headline,
         size_text=account.size[1],
         advice=account.advice,
-        code=account.code,
+        code=_ADAPT * (cause.case.family == "other") + account.code,
         _panel=replace(account.panel(), title=account.headline),
     )
 
@@ -275,10 +277,15 @@ def _standard(stage: Stage) -> Iterator[Panel]:
 
 def _notes(search: Search) -> Iterator[str]:
     if search.refits.obstacle:
-        yield f"The replicates were not refitted, as {search.refits.obstacle}: misfit can be missed."
+        yield (
+            f"The replicates were not refitted, as {search.refits.obstacle}: misfit can be missed."
+        )
     for case, stage in search.stages.items():
         if case.family == "other":
-            yield f"The likelihood of {case.name} is not a usual regression family, so causes were sought in its quantile residuals alone."
+            yield (
+                f"The likelihood of {case.name} is not a usual regression family, so causes were "
+                "sought in its quantile residuals alone."
+            )
         if case.structure.outcomes:
             yield f"Not searched, as they restate an outcome: {listed(case.structure.outcomes)}."
         yield from stage.notes

@@ -45,7 +45,8 @@ def draw_all(
 ) -> Drawn | Panels:
     if not shown:
         raise ValueError(
-            "there is no finding, and no standard picture for this outcome: use plots.residuals(against=...)"
+            "there is no finding, and no standard picture for this outcome: use "
+            "plots.residuals(against=...)"
         )
     if ax is not None:
         axes, _, drawn = panels(ax, figure, len(shown))
@@ -72,6 +73,10 @@ def _draw(panel: Panel, ax: Axes) -> None:
     style.legend_below(ax, entries, columns=2 if 2 * longest < 1.25 * letters else 1)
 
 
+def _dots(colour: ColorType, size: float, shape: str = "o") -> style.Look:
+    return {**style.dot(colour, shape=shape), "markersize": size, "markeredgewidth": 0}
+
+
 def _band_colour() -> ColorType:
     return style.tint(style.ink(), 0.2)
 
@@ -84,13 +89,10 @@ def _background(panel: Panel, ax: Axes) -> _Entries:
     if not len(panel.points):
         return []
     crowding = np.clip(np.log10(len(panel.points)) - 1.5, 0, 2)
-    look = style.dot(style.ink()) | {
-        "markersize": 4.5 - 1.4 * crowding,
-        "markeredgewidth": 0,
-        "zorder": 2,
-    }
+    look = _dots(style.ink(), 4.5 - 1.4 * crowding)
+    look.update(zorder=2)
     ax.plot(*panel.points.T, **look, alpha=0.55 - 0.15 * crowding, rasterized=True, gid="rows")
-    return [(Line2D([], [], **look | {"markersize": 4}, alpha=0.5), "rows")]
+    return [(Line2D([], [], **_dots(style.ink(), 4), alpha=0.5), "rows")]
 
 
 def _bars(ax: Axes, x: Floats, low: Floats, high: Floats, width: float) -> None:
@@ -138,7 +140,8 @@ def _curves(panel: Panel, ax: Axes) -> _Entries:
     names = panel.curve_names or [panel.curve_label]
     for k, (curve, low, high) in enumerate(zip(panel.curves, panel.low, panel.high, strict=True)):
         there = np.isfinite(curve)
-        x, look = panel.x[there], style.line(k) | {"marker": style.marker(k), "markersize": 4.5}
+        x, look = panel.x[there], style.line(k)
+        look.update(marker=style.marker(k), markersize=4.5)
         ax.fill_between(
             x, low[there], high[there], color=_band_colour(), linewidth=0, gid="band", zorder=1
         )
@@ -165,10 +168,7 @@ def _groups(panel: Panel, ax: Axes) -> _Entries:
     for k, (curve, low, high) in enumerate(zip(panel.curves, panel.low, panel.high, strict=True)):
         x = panel.x + (k - (curves - 1) / 2) * width
         _bars(ax, x, low, high, width)
-        look = style.dot(f"C{k}", shape=style.marker(k)) | {
-            "markersize": np.clip(30 / count**0.5, 1.5, 6),
-            "markeredgewidth": 0,
-        }
+        look = _dots(f"C{k}", np.clip(30 / count**0.5, 2, 6), style.marker(k))
         entries.append((ax.plot(x, curve, **look, gid="data")[0], names[k]))
     if panel.ticks:
         ticks = [style.shortened(name, 14) for name in panel.ticks]
@@ -190,14 +190,14 @@ def _stems(panel: Panel, ax: Axes) -> _Entries:
         0.85 * np.ptp(panel.x) / max(len(panel.x) - 1, 1) or 0.85,
     )
     ax.vlines(panel.x, 0, panel.curves[0], color="C0", linewidth=1, zorder=2)
-    (dots,) = ax.plot(
-        panel.x, panel.curves[0], **style.dot("C0") | {"markersize": 4}, gid="data", clip_on=False
-    )
+    (dots,) = ax.plot(panel.x, panel.curves[0], **_dots("C0", 5.5), gid="data", clip_on=False)
     ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     if panel.kind == "counts":
         ax.set_yscale("function", functions=(style.signed_root, style.signed_square))
         ax.set_ylim(0)
-        ticks = MaxNLocator(5, integer=True).tick_values(0, np.sqrt(top := ax.get_ylim()[1])) ** 2
+        ticks = np.square(
+            MaxNLocator(5, integer=True).tick_values(0, np.sqrt(top := ax.get_ylim()[1]))
+        )
         ax.set_yticks([tick for tick in map(float, (f"{x:.2g}" for x in ticks)) if tick <= top])
     else:
         ax.axhline(0, **style.guide("-", 0.6))
@@ -212,7 +212,7 @@ def _quantiles(panel: Panel, ax: Axes) -> _Entries:
     (dots,) = ax.plot(
         panel.x,
         panel.curves[0],
-        **style.dot("C0") | {"markersize": 4, "markeredgewidth": 0},
+        **_dots("C0", 4),
         gid="data",
     )
     return [(dots, panel.curve_label), _band_entry()]
@@ -237,7 +237,8 @@ def _map(panel: Panel, ax: Axes) -> _Entries:
         ("v", "below", values < 0, "#2166ac"),
     ):
         dots = ax.scatter(
-            *panel.points[rows].T,
+            panel.points[rows, 0],
+            panel.points[rows, 1],
             size,
             values[rows],
             marker=marker,
@@ -250,8 +251,10 @@ def _map(panel: Panel, ax: Axes) -> _Entries:
         entries.append((Line2D([], [], **style.dot(shade, shape=marker)), f"{side} the fit"))
     bar = ax.figure.colorbar(dots, cax=ax.inset_axes((1.02, 0, 0.035, 1)))
     bar.set_label(textwrap.fill(style.shortened(panel.curve_label, 70), 36), **style.small())
+    odd = panel.points[panel.outside[0]]
     rings = ax.scatter(
-        *panel.points[panel.outside[0]].T,
+        odd[:, 0],
+        odd[:, 1],
         3 * size,
         facecolors="none",
         edgecolors=style.ink(),

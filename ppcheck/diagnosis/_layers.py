@@ -136,17 +136,21 @@ class StudentTails(Reshaped):
 
 
 class SinhArcsinh(Reshaped):
-    """Jones and Pewsey's family, with a skewness and the log of a tail weight."""
+    """Jones and Pewsey's family, with a skewness, and a tail weight between 1/2 and 2."""
+
+    @property
+    def _log_weight(self) -> float:
+        return np.log(2) * np.tanh(self.parameters[1])
 
     def _angle(self, z: Floats) -> Floats:
-        return np.exp(self.parameters[1]) * np.arcsinh(z) - self.parameters[0]
+        return np.exp(self._log_weight) * np.arcsinh(z) - 2 * np.tanh(self.parameters[0] / 2)
 
     def to_normal(self, z: Floats) -> Floats:
         return np.sinh(self._angle(z))
 
     def log_shape(self, z: Floats) -> Floats:
         angle = self._angle(z)
-        slope = self.parameters[1] + np.log(np.cosh(angle)) - np.log1p(z**2) / 2
+        slope = self._log_weight + np.log(np.cosh(angle)) - np.log1p(z**2) / 2
         return _log_normal(np.sinh(angle)) + slope
 
 

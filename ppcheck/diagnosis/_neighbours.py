@@ -13,7 +13,7 @@ from scipy import sparse, spatial
 from ppcheck._columns import listed
 from ppcheck._engine import Observed, Stream, generator
 from ppcheck._validate import Floats
-from ppcheck.diagnosis._columns import Column, aligned, as_labels, as_numbers
+from ppcheck.diagnosis._columns import Column, aligned, as_labels, as_numbers, ordering
 from ppcheck.diagnosis._structure import Structure
 
 Time: TypeAlias = str | ArrayLike
@@ -129,7 +129,9 @@ class Lookup:
         for name, (values, _) in self.named.items():
             kind = pd.api.types.infer_dtype(np.ravel(values))
             is_time = name.lower() in _TIMES or kind.startswith(("date", "period"))
-            if is_time and (column := self.optional(name, "time")):
+            column = self.optional(name, "time") if is_time else None
+            # In survival data, "time" is the outcome.
+            if column and ordering(column.values) not in structure.restated:
                 yield column
         # A predictor that rises by equal steps from row to row is a clock.
         for column in structure.predictors:

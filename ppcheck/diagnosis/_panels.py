@@ -61,7 +61,10 @@ class Panel:
         count = len(self.marked) if self.kind == "points" else self.outside.sum()
         total = "" if self.kind == "points" else f" of {np.isfinite(self.curves).sum():,}"
         named = f" Named: {', '.join(self.marks)}." * bool(self.marks)
-        return f"{shown}, with {count:,}{total} values outside the simultaneous 95% band of a true model.{named}"
+        return (
+            f"{shown}, with {count:,}{total} values outside the simultaneous 95% band of a true "
+            f"model.{named}"
+        )
 
 
 def envelope(null: Floats, least_sd: float = 0) -> tuple[Floats, Floats]:

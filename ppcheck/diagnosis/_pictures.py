@@ -1,4 +1,4 @@
-"""Summarise the data's residuals for a picture, and the replicates' in the same way for its band."""
+"""Summarise the data's residuals for a picture, and the replicates' alike for its band."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -20,7 +20,7 @@ _MOST_POINTS, _MOST_BINS, _MOST_MARKS, _MOST_BARS = 2500, 20, 6, 20
 class Pictures:
     """`residuals` has the data in its first row, and replicates in the others."""
 
-    residuals: Floats
+    residuals: np.ndarray
     label: str = "quantile residual"
     # Turns a residual into the units of the label.
     unit: Floats | float = 1.0
@@ -76,7 +76,7 @@ class Pictures:
         table[:, used] = self._means(codes, power)
         return table.reshape(-1, *shape)
 
-    def _panel(self, kind: str, x_label: str, x: Floats, table: Floats, spread: bool) -> Panel:
+    def _panel(self, kind: str, x_label: str, x: np.ndarray, table: Floats, spread: bool) -> Panel:
         what = ("root mean square" if spread else "mean") + " in each bin" * (kind == "curve")
         label = f"size of {self.label}" if spread else self.label
         return banded(kind, x_label, label, what, x, table)
@@ -85,9 +85,7 @@ class Pictures:
         assert grouping.levels is not None
         halves, names = _split(by, len(grouping.values))
         table, x = self._cells(grouping.values, halves, 1 + spread), np.arange(len(grouping.levels))
-        panel = replace(
-            self._panel("groups", grouping.name, 1.0 * x, table, spread), curve_names=names
-        )
+        panel = replace(self._panel("groups", grouping.name, x, table, spread), curve_names=names)
         return in_order(panel, grouping.levels) if by else _ranked(panel, grouping.levels, table)
 
     def slopes(self, grouping: Column, predictor: Column, centred: Floats) -> Panel:
@@ -95,7 +93,7 @@ class Pictures:
         table, x = self._means(grouping.values, values=centred), np.arange(len(grouping.levels))
         label = f"slope of the residuals on {predictor.phrase}"
         return _ranked(
-            banded("groups", grouping.name, label, "slope", 1.0 * x, table), grouping.levels, table
+            banded("groups", grouping.name, label, "slope", x, table), grouping.levels, table
         )
 
     def quantiles(self) -> Panel:
@@ -170,7 +168,7 @@ class Pictures:
             places.east.name,
             places.north.name,
             f"local mean of {self.label}",
-            1.0 * shown,
+            shown,
             table,
         )
         return replace(panel, points=places.points[shown])
@@ -204,7 +202,13 @@ def _counted(label: str, x: Floats, codes: Iterable[Floats]) -> Panel:
 
 
 def banded(
-    kind: str, x_label: str, y_label: str, what: str, x: Floats, table: Floats, least_sd: float = 0
+    kind: str,
+    x_label: str,
+    y_label: str,
+    what: str,
+    x: np.ndarray,
+    table: np.ndarray,
+    least_sd: float = 0,
 ) -> Panel:
     """From a table with the data in its first row."""
     flat, shape = table.reshape(len(table), -1), (-1, len(x))
@@ -214,8 +218,8 @@ def banded(
         x_label,
         y_label,
         what,
-        x,
-        1.0 * flat[0].reshape(shape),
+        x.astype(float),
+        flat[0].reshape(shape).astype(float),
         low.reshape(shape),
         high.reshape(shape),
     )

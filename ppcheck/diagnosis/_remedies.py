@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ppcheck._validate import Floats
 from ppcheck.diagnosis._case import Stage
 from ppcheck.diagnosis._columns import Column
 from ppcheck.diagnosis._working_model import WorkingModel
@@ -67,10 +68,16 @@ def standardised(column: Column, symbol: str = "x") -> str:
     """A line that puts a column in `symbol`, centred and scaled."""
     expression, comment = source(column, symbol)
     if column.levels is not None:
-        return f"{symbol} = pd.get_dummies(np.asarray({expression}), drop_first=True).to_numpy(float){comment}"
+        return (
+            f"{symbol} = pd.get_dummies(np.asarray({expression}), "
+            f"drop_first=True).to_numpy(float){comment}"
+        )
     mean, sd = column.values.mean(), column.values.std()
     centre = round(mean, 2 - int(np.floor(np.log10(sd))))
-    scaled = f"(np.asarray({expression}, float) {'+' if centre < 0 else '-'} {abs(centre):.10g}) / {number(sd)}"
+    scaled = (
+        f"(np.asarray({expression}, float) {'+' if centre < 0 else '-'} {abs(centre):.10g}) / "
+        f"{number(sd)}"
+    )
     return f"{symbol} = {f'np.nan_to_num({scaled})' if column.has_gaps else scaled}{comment}"
 
 
@@ -93,13 +100,20 @@ def likelihood(stage: Stage, family: str, parameters: str) -> str:
     name, base = stage.case.name, stage.model.base
     for kind in ("censored", "truncated"):
         if (limits := getattr(base, kind, None)) is not None:
-            ends = (
-                f"{end}={end if np.ptp(np.nan_to_num(x)) else f'{x.flat[0]:.10g}' if np.isfinite(x).all() else None}"
+            ends = [
+                f"{end}={_limit(x) or end}"
                 for end, x in zip(("lower", "upper"), limits, strict=True)
-            )
+            ]
             law = f"pm.{family}.dist({parameters})"
             return f"pm.{kind.title()}({name!r}, {law}, {', '.join(ends)}, observed=y)"
     return f"pm.{family}({name!r}, {parameters}, observed=y)"
+
+
+def _limit(values: Floats) -> str | None:
+    """Unless it differs between rows."""
+    if (values != values.flat[0]).any():
+        return None
+    return f"{values.flat[0]:.10g}" if np.isfinite(values.flat[0]) else "None"
 
 
 def lines(*code: str) -> str:

@@ -21,7 +21,10 @@ _ARGUMENTS = {
     "serial_correlation": "time=",
     "spatial_correlation": "locations=",
 }
-_SYMBOLS = "In PyMC's lines, mu is the linear predictor, sigma the scale, y the outcome and data your table."
+_SYMBOLS = (
+    "In PyMC's lines, mu is the linear predictor, sigma the scale, y the outcome and data your "
+    "table."
+)
 
 
 def _stated(pvalue: float, replicates: int) -> str:
@@ -191,7 +194,10 @@ class Diagnosis(Displayed):
             details.append("It is real but tiny: the predictions would hardly change.")
         if abs(finding.pvalue - self.alpha) < 2 * finding.pvalue_mcse:
             details.append(self._borderline(finding.pvalue_mcse))
-        heading = f"{number + 1}. {lead}{finding.headline if lead else sentence(finding.headline)} ({_stated(finding.pvalue, self.replicates)})."
+        heading = (
+            f"{number + 1}. {lead}{finding.headline if lead else sentence(finding.headline)} "
+            f"({_stated(finding.pvalue, self.replicates)})."
+        )
         return Item(
             heading, " ".join([*details, finding.advice]), finding.code, _plot(finding._panel)
         )
@@ -207,7 +213,9 @@ class Diagnosis(Displayed):
         verdict = [*self.problems, f"No misfit found ({stated})."]
         if count:
             verdict[-1] = (
-                f"{count} cause{'s' * (count > 1)} of misfit found{', the most important first' * (count > 1)} ({stated} for the whole search)."
+                f"{count} cause{'s' * (count > 1)} of misfit "
+                f"found{', the most important first' * (count > 1)} ({stated} for the whole "
+                "search)."
             )
         elif self.pvalue - self.alpha < 2 * self.pvalue_mcse:
             verdict.append(self._borderline(self.pvalue_mcse))
@@ -236,7 +244,10 @@ class Diagnosis(Displayed):
             notes=notes,
             items=[self._item(number, finding) for number, finding in enumerate(self.findings)],
             table_heading="What was searched",
-            table_caption="These p-values are of the model as it was fitted, so one cause can lower those of others.",
+            table_caption=(
+                "These p-values are of the model as it was fitted, so one cause can lower those "
+                "of others."
+            ),
         )
 
     def _figures(self) -> Iterable[Plot]:

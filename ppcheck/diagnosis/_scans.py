@@ -32,6 +32,7 @@ class Span:
             self._precision = self._precision - sparse.diags_array(
                 self._precision.diagonal() * free
             )
+        self.has_effects = bool(self.matrix[:, self._effects].nnz)
         self._solve = Solver(self._curvature + self._precision)
         self._solve_prior = Solver(self._precision[self._effects][:, self._effects])
 

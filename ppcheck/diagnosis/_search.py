@@ -40,7 +40,7 @@ class _Test:
     def highest(self) -> tuple[Floats, Floats]:
         """The highest standardised statistic of the data at each draw, and of each replicate.
 
-        The data count towards the mean and spread as any replicate does, which keeps the test exact.
+        The data count towards the mean and spread as a replicate does, so all are treated alike.
         """
         columns = [self.places[candidate] for candidate in self.cause.candidates]
         own = self.null.mean(axis=0)

@@ -23,6 +23,8 @@ class Structure:
     identifier: np.ndarray | None = None
     # Columns that only restate the outcome.
     outcomes: list[str] = field(default_factory=list)
+    # The ways in which the outcome orders and divides the rows.
+    restated: set[Hashable] = field(default_factory=set)
 
     @property
     def numeric(self) -> list[Column]:
@@ -38,7 +40,9 @@ def read_structure(
 ) -> Structure:
     """The user's columns come first, so that an array of the model takes its name from them."""
     found, size = Structure(), variable.data.size
-    restated = {key(x) for x in outcomes if np.ptp(x) > 0 for key in (ordering, partition)}
+    restated = found.restated = {
+        key(x) for x in outcomes if np.ptp(x) > 0 for key in (ordering, partition)
+    }
     numbers: dict[Hashable, Column] = {}
     groupings: dict[Hashable, Column] = {}
 

@@ -147,7 +147,11 @@ class WorkingModel:
             self.location.matrix.power(2).T @ self.information
         )
         location = replace(self.location, pull=pull * matters)
-        scale = replace(self.scale, pull=-(self.scale.matrix.T @ by_scale))
+        pull = -(self.scale.matrix.T @ by_scale)
+        # Where the likelihood is flat, a slope alone would carry the scale off without end.
+        brake = np.abs(pull) * np.sqrt(self.scale.matrix.power(2).mean(axis=0)) / 10
+        precision = sparse.csc_array(self.scale.precision + sparse.diags_array(brake))
+        scale = replace(self.scale, pull=pull, precision=precision)
         return replace(self, location=location, scale=scale).fitted()
 
     def fitted(self) -> "WorkingModel":

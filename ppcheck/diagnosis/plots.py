@@ -99,11 +99,9 @@ def residuals(
 
 
 def _only(variables: Mapping[str, _Variable], name: str | None) -> _Variable:
-    if name is None and len(variables) == 1:
+    if len(variables) == 1 and name is None:
         return next(iter(variables.values()))
-    if name is not None and name not in variables and len(variables) == 1:
-        name = name.removesuffix("_observed")
-    if name not in variables:
+    if name is None or name not in variables:
         raise ValueError(f"var_name must be one of {', '.join(variables)}, not {name!r}")
     return variables[name]
 

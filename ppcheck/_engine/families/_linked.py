@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from ppcheck._engine.families._compound import Censored, Kept, Mixture, Truncated
+from ppcheck._engine.families._compound import Censored, Mixture, Rearranged, Truncated
 from ppcheck._engine.families._continuous import Gamma, LogNormal, Normal, StudentT
 from ppcheck._engine.families._discrete import (
     Bernoulli,
@@ -212,12 +212,13 @@ def linked(law: Law, flat: _Flatten) -> Linked:
         extra: np.ndarray | float = 0.0,
     ) -> Linked:
         location, log_scale, extra = (
-            flat(x) if np.ndim(x) else np.full((1, 1), x) for x in (location, np.log(scale), extra)
+            flat(np.asarray(x)) if np.ndim(x) else np.full((1, 1), x)
+            for x in (location, np.log(scale), extra)
         )
         return Linked(name, location, log_scale, extra)
 
     match law:
-        case Kept(base, _):
+        case Rearranged(base):
             return linked(base, lambda x: flat(law.pick(x)))
         case Censored(base, lower, upper):
             return replace(linked(base, flat), censored=(flat(lower), flat(upper)))

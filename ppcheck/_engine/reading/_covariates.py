@@ -47,6 +47,8 @@ def model_arrays(source: ModelSource, variable: Observed) -> list[ModelArray]:
     rv = model.observed_RVs[source.observed.index(variable)]
     reached = list(dict.fromkeys(x for item in _parameters(rv) for x in sources(item)))
     leaves = [x for x in reached if x.owner is None and getattr(x, "ndim", 0) in (1, 2, 3)]
+    places = {x: k for k, x in enumerate(model.data_vars)}
+    leaves.sort(key=lambda x: places.get(x, len(places)))
     unused = [x for x in model.data_vars if x.ndim and x not in leaves]
     # The data of other observed variables are outcomes, unless this one is conditioned on them.
     outcomes = set(ancestors([model.rvs_to_values[item] for item in model.observed_RVs]))
@@ -122,6 +124,8 @@ def _columns(
     rows = variable.full_shape[:1]
     axis = -1 if matrix.shape[:1] == rows or len(matrix) in variable.origins else 0
     if matrix.ndim < 2 or matrix.shape[axis] > _MOST_COLUMNS or matrix.shape == rows * 2:
+        return
+    if axis == 0 and matrix.shape[1:] != variable.full_shape:
         return
     dims = model.named_vars_to_dims.get(name, ())
     labels: tuple[Hashable, ...] | None = model.coords.get(dims[axis]) if dims else None

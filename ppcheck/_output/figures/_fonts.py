@@ -14,7 +14,8 @@ from matplotlib.text import Text
 from ppcheck._warnings import warn
 
 NO_FONT = "No installed font has"
-_Arguments, _Drawn = ParamSpec("_Arguments"), TypeVar("_Drawn")
+_Arguments = ParamSpec("_Arguments")
+_Drawn = TypeVar("_Drawn")
 
 
 @cache
@@ -62,7 +63,8 @@ def _mend(artists: Iterable[Artist]) -> None:
             text.set_text(text.get_text().translate(marks))
     if lacking:
         warn(
-            f"{NO_FONT} {' '.join(sorted(lacking)[:8])}, so the plot shows '?' instead: install one, such as Noto Sans."
+            f"{NO_FONT} {' '.join(sorted(lacking)[:8])}, so the plot shows '?' instead: "
+            "install one, such as Noto Sans."
         )
 
 

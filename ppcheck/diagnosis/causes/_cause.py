@@ -32,8 +32,8 @@ class Explanation:
     panel: Callable[[], Panel]
     terms: tuple[str, ...] = ()
     where: tuple[Hashable, ...] = ()
-    # Whether a gain that is small for the number of rows means that it hardly matters.
-    can_be_tiny: bool = True
+    # Whether it hardly matters, where a gain that is small for the number of rows does not tell.
+    is_tiny: bool | None = None
 
 
 class Cause(Generic[Candidate]):

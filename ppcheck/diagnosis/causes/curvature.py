@@ -73,7 +73,10 @@ class Curvature(AddedTerms[Bend]):
                 f"bs({x.term}, df=6)",
                 standardised(x),
                 "knots = np.unique(np.quantile(x, np.linspace(0, 1, 7)))",
-                "basis = scipy.interpolate.CubicSpline(knots, np.eye(len(knots)), bc_type='natural')(x)",
+                (
+                    "basis = scipy.interpolate.CubicSpline(knots, np.eye(len(knots)), "
+                    "bc_type='natural')(x)"
+                ),
                 f"mu = mu + basis @ {prior}, shape=len(knots))",
             ),
         }[shape]

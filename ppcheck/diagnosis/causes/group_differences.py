@@ -28,7 +28,7 @@ class GroupDifferences(AddedTerms[Column]):
     def columns(self) -> Iterator[tuple[Column, sparse.csc_array]]:
         span = self.stage.span
         for grouping in self.case.structure.groupings[: self.room(2)]:
-            if not span.has(grouping.indicators()):
+            if grouping.name not in self.stage.terms and not span.has(grouping.indicators()):
                 yield grouping, by_group(grouping, span.weights)
 
     def explain(self, candidate: Column) -> Explanation:
@@ -43,14 +43,20 @@ class GroupDifferences(AddedTerms[Column]):
             headline=f"{self.case.name} differs by {grouping.name}",
             size=(
                 sd,
-                f"The groups' effects have a standard deviation of {format_number(sd, 2)}{on_link_scale(stage)}.",
+                (
+                    f"The groups' effects have a standard deviation of {format_number(sd, 2)}"
+                    f"{on_link_scale(stage)}."
+                ),
             ),
             advice="Add a varying intercept.",
             code=bambi(stage, [grouping], term=f"(1|{grouping.term})")
             or lines(
                 indexed(grouping),
                 f"sd = pm.HalfNormal({f'{grouping.name}_sd'!r}, {width(stage, model)})",
-                f"mu = mu + sd * pm.Normal({f'{grouping.name}_offset'!r}, shape=len(groups))[index]",
+                (
+                    f"mu = mu + sd * pm.Normal({f'{grouping.name}_offset'!r}, "
+                    "shape=len(groups))[index]"
+                ),
             ),
             panel=lambda: picture,
         )

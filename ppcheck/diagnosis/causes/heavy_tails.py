@@ -27,7 +27,10 @@ class HeavyTails(Shape):
             headline=f"{self.case.name} has heavier tails than the model allows",
             size=(
                 nu,
-                f"The residuals are like Student's t with {format_number(nu, 2)} degrees of freedom.",
+                (
+                    f"The residuals are like Student's t with {format_number(nu, 2)} degrees of "
+                    "freedom."
+                ),
             ),
             advice="Use Student's t.",
             code=student(self.stage),

@@ -36,7 +36,8 @@ class Interaction(AddedTerms[Pair]):
         )
         if len(chosen) < len(predictors):
             self.stage.notes.append(
-                f"Interactions were screened: they were sought among the {len(chosen)} strongest of {len(predictors)} predictors."
+                f"Interactions were screened: they were sought among the {len(chosen)} "
+                f"strongest of {len(predictors)} predictors."
             )
         for pair in combinations(chosen, 2):
             yield pair, self.stage.span.new(_product(*pair))

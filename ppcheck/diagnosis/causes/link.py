@@ -48,7 +48,10 @@ class Link(AddedTerms[int]):
             and case.y.min() > 0
             and stage.residuals.score[0] @ (fitted - fitted.mean()) ** 2 > 0
         ):
-            advice = f"The predictors may multiply: try a log link, or model the logarithm of {case.name}."
+            advice = (
+                "The predictors may multiply: try a log link, or model the logarithm of "
+                f"{case.name}."
+            )
         if (
             case.family in ("bernoulli", "binomial")
             and case.formula

@@ -57,7 +57,10 @@ class Mixture(Shape):
             headline=f"{self.case.name} comes from two populations",
             size=(
                 distance,
-                f"They are {format_number(distance, 2)} apart{on_link_scale(stage)}, and the smaller has {weights.min():.0%} of the rows.",
+                (
+                    f"They are {format_number(distance, 2)} apart{on_link_scale(stage)}, and the "
+                    f"smaller has {weights.min():.0%} of the rows."
+                ),
             ),
             advice="Look for the grouping behind them, or fit a mixture.",
             code=lines(

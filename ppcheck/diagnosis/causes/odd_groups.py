@@ -77,7 +77,7 @@ class OddGroups(Cause[Oddity]):
             name,
             f"standardised {effect.name}",
             "estimate",
-            1.0 * np.arange(len(z)),
+            np.arange(len(z)),
             table,
         )
         picture = in_order(picture, labels, np.argsort(np.argsort(table[0]))[odd])
@@ -90,15 +90,24 @@ class OddGroups(Cause[Oddity]):
             headline=f"{name} {which} {'is' if len(odd) == 1 else 'are'} far from the other groups",
             size=(
                 distance,
-                f"Its {effect.name} lies {abs(distance):.1f} standard deviations {'above' if distance > 0 else 'below'} the others.",
+                (
+                    f"Its {effect.name} lies {abs(distance):.1f} standard deviations "
+                    f"{'above' if distance > 0 else 'below'} the others."
+                ),
             ),
             advice="Look for what sets it apart, or give the effects heavier tails.",
             code=lines(
-                f"# In place of the normal prior on {effect.latent!r}, with its own mu and sigma if it has them:",
-                f"effects = pm.StudentT({effect.latent!r}, nu=3, mu=0, sigma=1, shape={effect.data.shape})",
+                (
+                    f"# In place of the normal prior on {effect.latent!r}, with its own mu and "
+                    "sigma if it has them:"
+                ),
+                (
+                    f"effects = pm.StudentT({effect.latent!r}, nu=3, mu=0, sigma=1, "
+                    f"shape={effect.data.shape})"
+                ),
             ),
             panel=lambda: picture,
-            can_be_tiny=False,
+            is_tiny=False,
         )
 
     def _groups(self, effect: Observed) -> tuple[str, np.ndarray]:

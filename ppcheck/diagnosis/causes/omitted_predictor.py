@@ -16,6 +16,7 @@ from ppcheck.diagnosis._remedies import (
 )
 from ppcheck.diagnosis._working_model import Terms
 from ppcheck.diagnosis.causes._cause import AddedTerms, Explanation
+from ppcheck.diagnosis.causes._extensions import spline
 
 # A column, and whether it enters with its square.
 Addition: TypeAlias = tuple[Column, bool]
@@ -51,7 +52,8 @@ class OmittedPredictor(AddedTerms[Addition]):
         square = f" + pm.Normal({f'{x.name}_square'!r}, 0, {prior}) * x**2" * bends
         return Explanation(
             gain=stage.gain(model) - 1 - bends,
-            model=model,
+            # With any bend, so that a later finding is not this one again.
+            model=stage.model.with_terms(Terms.of(stage.span.new(spline(x.values, 5)))),
             terms=(x.name,),
             headline=f"{self.case.name} depends on {x.phrase}, which the model leaves out",
             size=stage.shift(model),

@@ -83,7 +83,10 @@ class Outliers(Cause[int]):
         if case.family != "other":
             size = float(case.y[rows[0]] - fitted[rows[0]])
             shown = [
-                f"{format_number(case.y[k])} in {name}, against a fit of {format_number(fitted[k], 3)}"
+                (
+                    f"{format_number(case.y[k])} in {name}, against a fit of "
+                    f"{format_number(fitted[k], 3)}"
+                )
                 for k, name in zip(rows[:3], names, strict=False)
             ]
             sentence = f"It is {'; '.join(shown)}."
@@ -93,10 +96,16 @@ class Outliers(Cause[int]):
             gain=gain,
             model=model,
             where=case.labels(rows),
-            headline=f"{case.name} has {'an outlier' if len(rows) == 1 else f'{len(rows)} outliers'}: {in_words(names)}",
+            headline=(
+                f"{case.name} has {'an outlier' if len(rows) == 1 else f'{len(rows)} outliers'}: "
+                f"{in_words(names)}"
+            ),
             size=(size, sentence),
-            advice=f"Check {'that value' if len(rows) == 1 else 'those values'}. If there is no error, use a robust likelihood.",
+            advice=(
+                f"Check {'that value' if len(rows) == 1 else 'those values'}. If there is no "
+                "error, use a robust likelihood."
+            ),
             code=wider(stage) if case.kind == "count" else student(stage),
             panel=lambda: Pictures.of(after, residuals).outliers(against, rows, names),
-            can_be_tiny=False,
+            is_tiny=False,
         )

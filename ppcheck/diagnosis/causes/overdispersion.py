@@ -1,5 +1,7 @@
 """Counts scatter more than their family allows."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from ppcheck._engine import Linked
@@ -47,7 +49,7 @@ def wider(stage: Stage) -> str:
 
 class Dispersion(Single):
     needs = "counts, or a likelihood with no free scale"
-    settled_by = ("overdispersion", "underdispersion")
+    settled_by: ClassVar[tuple[str, ...]] = ("overdispersion", "underdispersion")
 
     def applies(self) -> bool:
         return self.case.kind == "count" or (

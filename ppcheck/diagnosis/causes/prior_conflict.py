@@ -18,7 +18,7 @@ from ppcheck.diagnosis.causes._cause import Cause, Explanation
 
 # A prior that has a smaller share of the precision is judged as if it had this much, so one
 # that the data swamp does not count. Its curvature tells less where its tail is not normal.
-_LEAST_SHARE, _IN_OTHER_TAILS, _MOST_SHARE = 0.02, 0.25, 0.95
+_LEAST_SHARE, _IN_OTHER_TAILS, _MOST_SHARE = 0.04, 0.25, 0.95
 _POSITIVE = "halfnormal", "exponential", "gamma"
 _MOST_PARAMETERS = 500
 
@@ -67,36 +67,33 @@ class PriorConflict(Cause[int]):
         prior = refits.linearised.prior_draws(rv, 2000)
         ends = np.array(
             [
-                np.quantile(x[:, *index], [0.025, 0.5, 0.975])
+                np.quantile(np.moveaxis(x, 0, -1)[index], [0.025, 0.5, 0.975])
                 for x in (prior, posterior)
                 if x is not None
             ]
         )
-        pull = np.sqrt(
-            2
-            * self.gains[candidate]
-            / (1 - min(refits.linearised.root_prior[1][candidate], _MOST_SHARE))
-        )
+        slope, share = (x[candidate] for x in refits.linearised.root_prior)
+        # How far the prior moves the estimate, in posterior standard deviations.
+        pull = abs(slope) / (1 - min(share, 0.999))
         middle = float(ends[-1, 1])
         sentence = f"The posterior median is {format_number(middle, 3)}"
         if prior is not None:
-            sentence += f", and 95% of the prior lies between {format_number(ends[0, 0], 2)} and {format_number(ends[0, 2], 2)}"
+            sentence += (
+                f", and 95% of the prior lies between {format_number(ends[0, 0], 2)} and "
+                f"{format_number(ends[0, 2], 2)}"
+            )
         is_positive = (
             ends.min() >= 0 and refits.linearised.space.model.rvs_to_transforms.get(rv) is not None
         )
         # The prior has held the estimate back, so the data may lie well beyond it.
-        wide = (
-            3
-            * np.abs(ends).max()
-            * (1 + 1 / (1 - refits.linearised.root_prior[1][candidate] + 1e-3))
-        )
+        wide = 5 * np.abs(ends).max() + (0 if is_positive else pull * np.ptp(ends[-1]) / 2)
         shape = f", shape={posterior.shape[1:]}" if posterior.ndim > 1 else ""
         panel = Panel(
             "intervals",
             label,
             "",
             "median and 95% interval",
-            1.0 * np.arange(len(ends)),
+            np.arange(len(ends), dtype=float),
             ends[None, :, 1],
             ends[None, :, 0],
             ends[None, :, 2],
@@ -109,14 +106,14 @@ class PriorConflict(Cause[int]):
             terms=(rv.name,),
             where=(label[len(rv.name) + 1 : -1],) if index else (),
             headline=f"the prior on {label} conflicts with the data",
-            size=(
-                middle,
-                f"{sentence}. The prior moves the estimate by about {format_number(pull, 2)} posterior standard deviations.",
-            ),
+            size=(middle, f"{sentence}."),
             advice="Check its units, and widen it.",
-            code=f"pm.{'HalfNormal' if is_positive else 'Normal'}({rv.name!r}, sigma={number(wide, 1)}{shape})",
+            code=(
+                f"pm.{'HalfNormal' if is_positive else 'Normal'}({rv.name!r}, "
+                f"sigma={number(wide, 1)}{shape})"
+            ),
             panel=lambda: panel,
-            can_be_tiny=False,
+            is_tiny=bool(pull < 1),
         )
 
 

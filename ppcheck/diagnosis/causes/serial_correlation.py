@@ -65,12 +65,18 @@ class SerialCorrelation(Cause[Lag]):
         )
         advice = "Add autoregressive errors."
         if is_weak:
-            advice = "Row order alone is weak evidence: see what the rows are sorted by. If it is time, add autoregressive errors."
+            advice = (
+                "Row order alone is weak evidence: see what the rows are sorted by. If it is "
+                "time, add autoregressive errors."
+            )
         return Explanation(
             gain=gain * _WEAK if is_weak else gain,
             model=model,
             terms=(order.time.name,),
-            headline=f"the residuals of {self.case.name} are correlated along {order.time.phrase}{within}",
+            headline=(
+                f"the residuals of {self.case.name} are correlated along {order.time.phrase}"
+                f"{within}"
+            ),
             size=(correlation, f"The correlation at lag {steps} is {correlation:.2f}."),
             advice=advice,
             code=self._code(order, steps, model),
@@ -80,7 +86,10 @@ class SerialCorrelation(Cause[Lag]):
     def _code(self, order: Order, steps: int, model: WorkingModel) -> str:
         (time, comment), panel = source(order.time, "time"), order.panel
         series, remark = source(panel, "group") if panel else ("np.zeros(len(y))", "")
-        first = f"order = np.lexsort([{as_array(time)}, pd.factorize({as_array(series)})[0]]){comment}{remark}"
+        first = (
+            f"order = np.lexsort([{as_array(time)}, pd.factorize({as_array(series)})[0]]){comment}"
+            f"{remark}"
+        )
         if not panel:
             first = f"order = np.argsort({as_array(time)}, kind='stable'){comment}"
         if self.case.family not in ("normal", "t") or getattr(model.base, "censored", None):
@@ -92,7 +101,10 @@ class SerialCorrelation(Cause[Lag]):
             return lines(
                 first,
                 f"rho, sd = {rho}, pm.HalfNormal('drift_sd', {width(self.stage, model)})",
-                "drift = pm.AR('drift', rho, sigma=sd, init_dist=pm.Normal.dist(0, sd), shape=len(y))",
+                (
+                    "drift = pm.AR('drift', rho, sigma=sd, init_dist=pm.Normal.dist(0, sd), "
+                    "shape=len(y))"
+                ),
                 "mu = mu + drift[np.argsort(order)]",
             )
         return lines(

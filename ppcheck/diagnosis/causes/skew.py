@@ -37,9 +37,14 @@ class Skew(Shape):
         return Explanation(
             gain=stage.gain(model) - 2,
             model=model,
-            headline=f"{case.name} is skewed to the {'right' if skewness > 0 else 'left'} of the model",
+            headline=(
+                f"{case.name} is skewed to the {'right' if skewness > 0 else 'left'} of the model"
+            ),
             size=(skewness, f"The residuals have a skewness of {format_number(skewness, 2)}."),
-            advice=f"Use a skewed family{', or a positive one such as the gamma or lognormal' * is_positive}.",
+            advice=(
+                "Use a skewed "
+                f"family{', or a positive one such as the gamma or lognormal' * is_positive}."
+            ),
             code=code,
             panel=self.panel,
         )

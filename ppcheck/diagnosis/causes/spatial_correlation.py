@@ -51,7 +51,10 @@ class SpatialCorrelation(Cause[int]):
             advice="Add a Gaussian process over the places.",
             code=bambi(
                 stage,
-                term=f"hsgp({places.east.name}, {places.north.name}, m=15, c=1.5, cov='Matern52', scale=True)",
+                term=(
+                    f"hsgp({places.east.name}, {places.north.name}, m=15, c=1.5, cov='Matern52', "
+                    "scale=True)"
+                ),
             )
             or ""
             if self.case.formula

@@ -77,8 +77,8 @@ class UnequalSpread(AddedTerms[Driver]):
         if x.levels is None:
             basis = self.span.new(_basis(x, bends))
             model = stage.model.with_scale(Terms.of(basis))
-            gain, allowed = stage.gain(model) - basis.shape[1], self.span.new(spline(x.values, 4))
-            allowed = stage.model.with_scale(Terms.of(self.span.new(np.hstack([basis, allowed]))))
+            gain, more = stage.gain(model) - basis.shape[1], self.span.new(spline(x.values, 4))
+            allowed = stage.model.with_scale(Terms.of(self.span.new(np.hstack([basis, more]))))
         else:
             sizes = 2 * x.sums(ones[:, 0])
             logs = np.log(x.sums(stage.residuals.squares[0]) / sizes + 1e-12) / 2
@@ -106,7 +106,10 @@ class UnequalSpread(AddedTerms[Driver]):
             headline=f"the spread of {self.case.name} {verb} {x.phrase if driver else 'its mean'}",
             size=(
                 ratio,
-                f"The standard deviation is {format_number(ratio, 2)} times as large at one end as at the other.",
+                (
+                    f"The standard deviation is {format_number(ratio, 2)} times as large at one "
+                    "end as at the other."
+                ),
             ),
             advice=advice,
             code=self._code(x, driver is None, bends),
@@ -135,7 +138,10 @@ class UnequalSpread(AddedTerms[Driver]):
         if x.levels is not None:
             return lines(
                 indexed(x),
-                f"sigma = sigma * pm.math.exp(pm.ZeroSumNormal({name!r}, 0.7, shape=len(groups))[index])",
+                (
+                    f"sigma = sigma * pm.math.exp(pm.ZeroSumNormal({name!r}, 0.7, "
+                    "shape=len(groups))[index])"
+                ),
             )
         first = (
             standardised(replace(x, code="mu")).replace("np.asarray(mu, float)", "mu")

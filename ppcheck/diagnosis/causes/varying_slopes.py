@@ -46,7 +46,8 @@ class VaryingSlopes(AddedTerms[Slope]):
         )
         if groupings and len(chosen) < len(numeric):
             self.stage.notes.append(
-                f"Varying slopes were sought for the {len(chosen)} strongest of {len(numeric)} predictors."
+                f"Varying slopes were sought for the {len(chosen)} strongest of "
+                f"{len(numeric)} predictors."
             )
         for x, grouping in product(chosen, groupings):
             within = self._within(x, grouping)
@@ -66,7 +67,10 @@ class VaryingSlopes(AddedTerms[Slope]):
             headline=f"the effect of {x.phrase} on {self.case.name} differs by {grouping.name}",
             size=(
                 sd,
-                f"The groups' slopes have a standard deviation of {format_number(sd, 2)}{on_link_scale(stage)}, for each unit of {x.phrase}.",
+                (
+                    f"The groups' slopes have a standard deviation of {format_number(sd, 2)}"
+                    f"{on_link_scale(stage)}, for each unit of {x.phrase}."
+                ),
             ),
             advice="Add a varying slope.",
             code=bambi(stage, candidate, term=f"(0 + {x.term}|{grouping.term})")

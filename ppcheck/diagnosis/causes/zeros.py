@@ -66,7 +66,10 @@ class Zeros(Cause[int]):
         kind = "ZeroInflated" if candidate > 0 else "Hurdle"
         code = likelihood(stage, kind + family, f"psi=pm.Beta('psi', 1, 1), {parameters}")
         if kind + family == "HurdleBinomial":
-            parts = f"[pm.DiracDelta.dist(0), pm.Truncated.dist(pm.Binomial.dist({parameters}), lower=1)]"
+            parts = (
+                f"[pm.DiracDelta.dist(0), pm.Truncated.dist(pm.Binomial.dist({parameters}), "
+                "lower=1)]"
+            )
             code = likelihood(
                 stage, "Mixture", f"w=pm.Dirichlet('shares', [1, 1]), comp_dists={parts}"
             )
