@@ -137,3 +137,12 @@ def test_bambi_with_centred_predictors_and_group_effects():
     calibrated = check(idata, model, calibrate=20, calibration_draws=50)
     assert calibrated.refits.finished == 20
     assert not calibrated.findings
+
+    chosen = {"slope": lambda y, x: x, "skew": "skew"}
+    refitted = check(idata, model, reference="refitted", latent=True, discrepancies=chosen)
+    # The design is balanced but for x, so the slope is close to that within the sites.
+    within = table[["x", "y"]] - table.groupby("site")[["x", "y"]].transform("mean")
+    slope = within["x"] @ within["y"] / (within["x"] @ within["x"])
+    assert refitted.summary().observed["y", "slope"] == pytest.approx(slope, abs=0.05)
+    assert ("1|site", "extreme") in refitted.summary().index
+    assert not refitted.findings

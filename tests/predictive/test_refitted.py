@@ -14,7 +14,7 @@ from ppcheck._engine import Block, NewtonRefitter, Streaming, ascend, from_poste
 from ppcheck._engine.reading import hierarchy
 from ppcheck.predictive.discrepancies import Evaluator, plan_rows
 from ppcheck.predictive.references import jointly_adjusted, refitted
-from tests.fits import check, flagged, newcomb, normal_fit, posterior
+from tests.fits import check, flagged, newcomb, normal_fit, per_draw, posterior
 
 RNG = np.random.default_rng
 
@@ -287,3 +287,29 @@ def test_named_dimensions_give_what_plain_ones_do():
     ours, theirs = ours.summary(), theirs.summary()
     np.testing.assert_allclose(ours.observed, theirs.observed, atol=0.02)
     assert (abs(ours.ppp - theirs.ppp) < 4 * np.hypot(ours.mcse, theirs.mcse)).all()
+
+
+def test_censored_data_are_judged_at_their_maximum_likelihood_fit():
+    y = np.minimum(RNG(12).normal(size=200), 0.5)
+    mu, sigma = stats.norm.fit(stats.CensoredData.right_censored(y, y == 0.5))
+    with pm.Model() as model:
+        base = pm.Normal.dist(pm.Flat("mu"), pm.math.exp(pm.Flat("log_sigma")))
+        pm.Censored("y", base, None, 0.5, observed=y)
+    draws = RNG(0).normal([mu, np.log(sigma)], 0.07, (400, 2))
+    ends = {"mu": lambda y, mu: mu, "sigma": lambda y, log_sigma: np.exp(log_sigma)}
+    checks = refit(posterior(mu=draws[:, 0], log_sigma=draws[:, 1]), model, discrepancies=ends)
+    np.testing.assert_allclose(per_draw(checks).T, [[mu, sigma]] * 1000, atol=0.01)
+
+
+def test_a_multivariate_outcome_with_gaps_names_its_column():
+    rng = RNG(13)
+    y = np.c_[rng.normal(size=150), rng.exponential(size=150) - 1]
+    y[::10, 0] = np.nan
+    with pm.Model() as model:
+        mu = pm.Normal("mu", shape=2)
+        with pytest.warns(UserWarning, match="missing"):
+            pm.MvNormal("y", mu, np.eye(2), observed=y)
+    means, gaps = rng.normal(np.nanmean(y, axis=0), 0.08, (400, 2)), rng.normal(size=(400, 15))
+    found = flagged(refit(posterior(mu=means, y_unobserved=gaps), model))
+    assert "skew[1]" in found
+    assert not any("[0]" in name for name in found)
