@@ -78,6 +78,16 @@ def test_bambi_left_censored_and_truncated():
         assert mean == pytest.approx(stats.truncnorm.mean(-0.5, np.inf), abs=0.01)
 
 
+def test_bambi_proportions_keep_their_trials():
+    trials, draws = np.arange(1, 41), {"Intercept": np.zeros(400)}
+    fit = bambi("prop(y, n) ~ 1", {"y": trials // 3, "n": trials}, draws, family="binomial")
+    table = check(*fit, discrepancies=["mean", "pearson"]).summary()
+    assert table["replicated"].iloc[0] == pytest.approx(trials.mean() / 2, abs=0.07)
+    assert table["observed"].iloc[1] == pytest.approx(
+        ((2 * (trials // 3) - trials) ** 2 / trials).sum()
+    )
+
+
 def test_bambi_weights_are_copies_of_rows():
     rng, draws = np.random.default_rng(2), {"Intercept": np.full(400, 1.0), "x": np.full(400, 0.5)}
     rows = pd.DataFrame({"x": rng.integers(2, size=500)})
