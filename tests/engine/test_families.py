@@ -371,6 +371,6 @@ def test_multivariate_outcomes(name):
 
 
 def test_every_family_is_covered_here():
-    # test_distributions.py has the residuals of the last two.
+    # test_laws.py has the last two.
     others = {"cauchy", "diracdelta", "car", "matrixnormal"}
     assert set(FAMILIES) - {*CASES, *MULTIVARIATE} == others

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import ppcheck
 from ppcheck.predictive.discrepancies._builtins import BUILTINS
@@ -95,6 +95,17 @@ def test_categorical_checks_find_wrong_shares_and_a_missing_curve():
     assert "frequencies" in flagged(checks)
     expected = stats.chisquare(np.bincount(y), 600 * shares).statistic
     assert per_draw(checks)[0].mean() == pytest.approx(expected, rel=1e-3)
+
+
+def test_category_trend_is_that_of_each_categorys_pearson_residuals():
+    p = special.softmax(np.outer(X, [0, 1, -0.5]), axis=1)
+    y = np.digitize(AGE + X**2, [0, 1.5])
+    with pm.Model() as model:
+        pm.Categorical("y", logit_p=pm.Flat("slope") * np.outer(X, [0, 1, -0.5]), observed=y)
+    checks = check(posterior(slope=np.ones(100)), model, discrepancies=["category_trend"])
+    pairs = zip(special.logit(p).T, ((np.eye(3)[y] - p) / np.sqrt(p * (1 - p))).T, strict=True)
+    trends = [np.corrcoef(r, np.polyval(np.polyfit(x, r, 2), x))[0, 1] for x, r in pairs]
+    np.testing.assert_allclose(per_draw(checks), np.sqrt(np.mean(np.square(trends))))
 
 
 def test_a_missing_correlation_between_columns():

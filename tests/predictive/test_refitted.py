@@ -13,7 +13,8 @@ import ppcheck
 from ppcheck._engine import Block, NewtonRefitter, Streaming, ascend, from_posterior
 from ppcheck._engine.reading import hierarchy
 from ppcheck.predictive.discrepancies import Evaluator, plan_rows
-from ppcheck.predictive.references import jointly_adjusted, refitted
+from ppcheck.predictive.references import jointly_adjusted, rank_error, refitted
+from ppcheck.predictive.references._adjustment import adjusted
 from tests.fits import check, flagged, newcomb, normal_fit, per_draw, posterior
 
 RNG = np.random.default_rng
@@ -313,3 +314,60 @@ def test_a_multivariate_outcome_with_gaps_names_its_column():
     found = flagged(refit(posterior(mu=means, y_unobserved=gaps), model))
     assert "skew[1]" in found
     assert not any("[0]" in name for name in found)
+
+
+def test_the_spread_of_effects_stays_at_its_draw_and_noise_from_it_is_reported():
+    idata, model = schools(RNG(10).normal(size=30), False)
+    chosen = {"tau": lambda y, tau: tau, "noise": lambda y, tau: np.sin(1e4 * tau)}
+    checks, tau = refit(idata, model, discrepancies=chosen), idata.posterior["tau"].to_numpy()
+    assert checks.summary().observed.iloc[0] == pytest.approx(tau.ravel()[::10].mean())
+    assert checks.summary().from_draw.iloc[1] > 0.7
+    assert "from the draw: noise" in checks.notes[0]
+
+
+def test_counts_take_the_middle_of_each_jump():
+    y = np.arange(60) % 4
+    with pm.Model() as model:
+        pm.Poisson("y", pm.math.exp(pm.Flat("a")), observed=y)
+    idata = posterior(a=np.log(RNG(0).gamma(y.sum(), 1 / 60, 200)))
+    checks = refit(idata, model, discrepancies=[lambda y, pit: pit.mean()], replicates=99)
+    middle = stats.poisson.cdf(y, 1.5) - stats.poisson.pmf(y, 1.5) / 2
+    assert checks.summary().observed.item() == pytest.approx(middle.mean(), abs=0.002)
+
+
+def test_checks_that_are_all_noise_take_no_share_of_the_level():
+    observed, null = RNG(0).normal(size=(100, 21)), RNG(1).normal(size=(999, 21))
+    observed[:, 0] = np.sort(null[:, 0])[-20] - 1e-9
+    assert jointly_adjusted(observed, null)[0] == pytest.approx(0.021, abs=0.005)
+    assert rank_error(0.021, 999) == pytest.approx(stats.binom.std(999, 0.021) / 999, rel=0.01)
+
+
+def moved(replicated, features, place):
+    """As `adjusted` leaves the replicates, with no large variables."""
+    own, theirs = (np.c_[x, np.zeros(len(x))] for x in (np.atleast_2d(place), features))
+    rows = replicated.shape[1]
+    return adjusted(np.zeros((1, rows)), replicated, own, theirs, np.ones(rows, bool))
+
+
+def test_adjusted_replicates_scatter_as_the_error_of_predicting_the_data_does():
+    rng = RNG(0)
+    features, place = rng.normal(size=(120, 18)), rng.normal(size=18)
+    slopes = rng.normal(size=(18, 3000))
+    replicated = moved(features @ slopes + rng.normal(size=(120, 3000)), features, place).replicated
+    data = place @ slopes + rng.normal(size=3000)
+    error = np.var(data - replicated.mean(axis=0))
+    assert replicated.var(axis=0).mean() == pytest.approx(error, rel=0.08)
+
+
+def test_adjusted_replicates_take_the_scale_at_the_datas_fit():
+    x, noise = RNG(1).normal(size=(2, 5000, 1))
+    sides = moved(2 * x + np.exp(0.3 * x) * noise, x, [1.0])
+    assert sides.replicated.mean() == pytest.approx(2, abs=0.08)
+    assert sides.replicated.std() == pytest.approx(np.exp(0.3), rel=0.05)
+
+
+def test_a_statistic_that_mostly_ties_keeps_its_ties():
+    x = RNG(2).normal(size=(500, 1))
+    sides = moved(1.0 * (x > 0.5), x, [0.0])
+    np.testing.assert_array_equal(sides.replicated, x > 0.5)
+    assert sides.left_in.item() > 0.5
