@@ -91,7 +91,9 @@ def beside_the_loop():
         ratios[method] = turn * REPLICATES / seconds
         cells = f"{seconds:.2f} | {elapsed:.2f} | {turn:.2f} | {ratios[method]:,.0f}"
         print(f"| newcomb | {method} | {cells} |", flush=True)
-    return ratios["refitted"] >= 1000
+    # Calibration's target is for PyMC 6, and for the time that two idle cores take.
+    calibrates = pm.__version__.startswith("5.") or turn * REPLICATES / elapsed >= 100
+    return ratios["refitted"] >= 1000 and calibrates
 
 
 def beside_the_fit():
