@@ -1,5 +1,6 @@
 """Draw the pictures in this folder: python docs/images/draw.py"""
 
+import re
 import runpy
 from pathlib import Path
 
@@ -21,6 +22,13 @@ def save(figure: Figure, name: str, dpi: int = 110) -> None:
     Image.open(path).convert("RGB").quantize(256, dither=Image.Dither.NONE).save(
         path, optimize=True
     )
+
+
+def start() -> None:
+    names: dict = {}
+    exec(re.findall(r"```python\n(.*?)```", (HERE.parent / "start.md").read_text(), re.S)[0], names)
+    diagnosis = ppcheck.diagnose(names["idata"], names["first"], data=names["data"], random_seed=1)
+    save(diagnosis.plot(), "start", 90)
 
 
 def newcomb() -> None:
@@ -66,6 +74,7 @@ def classical() -> None:
 
 
 if __name__ == "__main__":
+    start()
     newcomb()
     comparison()
     frequency()
