@@ -55,7 +55,7 @@ def module_pages() -> Iterator[tuple[str, str]]:
 def command_help(*words: str) -> str:
     """The help of a command, and of those below it."""
     text = io.StringIO()
-    with contextlib.redirect_stdout(text), patch.dict(os.environ, COLUMNS="88", NO_COLOR="1"):
+    with contextlib.redirect_stdout(text), patch.dict(os.environ, COLUMNS="80", NO_COLOR="1"):
         main([*words, "--help"])
     below = re.findall(r"^ {4}([a-z][\w-]*)(?: {2}|$)", text.getvalue(), re.MULTILINE)
     block = "".join(f"   {line}\n" for line in text.getvalue().splitlines())
