@@ -1,8 +1,9 @@
-"""The size at 0.05 of each row of `compare`, for docs/compare.md.
+"""The size at 0.05 of each row of `compare`, for docs/validation/compare.md.
 
-    python benchmarks/compare_size.py [REPLICATES]
+    python benchmarks/compare_size.py [DATASETS [WORD]]
 
-It takes about ten minutes of one core at the default 1,000 data sets for each null model.
+WORD picks the null models whose names hold it. All of them take about ten minutes of one core
+at the default 1,000 data sets.
 """
 
 import sys
@@ -44,9 +45,11 @@ def cases():
     }
 
 
-def main(replicates):
+def main(replicates, word):
     columns = {}
     for name, (null, parameters) in cases().items():
+        if word not in name:
+            continue
         evaluation = ppcheck.frequency_evaluation(
             null, under=parameters, datasets=replicates, cores=1, random_seed=1
         )
@@ -57,4 +60,4 @@ def main(replicates):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 1000)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 1000, "".join(sys.argv[2:]))

@@ -38,6 +38,7 @@ PROMISED = [
     "nulls.TwoScales(x, y)",
     "nulls.ImputedEstimate(estimates, variances, null=0)",
     "nulls.FromModel(model, discrepancy)",
+    "nulls.Restricted(model, fixed)",
     "compare(null, *, tolerance=None, beta=0.001, random_seed=None, progressbar=True)",
     "Comparison.summary(self)",
     "Comparison.plot(self)",

@@ -38,7 +38,7 @@ def register(commands: argparse._SubParsersAction) -> None:
 
     def add(name: str, build: Callable, summary: str, scale: str) -> argparse.ArgumentParser:
         null = nulls.add_parser(name, help=summary, description=f"Test whether {summary}.")
-        _add_shared_options(null, scale, sided=build is not _from_model)
+        _add_shared_options(null, scale, draws=1000 if build is _from_model else 5000)
         null.set_defaults(run=_run, build=build, file=None, used=None)
         return null
 
@@ -100,36 +100,44 @@ def register(commands: argparse._SubParsersAction) -> None:
     null = add(
         "from-model",
         _from_model,
-        "a PyMC model of up to three parameters explains a discrepancy",
-        "the excess of the data's discrepancy",
+        "parameters of your own model have given values, or it explains a discrepancy",
+        "the parameter minus its value (or else the excess of the data's discrepancy)",
     )
     null.add_argument("file", type=Path, metavar="MODEL.py", help="a file that defines `model`")
-    null.add_argument("discrepancy", help="a built-in, or a function in the file")
+    null.add_argument(
+        "discrepancy",
+        nargs="?",
+        help="a built-in, or a function in the file; with --null also generalised (the default) "
+        "or conditional, the likelihood ratios",
+    )
+    null.add_argument(
+        "--null",
+        type=_assignment,
+        action="append",
+        metavar="NAME=VALUE",
+        help="fix a parameter or an element, as b=0 or 'effect[dose]=1'; repeat it for several",
+    )
     null.add_argument("--var-name", metavar="NAME", help="the observed variable, if ambiguous")
     null.add_argument(
         "--simulations",
         type=int,
-        default=10_000,
         metavar="N",
-        help="at each theta (default: 10000)",
+        help="at each theta (default: 10000, or 4000 with --null)",
     )
 
 
-def _add_shared_options(parser: argparse.ArgumentParser, scale: str, *, sided: bool) -> None:
+def _add_shared_options(parser: argparse.ArgumentParser, scale: str, *, draws: int) -> None:
     tolerance = parser.add_mutually_exclusive_group()
     tolerance.add_argument(
         "--tolerance", type=float, metavar="X", help=f"also test whether {scale} is within X of 0"
     )
-    parser.set_defaults(bounds=None)
     add = parser.add_argument
-    if sided:
-        tolerance.add_argument(
-            "--bounds", type=float, nargs=2, metavar=("LOW", "HIGH"), help="an asymmetric tolerance"
-        )
-        add("--alternative", choices=("two-sided", "less", "greater"), default="two-sided")
+    tolerance.add_argument(
+        "--bounds", type=float, nargs=2, metavar=("LOW", "HIGH"), help="an asymmetric tolerance"
+    )
+    add("--alternative", choices=("two-sided", "less", "greater"), default="two-sided")
     add("--beta", type=float, default=0.001, help="1 - the confidence set's level (default: 0.001)")
     add("--alpha", type=float, default=0.05, help="the verdict's level (default: 0.05)")
-    draws = 5000 if sided else 1000
     add("--draws", type=int, metavar="N", help=f"in each of 4 chains (default: {draws})")
     add("--seed", type=int, help="repeat a run")
     add_output_options(
@@ -155,6 +163,14 @@ def _fraction(text: str) -> tuple[int, int]:
     return int(match[1]), int(match[2])
 
 
+def _assignment(text: str) -> tuple[str, float]:
+    name, _, value = text.rpartition("=")
+    with contextlib.suppress(ValueError):
+        if name.strip():
+            return name.strip(), float(value)
+    raise argparse.ArgumentTypeError(f"give a name and a number, as b=0, not {text!r}")
+
+
 def _run(arguments: argparse.Namespace) -> int:
     guard_outputs(arguments, [arguments.file])
     # Whatever a user's file prints must stay out of the table and the JSON.
@@ -171,7 +187,7 @@ def _run(arguments: argparse.Namespace) -> int:
             draws=arguments.draws,
             random_seed=arguments.seed,
         )
-    facts = {name: comparison._details[name] for name in _REPORTED}
+    facts = {name: value for name, value in comparison.details.items() if name in _REPORTED}
     show(arguments, comparison, facts | ({"columns": arguments.used} if arguments.used else {}))
     if arguments.used and not arguments.json:
         write(columns_used(arguments.used))
@@ -196,7 +212,7 @@ def _null(
         roles = " and ".join(f"{x} is {name!r}" for x, name in zip("xy", names, strict=False))
         raise ValueError(f"{error} ({roles})" if roles else error) from error
     if names:
-        null._title = f"{' against '.join(names)}. {null._title}"
+        null.title = f"{' against '.join(names)}. {null.title}"
     return null
 
 
@@ -254,20 +270,34 @@ def _imputed(arguments: argparse.Namespace) -> "NullModel":
         alternative=arguments.alternative,
     )
     if terms:
-        null._title = f"{term}. {null._title}"
+        null.title = f"{term}. {null.title}"
     return null
 
 
 def _from_model(arguments: argparse.Namespace) -> "NullModel":
+    fixed, discrepancy = dict(arguments.null or ()), arguments.discrepancy
+    if len(fixed) < len(arguments.null or ()):
+        raise ValueError("--null names a parameter twice")
+    if not fixed and discrepancy is None:
+        raise ValueError("name a discrepancy, or fix a parameter with --null NAME=VALUE")
+    if not fixed and (arguments.bounds or arguments.alternative != "two-sided"):
+        raise ValueError("--alternative and --bounds are about a parameter, so they need --null")
     names = run_file(arguments.file)
     model = find_model(names, arguments.file)
 
     from ppcheck.cli._check import _discrepancies
-    from ppcheck.nulls import FromModel
+    from ppcheck.nulls import FromModel, Restricted
 
-    (discrepancy,) = _discrepancies([arguments.discrepancy], names).values()
-    options = {"var_name": arguments.var_name, "simulations": arguments.simulations}
-    return FromModel(model, discrepancy, **options)
+    options = {"var_name": arguments.var_name}
+    if arguments.simulations is not None:
+        options["simulations"] = arguments.simulations
+    if not fixed or discrepancy not in (None, "generalised", "generalized", "conditional"):
+        (discrepancy,) = _discrepancies([discrepancy], names).values()
+    if not fixed:
+        return FromModel(model, discrepancy, **options)
+    return Restricted(
+        model, fixed, discrepancy or "generalised", alternative=arguments.alternative, **options
+    )
 
 
 def _two_samples(arguments: argparse.Namespace) -> tuple[list[str], list["Floats"]]:

@@ -29,7 +29,7 @@ class NullStudy(Study[_Task, Outcome]):
     def data(self, task: _Task) -> object:
         rng = generator(self.seed, Stream.EVALUATION, task.number, Stream.REPLICATES)
         if self.generate is None:
-            return self.null._simulate(task.parameters, rng)
+            return self.null.simulate(task.parameters, rng)
         data = self.generate(rng, task.parameters)
         return data if isinstance(data, tuple) else (data,)
 
@@ -37,7 +37,7 @@ class NullStudy(Study[_Task, Outcome]):
         data = self.data(task)
         rng = generator(self.seed, Stream.EVALUATION, task.number, Stream.SAMPLER)
         with _BUILDING:
-            pvalues = self.null._pvalues(data, rng)
+            pvalues = self.null.pvalues(data, rng)
         name = type(self.null).__name__
         return Outcome({(name, method): p for method, p in pvalues.items()})
 
@@ -47,7 +47,7 @@ def null_study(
 ) -> tuple[NullStudy, list[_Task]]:
     parameters: Sequence[Mapping[str, ArrayLike]]
     if isinstance(under, str):
-        parameters = null._parameter_draws(under, total, generator(seed, Stream.REFERENCE))
+        parameters = null.parameter_draws(under, total, generator(seed, Stream.REFERENCE))
     else:
         parameters = [dict(under or {})] * total
     return NullStudy(null, generate, seed), list(map(_Task, range(total), parameters))

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from ppcheck.nulls.models import FromModel as FromModel
     from ppcheck.nulls.models import ImputedEstimate as ImputedEstimate
     from ppcheck.nulls.models import NormalMean as NormalMean
+    from ppcheck.nulls.models import Restricted as Restricted
     from ppcheck.nulls.models import TwoBinomials as TwoBinomials
     from ppcheck.nulls.models import TwoMeans as TwoMeans
     from ppcheck.nulls.models import TwoScales as TwoScales
@@ -25,6 +26,7 @@ else:
                 "FromModel",
                 "ImputedEstimate",
                 "NormalMean",
+                "Restricted",
                 "TwoBinomials",
                 "TwoMeans",
                 "TwoScales",

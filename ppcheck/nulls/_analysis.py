@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 
 from ppcheck._validate import Floats
 from ppcheck.berger_boos import BergerBoosResult
-from ppcheck.nulls._metropolis import effective_draws
+from ppcheck.predictive import effective_size
 
 Draws: TypeAlias = Mapping[str, Floats]
 Bounds: TypeAlias = tuple[float, float]
@@ -19,6 +19,8 @@ PvalueAt: TypeAlias = Callable[[Floats], Floats]
 EXACT = "exact"
 EXACT_IF_NORMAL = "exact if normal"
 ASYMPTOTIC = "asymptotic"
+APPROXIMATE = "approximate"
+LOWER_BOUND = "approximate, lower bound"
 SAMPLED = "Bayesian, Monte Carlo"
 INTEGRATED = "Bayesian, exact"
 UNRESOLVED = "Bayesian, unresolved"
@@ -63,6 +65,9 @@ class Analysis(NamedTuple):
     curve: Callable[[], Curve]
     notes: Sequence[str] = ()
     simulation_variance: float = 0.0  # What simulating p(theta) adds to its posterior variance.
+    variance_error: float = 0.0  # The standard error that it leaves in that variance.
+    problems: Sequence[str] = ()  # Notes that are warnings too.
+    expected: "ExpectedPvalue | None" = None
 
 
 class Departure(NamedTuple):
@@ -74,11 +79,15 @@ class Departure(NamedTuple):
     draws: Draws
 
 
+NO_DEPARTURE = Departure(None, ASYMPTOTIC, {}, {})
+
+
 class Settings(NamedTuple):
     beta: float
     alpha: float
     bounds: Bounds | None
     draws: int
+    rows_only: bool = False  # As in a size study, which has no use for the least departure.
 
 
 class ExpectedPvalue(NamedTuple):
@@ -100,9 +109,19 @@ def shown(value: float, error: float) -> str:
     return f"{value:.{int(min(digits, 15))}g}"
 
 
+def middle(bounds: Bounds) -> float:
+    """The middle of an interval, or the end of a half-line."""
+    return float(np.mean([bound for bound in bounds if np.isfinite(bound)]))
+
+
 def in_order(rows: Mapping[str, Row]) -> dict[str, Row]:
     """The rows that null models share, and then a null's own."""
     return {name: rows[name] for name in _FIRST_ROWS if name in rows} | dict(rows)
+
+
+def effective_draws(values: Floats) -> float:
+    """The effective sample size of the mean of values by chain and draw, in any units."""
+    return float(effective_size((values - values.mean())[..., None] / (np.ptp(values) or 1))[0])
 
 
 def averaged(conditional: Floats, basis: str, extra_error: float = 0.0) -> Row:

@@ -1,21 +1,27 @@
 """Sample a null model, gather its p-values, and store them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from ppcheck import _validate, storage
 from ppcheck._output import progress, versions
 from ppcheck._warnings import warn
-from ppcheck.nulls._analysis import Analysis, Curve, Row, Settings, in_order
-from ppcheck.nulls._metropolis import warn_if_unmixed
+from ppcheck.nulls._analysis import Row, Settings, in_order
+from ppcheck.nulls._groups import (
+    by_draw,
+    curve_group,
+    draws_group,
+    given_groups,
+    labelled,
+    table_group,
+)
 from ppcheck.nulls._null_model import DEFAULT_BETA, NullModel
+from ppcheck.nulls._parametric_null import ParametricNull
 from ppcheck.nulls._result import GROUP, Comparison
 
 _MAX_DRAWS = 250_000
-_BY_DRAW = ("chain", "draw")
 
 
 def compare(
@@ -50,7 +56,7 @@ def compare(
     alpha : float
         The level of the verdict and of `least_departure`, below 0.5. No p-value depends on it.
     draws : int, optional
-        Draws in each of four chains: by default 5,000, or 1,000 for `FromModel`.
+        Draws in each of four chains: by default 5,000, or 1,000 for a model of your own.
     idata : InferenceData or DataTree, optional
         Your own posterior draws of ``null.model``, in place of sampling it. They are not changed.
     random_seed : int, Generator or None
@@ -75,7 +81,7 @@ def compare(
     if not isinstance(null, NullModel):
         raise TypeError(
             f"null must be one of the models in ppcheck.nulls, not {type(null).__name__}: "
-            "wrap a PyMC model of your own in ppcheck.nulls.FromModel"
+            "wrap a model of your own in ppcheck.nulls.Restricted or FromModel"
         )
     settings = Settings(
         beta=_validate.fraction(beta, "beta", zero=True),
@@ -92,7 +98,11 @@ def compare(
     sampling, analysing = np.random.default_rng(seed).spawn(2)
 
     with progress("Comparing", 2, progressbar) as advance:
-        groups = _sampled(null, settings, sampling) if idata is None else _given(null, idata)
+        groups, problems, notes = (
+            _sampled(null, settings, sampling)
+            if idata is None
+            else (given_groups(null, idata), [], [])
+        )
         advance(1)
         posterior = groups["posterior"]
         values = {str(name): item.to_numpy() for name, item in posterior.data_vars.items()}
@@ -102,10 +112,12 @@ def compare(
 
     rows = in_order(analysis.rows | departure.rows)
     _check_closed_form(rows)
-    expected = null._expected_pvalue(rows)
+    for problem in (problems := [*problems, *analysis.problems]):
+        warn(problem)
+    expected = analysis.expected
     variance = analysis.conditional.var() - analysis.simulation_variance
     details = {
-        "title": null._title,
+        "title": null.title,
         "null": type(null).__name__,
         "alternative": null.alternative,
         "alpha": settings.alpha,
@@ -116,19 +128,20 @@ def compare(
         "least_departure": departure.least,
         "least_departure_guarantee": departure.guarantee,
         "conditional_variance": max(0.0, float(variance)),
+        "conditional_variance_error": float(analysis.variance_error),
         "confidence_set": dict(
             zip(curve.parameters, map(_json_numbers, curve.confidence_set), strict=True)
         ),
         "pvalue_interval": expected and expected._asdict(),
-        "notes": list(analysis.notes),
+        "notes": [*problems, *analysis.notes, *notes],
         "random_seed": seed,
         "versions": versions(),
     }
-    results = {f"{GROUP}_draws": _draws_group(analysis, curve, posterior)}
-    results[f"{GROUP}_curve"] = _curve_group(curve)
+    results = {f"{GROUP}_draws": draws_group(analysis, curve, posterior)}
+    results[f"{GROUP}_curve"] = curve_group(curve)
     if departure.draws:
-        results[f"{GROUP}_interval"] = _by_draw(departure.draws, null)
-    groups[GROUP] = storage.stamped(_table(rows), details)
+        results[f"{GROUP}_interval"] = by_draw(departure.draws, null)
+    groups[GROUP] = storage.stamped(table_group(rows), details)
     groups |= {name: storage.stamped(group) for name, group in results.items()}
     comparison = Comparison(storage.new_idata(groups))
     if extend_inferencedata and idata is not None:
@@ -153,87 +166,18 @@ def _json_numbers(values: Iterable[float]) -> list[float | str]:
 
 def _sampled(
     null: NullModel, settings: Settings, rng: np.random.Generator
-) -> dict[str, xr.Dataset]:
-    chains = null._sample(settings.draws, rng)
-    warn_if_unmixed(chains, "the null model", ", or pass idata=pm.sample(model=null.model)")
-    return {
-        "posterior": _by_draw(null._density.variables(chains.points, null._stored()), null),
-        "sample_stats": _by_draw({"lp": chains.log_density, "accepted": chains.accepted}, null),
-        "observed_data": _labelled(null._density.observed_values, (), null),
+) -> tuple[dict[str, xr.Dataset], list[str], list[str]]:
+    """The groups of the fit, what is wrong with it, and what else a reader should know."""
+    posterior = null._sample(settings.draws, rng)
+    groups = {
+        "posterior": by_draw(null._variables(posterior.points), null),
+        "sample_stats": by_draw({"lp": posterior.log_density}, null),
+        "observed_data": labelled(null._observed(), (), null),
     }
-
-
-def _given(null: NullModel, idata: storage.IData) -> dict[str, xr.Dataset]:
-    posterior = storage.get_group(idata, "posterior")
-    if posterior is None:
-        raise ValueError("idata has no posterior: pass the result of pm.sample(model=null.model)")
-    for name in null._needed():
-        if name not in posterior or not set(_BY_DRAW) <= set(posterior[name].dims):
-            raise ValueError(f"idata has no draws of {name!r} by chain: it must sample null.model")
-        _validate.numbers(posterior[name], f"idata's {name!r}")
-    observed = _labelled(null._density.observed_values, (), null)
-    theirs = storage.get_group(idata, "observed_data") or xr.Dataset()
-    for name, ours in null._density.observed_values.items():
-        if name in theirs and not np.array_equal(np.ravel(theirs[name]), np.ravel(ours)):
-            raise ValueError(f"idata was fitted to other values of {name!r} than null.model has")
-    groups = {"posterior": posterior.transpose(*_BY_DRAW, ...).copy(), "observed_data": observed}
-    if (statistics := storage.get_group(idata, "sample_stats")) is not None:
-        groups["sample_stats"] = statistics.copy()
-    return groups
-
-
-def _labelled(
-    values: Mapping[str, NDArray], leading: tuple[str, ...], null: NullModel
-) -> xr.Dataset:
-    """Name each axis as the model does, or else as ArviZ would."""
-    variables = {}
-    for name, value in values.items():
-        named = null.model.named_vars_to_dims.get(name, [None] * (value.ndim - len(leading)))
-        dims = [dim or f"{name}_dim_{axis}" for axis, dim in enumerate(named)]
-        variables[name] = ([*leading, *dims], value)
-    group = xr.Dataset(variables)
-    labels = {dim: null.model.coords.get(dim) or range(size) for dim, size in group.sizes.items()}
-    return group.assign_coords({dim: np.asarray(items) for dim, items in labels.items()})
-
-
-def _by_draw(values: Mapping[str, NDArray], null: NullModel) -> xr.Dataset:
-    return _labelled(values, _BY_DRAW, null)
-
-
-def _texts(items: Iterable[str]) -> NDArray[np.object_]:
-    """Strings as objects, the form that both netCDF and Zarr keep."""
-    return np.array(list(items), dtype=object)
-
-
-def _table(rows: dict[str, Row]) -> xr.Dataset:
-    pvalues, errors, guarantees, bases = zip(*rows.values(), strict=True)
-    columns = {
-        "pvalue": np.array(pvalues, dtype=float),
-        "error": np.array(errors, dtype=float),
-        "guarantee": _texts(guarantees),
-        "basis": _texts(bases),
-    }
-    variables = {name: ("method", column) for name, column in columns.items()}
-    return xr.Dataset(variables, {"method": _texts(rows)})
-
-
-def _draws_group(analysis: Analysis, curve: Curve, posterior: xr.Dataset) -> xr.Dataset:
-    variables = {
-        "conditional_pvalue": (_BY_DRAW, analysis.conditional),
-        "theta": ((*_BY_DRAW, "parameter"), curve.draws),
-    }
-    coords = {dim: posterior[dim].to_numpy() for dim in _BY_DRAW}
-    return xr.Dataset(variables, {**coords, "parameter": _texts(curve.parameters)})
-
-
-def _curve_group(curve: Curve) -> xr.Dataset:
-    variables = {
-        "theta": (("point", "parameter"), curve.theta),
-        "pvalue": ("point", curve.pvalue),
-        "inside": ("point", curve.inside),
-        "estimate": ("parameter", curve.estimate),
-        "confidence_set": (("parameter", "end"), curve.confidence_set),
-        "log_scale": ("parameter", np.array(curve.log_scale, dtype=bool)),
-    }
-    coords = {"parameter": _texts(curve.parameters), "end": _texts(["low", "high"])}
-    return xr.Dataset(variables, coords)
+    notes = []
+    if posterior.modes > 1 and not isinstance(null, ParametricNull):
+        notes.append(
+            f"The posterior has {posterior.modes} modes. If the likelihood has several too, the "
+            "plug-in and the confidence set follow only the one that has the likeliest draw."
+        )
+    return groups, list(posterior.problems), notes

@@ -1,4 +1,4 @@
-"""The likelihood-ratio confidence set of a few parameters, explored along rays from its middle."""
+"""The likelihood-ratio confidence set of the parameters, explored along rays from its middle."""
 
 from typing import TypeAlias
 
@@ -8,9 +8,12 @@ from numpy.typing import NDArray
 from scipy import stats
 
 from ppcheck._validate import Floats
-from ppcheck.nulls._modes import LogDensity, Mode, find_mode
+from ppcheck.nulls._modes import Hill, LogDensity, Mode, find_mode
 
 Marks: TypeAlias = NDArray[np.bool_]
+
+# A design can cover a set of so many dimensions.
+COVERED = 3
 
 _SCAN = 2.0 ** (np.arange(-180, 181) / 3)
 _RAY = 4.0 ** np.arange(-20, 21)
@@ -21,14 +24,18 @@ _LONGEST_RIDGE = 1e6
 class LikelihoodSet:
     """A point is named by a direction and a level: 1 on the set's edge, and 0 at the peak.
 
-    The search starts from the posterior's mode.
+    The search starts from a point of the posterior, whose axes are its standard deviations.
     """
 
-    def __init__(self, log_likelihood: LogDensity, start: Mode, beta: float) -> None:
+    def __init__(self, hill: Hill, start: Mode, beta: float) -> None:
+        log_likelihood = hill.heights
         self._log_likelihood, self.size = log_likelihood, start.point.size
+        self.is_open = False
+        if not self.size:
+            return
         drop = stats.chi2.isf(beta, self.size) / 2
         self._walls = _walls(log_likelihood, start, drop)
-        peak = find_mode(lambda at: log_likelihood(np.clip(at, *self._walls)), start.point, 1e-6)
+        peak = find_mode(hill.within(self._walls), start.point, 1e-6)
         self._peak, self._floor = np.clip(peak.point, *self._walls), peak.height - drop
         self._centre, self._axes = self._peak, peak.axes
         # Fitting the axes to the edge spreads the rays evenly over a long or lopsided set.
@@ -43,6 +50,8 @@ class LikelihoodSet:
         self.is_open = not self._within_walls(beyond).all()
 
     def points(self, directions: Floats, levels: Floats) -> Floats:
+        if not self.size:
+            return directions
         edge = self._edge(directions)
         points = np.clip(self._centre + levels[:, None] * (edge - self._centre), *self._walls)
         # Past the edge the data may be impossible, and a set that bends may not hold its rays.
@@ -50,6 +59,17 @@ class LikelihoodSet:
             levels > 1, np.isfinite(self._log_likelihood(points)), self._holds(points)
         )
         return np.where((levels == 0)[:, None], self._peak, np.where(usable[:, None], points, edge))
+
+    def extremes(self) -> Floats:
+        """Points of the edge near the lowest and the highest value of each coordinate."""
+        if not self.size:
+            return np.empty((1, 0))
+        directions = (self._axes / np.linalg.norm(self._axes, axis=0)).T
+        return self.points(np.vstack([directions, -directions]), np.ones(2 * self.size))
+
+    def outward(self) -> Floats:
+        """The direction in which all coordinates grow in proportion."""
+        return unit(np.linalg.lstsq(self._axes.T, self._peak)[0])
 
     def _within_walls(self, points: Floats) -> Marks:
         return ((points >= self._walls[0]) & (points <= self._walls[1])).all(axis=1)
@@ -73,10 +93,13 @@ class LikelihoodSet:
         return self._centre + rays * inner[:, None]
 
     def design(self) -> tuple[Floats, Floats]:
-        """Directions and levels that cover the set, with the peak first."""
+        """Directions and levels that cover the set, or else span it, with the peak first."""
+        if not self.size:
+            return np.empty((1, 0)), np.zeros(1)
         directions = _directions(self.size)
         # The levels above 1 lie outside the set, and are only for drawing the curve.
-        levels = (np.arange(1, 30, 2) / 23, np.arange(1, 4) / 3, np.array([0.55, 1]))[self.size - 1]
+        spacings = {1: np.arange(1, 30, 2) / 23, 2: np.arange(1, 4) / 3, 3: np.array([0.55, 1])}
+        levels = spacings.get(self.size, np.ones(1))
         return (
             np.vstack([directions[:1], np.tile(directions, (len(levels), 1))]),
             np.append(0.0, np.repeat(levels, len(directions))),
@@ -86,16 +109,25 @@ class LikelihoodSet:
         self, direction: Floats, level: float, width: float, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
         """Directions and levels near a point, within the set."""
-        noise = rng.standard_normal((4 * self.size, self.size + 1)) * width / np.sqrt(self.size)
+        noise = (
+            rng.standard_normal((4 * min(self.size, COVERED), self.size + 1))
+            * width
+            / np.sqrt(self.size)
+        )
         directions = direction * level + noise[:, 1:]
         lengths = np.linalg.norm(directions, axis=1)
         levels = np.ones(len(noise)) if level == 1 and self.size > 1 else np.minimum(lengths, 1.0)
         return directions / lengths[:, None], levels
 
 
+def unit(vector: Floats) -> Floats:
+    length = np.linalg.norm(vector)
+    return vector / length if length > 0 else np.eye(len(vector))[0]
+
+
 def _directions(size: int) -> Floats:
-    if size == 1:
-        return np.array([[1.0], [-1.0]])
+    if size == 1 or size > COVERED:
+        return np.vstack([np.eye(size), -np.eye(size)])
     if size == 2:
         angles = np.arange(24) * np.pi / 12
         return np.stack([np.cos(angles), np.sin(angles)], 1)

@@ -1,8 +1,6 @@
-"""What every null model is."""
+"""What every null model is, and what a user's subclass writes."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pymc as pm
@@ -10,101 +8,289 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 
 from ppcheck import _validate
-from ppcheck._engine import Frame, Graph
+from ppcheck._engine import (
+    AnyModel,
+    Frame,
+    Graph,
+    is_bambi,
+)
+from ppcheck._engine import Draws as EngineDraws
 from ppcheck._validate import Alternative, Floats
+from ppcheck._warnings import warn
 from ppcheck.nulls._analysis import (
+    NO_DEPARTURE,
     Analysis,
     Bounds,
     Departure,
     Draws,
-    ExpectedPvalue,
     Row,
     Settings,
+    in_order,
 )
-from ppcheck.nulls._log_density import Density
-from ppcheck.nulls._metropolis import Chains, warn_if_unmixed
+from ppcheck.nulls._density import Data, Density
+from ppcheck.nulls._formula import by_formula
+from ppcheck.nulls._posterior import Posterior, sample
+from ppcheck.nulls._region import Region
+from ppcheck.nulls._tolerance import sided_bounds
+from ppcheck.nulls._user_model import built, centred_intercepts, checked_data, read_density
 
 DEFAULT_BETA = 0.001
 STUDY_DRAWS = 500
-_LARGEST_LOG_RATIO = 50
+_LARGEST_STORED = 100
 
 
-class NullModel(ABC):
-    """The base class of the null models that `ppcheck.compare` takes.
+class NullModel:
+    """A null hypothesis as a model, which `ppcheck.compare` takes.
 
-    Attributes
+    To add one of your own, subclass it and write `conditional_pvalue`. It then has a posterior
+    predictive, a plug-in and a Berger-Boos p-value, the last over the likelihood-ratio confidence
+    set, and `ppcheck.frequency_evaluation` takes it. If p(theta) has no formula, use `FromModel`.
+
+    Parameters
     ----------
-    model : pymc.Model
-        The model of the data when the null hypothesis is true.
+    model : pymc.Model or bambi.Model
+        The model of the data when the null hypothesis is true, with 1 to 300 continuous parameters
+        and at most 10,000 observations. It is never changed.
+    title : str, optional
+        The question, for the head of the table.
 
     Examples
     --------
-    >>> from ppcheck import nulls
-    >>> isinstance(nulls.TwoBinomials(14, 47, 48, 283), nulls.NullModel)
-    True
+    Is the largest of some waiting times too long for an exponential distribution?
+
+    >>> import numpy as np, ppcheck, pymc as pm
+    >>> class LongestWait(ppcheck.nulls.NullModel):
+    ...     def __init__(self, waits):
+    ...         with pm.Model() as model:
+    ...             pm.Exponential("waits", pm.Gamma("rate", 1, 1), observed=waits)
+    ...         super().__init__(model, title="Is the longest wait too long?")
+    ...
+    ...     def conditional_pvalue(self, data, parameters):
+    ...         waits = data["waits"]
+    ...         return 1 - (1 - np.exp(-parameters["rate"] * waits.max())) ** waits.size
+    >>> null = LongestWait([0.4, 1.1, 0.2, 0.9, 0.5, 0.1, 0.7, 9.0])
+    >>> print(f"{ppcheck.compare(null).summary().pvalue.plug_in:.3f}")
+    0.030
     """
 
-    alternative: Alternative
-    _title: str
-    _departure_words: str
+    alternative: Alternative = "greater"
+    _departure_words = "the departure"
     _departure_ratio = ""  # The ratio's name, where the departure is its logarithm.
-    _default_draws = 5000
+    _default_draws = 1000
+    _centred: Sequence[str] = ()
+
+    def __init__(self, model: AnyModel, *, title: str | None = None) -> None:
+        if type(self)._test is NullModel._test and (
+            type(self).conditional_pvalue is NullModel.conditional_pvalue
+        ):
+            raise TypeError(
+                f"{type(self).__name__} must define conditional_pvalue(self, data, parameters): "
+                "if p(theta) has no formula, use ppcheck.nulls.FromModel"
+            )
+        self._given, self.title = built(model), title or type(self).__name__
+        self._read_model()
 
     @property
     def model(self) -> pm.Model:
-        return self._density.model
+        """The model of the data when the null hypothesis is true."""
+        return self._given.backend.model if is_bambi(self._given) else self._given
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {self._title}>"
+        return f"<{type(self).__name__}: {self.title}>"
 
-    @property
-    @abstractmethod
-    def _density(self) -> Density: ...
+    def conditional_pvalue(self, data: Data, parameters: Mapping[str, Floats]) -> ArrayLike:
+        """For a subclass to write: p(theta), the p-value were the parameters known.
 
-    @abstractmethod
-    def _prepare(self, settings: Settings) -> None:
-        """Refuse, before any work, what this null cannot serve."""
+        Parameters
+        ----------
+        data : dict
+            Each observed variable's values. Read them here: a size study passes other data.
+        parameters : dict
+            Each free variable and small deterministic, with a first axis of values of theta.
 
-    @abstractmethod
-    def _sample(self, draws: int, rng: np.random.Generator) -> Chains: ...
+        Returns
+        -------
+        array_like
+            One p-value for each theta.
 
-    @abstractmethod
-    def _compare(
-        self, draws: Draws, settings: Settings, rng: np.random.Generator
-    ) -> tuple[Analysis, Departure]: ...
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> def conditional_pvalue(self, data, parameters):
+        ...     return stats.poisson.sf(data["count"] - 1, parameters["rate"])
+        """
+        raise NotImplementedError(f"{type(self).__name__} has no formula for p(theta) to call")
 
-    @abstractmethod
-    def _needed(self) -> list[str]:
-        """The variables that `_compare` reads from the draws."""
+    def classical_pvalue(self, data: Data) -> float | None:
+        """For a subclass to write, if it has one: the textbook test, which is marked asymptotic.
 
-    @abstractmethod
-    def _simulate(self, parameters: Mapping[str, ArrayLike], rng: np.random.Generator) -> object:
-        """For a frequency evaluation: a data set, in the form that `_pvalues` takes."""
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> def classical_pvalue(self, data):
+        ...     return stats.chisquare(data["counts"]).pvalue
+        """
+        return None
 
-    @abstractmethod
-    def _pvalues(
-        self, data: Any, rng: np.random.Generator, beta: float = DEFAULT_BETA
-    ) -> dict[str, float]:
-        """The p-values of the point null on other data, by method."""
-
-    def _parameter_draws(
-        self, under: str, count: int, rng: np.random.Generator
+    def parameter_draws(
+        self, under: str, count: int, random_seed: _validate.RandomSeed = None
     ) -> list[dict[str, Floats]]:
-        """Values of the parameters for `_simulate`, `under` the "prior" or the "posterior"."""
+        """Draw `count` values of the parameters, `under` the "prior" or the "posterior".
+
+        Examples
+        --------
+        >>> from ppcheck import nulls
+        >>> [list(draw) for draw in nulls.TwoBinomials(7, 15, 12, 15).parameter_draws("prior", 2)]
+        [['p'], ['p']]
+        """
         _validate.choice(under, "under", ("prior", "posterior"))
+        count, rng = _validate.count(count, "count", minimum=1), as_generator(random_seed)
         if not (names := self._needed()):
             return [{} for _ in range(count)]
         if under == "prior":
             values = self._prior_draws(count, rng)
         else:
-            chains = self._sample(max(3 * count, 1000), rng)
-            warn_if_unmixed(chains, "the null model")
-            points = chains.points
-            chosen = rng.choice(points.reshape(-1, points.shape[-1]), count, replace=False)
-            values = self._density.variables(chosen, names)
+            posterior = self._sample(max(3 * count, 1000), rng)
+            for problem in posterior.problems:
+                warn(problem)
+            points = np.concatenate(list(posterior.points))
+            chosen = self._density.variables(rng.choice(points, (1, count), replace=False), names)
+            values = {name: x[0] for name, x in chosen.items()}
         return [{name: values[name][index] for name in names} for index in range(count)]
 
+    def simulate(
+        self, parameters: Mapping[str, ArrayLike], random_seed: _validate.RandomSeed = None
+    ) -> object:
+        """Draw a data set at some values of the parameters, in the form that `pvalues` takes.
+
+        A value for the departure, or for what `Restricted` fixes, gives data against the null.
+
+        Examples
+        --------
+        >>> from ppcheck import nulls
+        >>> k1, n1, k2, n2 = nulls.TwoBinomials(7, 15, 12, 15).simulate({"p": 0.6})
+        """
+        density, given = self._density, self._completed(parameters)
+        if set(given) != set(density.names):
+            raise ValueError(
+                f"the model has the parameters {self._needed()}, but was given {list(parameters)}"
+            )
+        values = {}
+        for name, example in density.parameters(density.initial).items():
+            values[name] = _validate.numbers(given[name], name)[None, None]
+            if values[name].shape[2:] != example.shape:
+                raise ValueError(f"{name} must have the shape {example.shape}")
+        return density.source.replicate(EngineDraws(values, 1, 1), _validate.seed(random_seed), ())
+
+    def pvalues(
+        self, data: object, random_seed: _validate.RandomSeed = None, *, beta: float = DEFAULT_BETA
+    ) -> dict[str, float]:
+        """The p-values of `ppcheck.compare` on other data, by method, from 2,000 draws.
+
+        `data` is a tuple of a built-in null's data arguments, or else a dict by observed variable.
+
+        Examples
+        --------
+        >>> from ppcheck import nulls
+        >>> round(nulls.TwoBinomials(7, 15, 12, 15).pvalues((14, 47, 48, 283))["berger_boos"], 4)
+        0.0378
+        """
+        settings = Settings(
+            _validate.fraction(beta, "beta", zero=True), 0.05, None, STUDY_DRAWS, True
+        )
+        rows = self._other_rows(data, settings, as_generator(random_seed))
+        return {method: float(row.pvalue) for method, row in in_order(rows).items()}
+
+    def _read_model(self) -> None:
+        self._read, self._centred = read_density(self._given), centred_intercepts(self._given)
+
+    @property
+    def _density(self) -> Density:
+        return self._read
+
+    def _prepare(self, settings: Settings) -> None:
+        """Refuse, before any work, what this null cannot serve."""
+        if settings.beta == 0:
+            raise ValueError(
+                f"beta must be above 0 for {type(self).__name__}, which cannot search all of theta"
+            )
+        # The user may have set new data since.
+        title = self.title
+        self._read_model()
+        self.title = title
+
+    def _needed(self) -> list[str]:
+        """The variables that `_compare` reads from the draws."""
+        return self._density.names
+
+    def _completed(self, parameters: Mapping[str, ArrayLike]) -> Mapping[str, ArrayLike]:
+        return parameters
+
+    def _labelling(self) -> pm.Model:
+        """A model that has the names of the variables' axes."""
+        return self._density.model
+
+    def _observed(self) -> Data:
+        density = self._density
+        return dict(
+            zip(
+                (x.name for x in density.model.observed_RVs), density.observed.values(), strict=True
+            )
+        )
+
+    def _sample(self, draws: int, rng: np.random.Generator) -> Posterior:
+        return sample(self._density, self._density.observed, draws, rng)
+
+    def _variables(self, points: Floats, data: Data | None = None) -> Draws:
+        """The free variables, and the deterministics that are not too large to keep."""
+        density = self._density
+        trial = density.variables(
+            points[:1, :1], [x.name for x in density.model.deterministics], data
+        )
+        small = [name for name, values in trial.items() if values.size <= _LARGEST_STORED]
+        return density.variables(points, [*density.names, *small], data)
+
+    def _points(self, draws: Draws) -> Floats:
+        density, shape = self._density, next(iter(draws.values())).shape[:2]
+        whole = density.located({name: draws[name] for name in self._needed()}, shape[0] * shape[1])
+        # A draw may have been rounded to an end of its range.
+        return np.nan_to_num(whole[:, density.moving], posinf=36, neginf=-700).reshape(
+            *shape, density.size
+        )
+
+    def _compare(
+        self, draws: Draws, settings: Settings, rng: np.random.Generator
+    ) -> tuple[Analysis, Departure]:
+        region = Region(self._density, self._points(draws), self._density.observed)
+        analysis, departure = self._test(region, settings, rng)
+        notes = [f"{name} is Bambi's intercept at the predictors' means." for name in self._centred]
+        return analysis._replace(notes=[*analysis.notes, *notes]), departure
+
+    def _other_rows(
+        self, data: object, settings: Settings, rng: np.random.Generator
+    ) -> dict[str, Row]:
+        if settings.beta == 0:
+            self._prepare(settings)
+        checked = checked_data(self._density.observed, data)
+        points = sample(self._density, checked, settings.draws, rng).points
+        return self._test(Region(self._density, points, checked), settings, rng)[0].rows
+
+    def _test(
+        self, region: Region, settings: Settings, rng: np.random.Generator
+    ) -> tuple[Analysis, Departure]:
+        def pvalue_at(points: Floats) -> ArrayLike:
+            values = {k: x[0] for k, x in self._variables(points[None], region.data).items()}
+            return self.conditional_pvalue(region.data, values)
+
+        classical = self.classical_pvalue(region.data)
+        return by_formula(pvalue_at, classical, region, settings.beta, rng), NO_DEPARTURE
+
     def _prior_draws(self, count: int, rng: np.random.Generator) -> Draws:
+        if self.model.potentials:
+            raise ValueError(
+                f"draws from the prior would ignore the Potential {self.model.potentials[0].name!r}"
+                ": use under='posterior', or fixed parameters"
+            )
         variables = [self.model[name] for name in self._needed()]
         # They must come from one evaluation, as one may be the parameter of another.
         joint = pt.concatenate([variable.ravel() for variable in variables])
@@ -115,41 +301,25 @@ class NullModel(ABC):
                 f"{type(self).__name__} has an improper prior, which cannot be drawn from: give "
                 f"proper priors for {', '.join(self._needed())}, or use under='posterior'"
             ) from None
-        examples = self._density.variables(self._density.initial[None], self._needed())
+        examples = self._density.variables(self._density.initial[None, None], self._needed())
         columns = np.split(table, np.cumsum([x.size for x in examples.values()])[:-1], axis=1)
         return {
-            name: column.reshape(count, *example.shape[1:])
+            name: column.reshape(count, *example.shape[2:])
             for (name, example), column in zip(examples.items(), columns, strict=True)
         }
 
-    def _stored(self) -> list[str] | None:
-        """The variables to keep in the posterior, or None for all."""
-        return None
-
-    def _expected_pvalue(self, rows: Mapping[str, Row]) -> ExpectedPvalue | None:
-        return None
-
     def _bounds(self, tolerance: ArrayLike) -> Bounds:
-        values = _validate.numbers(tolerance, "tolerance", infinite=True)
-        if values.shape not in ((), (2,)):
-            raise ValueError("tolerance must be one number or a pair (low, high)")
-        if values.ndim == 0 and values < 0:
-            raise ValueError(f"tolerance must not be negative, but is {values:g}")
-        low, high = map(float, values if values.ndim else (0.0 - values, values))
-        if low > high:
-            raise ValueError(f"tolerance must be (low, high), but {low:g} exceeds {high:g}")
-        ends = {"less": [low], "greater": [high], "two-sided": [low, high]}[self.alternative]
-        if np.isinf(reach := np.abs(ends).max()):
-            raise ValueError(
-                "tolerance must be finite on each side that is tested: to leave one side open, "
-                "make the null with alternative='less' or 'greater'"
-            )
-        if self._departure_ratio and reach > _LARGEST_LOG_RATIO:
-            raise ValueError(
-                f"tolerance is on the scale of {self._departure_words}, where {reach:g} is past "
-                f"the limit of {_LARGEST_LOG_RATIO}: give the logarithm of the ratio"
-            )
-        return (
-            -np.inf if self.alternative == "greater" else low,
-            np.inf if self.alternative == "less" else high,
+        raise ValueError(
+            f"{type(self).__name__} names no departure, so it takes no tolerance: use Restricted "
+            "for one on a parameter, or FromModel for one on a discrepancy"
         )
+
+    def _sided_bounds(self, tolerance: ArrayLike) -> Bounds:
+        logarithm = self._departure_words if self._departure_ratio else ""
+        return sided_bounds(tolerance, self.alternative, logarithm)
+
+
+def as_generator(random_seed: _validate.RandomSeed) -> np.random.Generator:
+    if isinstance(random_seed, np.random.Generator):
+        return random_seed
+    return np.random.default_rng(_validate.seed(random_seed))

@@ -1,5 +1,6 @@
 """The result of `compare`, which is read wholly from its idata."""
 
+import copy
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +10,7 @@ import xarray as xr
 
 from ppcheck import storage
 from ppcheck._output import Displayed, Plot, Provenance, View, format_number
-from ppcheck.nulls._analysis import UNRESOLVED, Bounds, ExpectedPvalue
+from ppcheck.nulls._analysis import LOWER_BOUND, UNRESOLVED, Bounds, ExpectedPvalue
 
 if TYPE_CHECKING:
     from ppcheck._output.figures import Drawn
@@ -17,10 +18,12 @@ if TYPE_CHECKING:
 GROUP = "ppcheck_comparison"
 _SAMPLED = ("posterior", "sample_stats", "observed_data", "constant_data")
 
+_RANGES_SHOWN = 4
 _MEANINGS = {
     "exact": "exact: a true null is rejected at level alpha with probability at most alpha.",
     "asymptotic": "asymptotic: the size tends to alpha in large samples, and can exceed it.",
-    "approximate": "approximate: the confidence set is asymptotic, and p(theta) is simulated.",
+    "approximate": "approximate: the confidence set is asymptotic, and its search is finite.",
+    LOWER_BOUND: "lower bound: in so many dimensions the search can fall short of the supremum.",
     "Bayesian": "Bayesian: a posterior probability, not uniform under the null.",
 }
 
@@ -83,6 +86,11 @@ class Comparison(Displayed):
         if "comparison" in storage.stored(idata):
             return storage.load(idata, "comparison")
         return cls(idata)
+
+    @property
+    def details(self) -> dict[str, object]:
+        """The title, the settings, the notes and the attributes, as plain values for JSON."""
+        return copy.deepcopy(self._details)
 
     def _groups_to_store(self) -> dict[str, xr.Dataset]:
         names = {name: name for name in _SAMPLED} | {
@@ -211,11 +219,14 @@ class Comparison(Displayed):
     def _notes(self, summary: pd.DataFrame) -> list[str]:
         ranges = ", ".join(
             f"{name} from {format_number(low)} to {format_number(high)}"
-            for name, (low, high) in self.confidence_set.items()
+            for name, (low, high) in list(self.confidence_set.items())[:_RANGES_SHOWN]
         )
+        if (others := len(self.confidence_set) - _RANGES_SHOWN) > 0:
+            ranges += f", and {others} more"
         guarantees = set(summary.guarantee)
         spread = format_number(np.sqrt(self.conditional_variance), 2)
-        varies = self.conditional_variance > 1e-20 * summary.pvalue.posterior_predictive**2
+        noise = 3 * self._details.get("conditional_variance_error", 0.0)
+        varies = self.conditional_variance > noise + 1e-20 * summary.pvalue.posterior_predictive**2
         notes = [
             *self._details["notes"],
             f"The {100 * (1 - self.beta):.10g}% confidence set: {ranges}.",

@@ -30,12 +30,15 @@ if TYPE_CHECKING:
 
 # These test the interval null, so they are no summary of this p(theta).
 INTERVAL_METHODS = ("hodges_lehmann", "posterior_predictive_interval")
+_MOST_PANELS = 3
 
 
 def comparison(
     result: "Comparison", *, ax: Axes | None = None, figure: AnyFigure | None = None
 ) -> Drawn:
     """Draw `nuisance` for each nuisance parameter, above `methods`.
+
+    Of more than three parameters, it draws those with which p(theta) varies most.
 
     Parameters
     ----------
@@ -60,6 +63,8 @@ def comparison(
     if ax is not None:
         return nuisance(result, ax=ax, figure=figure)
     found = _profiles(result)
+    if len(found) > _MOST_PANELS:
+        found = sorted(found, key=_association, reverse=True)[:_MOST_PANELS]
     heights = [SIZE[1] * (0.85 if len(found) == 1 else 0.6)] * len(found)
     heights[-1] += 0.5
     heights.append(rows_size(len(result.summary()))[1])
@@ -183,6 +188,11 @@ def _profiles(comparison: "Comparison") -> list[Profile]:
         )
         for i, one in ((i, curve.isel(parameter=i)) for i in range(count))
     ]
+
+
+def _association(profile: Profile) -> float:
+    theta = profile.theta - profile.theta.mean()
+    return float(abs(theta @ profile.pvalue) / (np.linalg.norm(theta) or 1))
 
 
 def _draw_methods(ax: Axes, result: "Comparison") -> None:

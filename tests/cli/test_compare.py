@@ -129,6 +129,19 @@ def test_a_model_file(run):
     assert result["plug_in"] == pytest.approx(1 - stats.poisson.cdf(6, 3) ** 8, abs=0.02)
 
 
+def test_a_parameter_of_a_model_file(run):
+    Path("line.py").write_text(
+        "import numpy as np, pymc as pm\n"
+        "with pm.Model(coords={'term': ['one', 'dose']}) as model:\n"
+        "    b = pm.Normal('b', dims='term')\n"
+        "    mean = b[0] + b[1] * np.arange(5)\n"
+        "    pm.Normal('y', mean, pm.HalfNormal('s'), observed=[1, 3, 2, 5, 4])\n"
+    )
+    result = run("from-model line.py --null b[dose]=0 --alternative greater --draws 100")
+    line = stats.linregress(range(5), [1, 3, 2, 5, 4], alternative="greater")
+    assert result["posterior_predictive"] == pytest.approx(line.pvalue)
+
+
 def test_it_writes_the_idata_and_a_report(run):
     result = run("two-binomials 7/15 12/15 --draws 200 --output out.nc --report out.html")
     stored = ppcheck.Comparison.from_idata(storage.read_idata("out.nc"))
@@ -147,6 +160,9 @@ def test_it_writes_the_idata_and_a_report(run):
         ("normal-mean wide.csv --column y", "y is missing"),
         ("normal-mean absent.csv", "absent.csv"),
         ("normal-mean one.csv --output one.csv", "is an input"),
+        ("from-model m.py", "name a discrepancy, or fix a parameter"),
+        ("from-model m.py --null b", "a name and a number"),
+        ("from-model m.py --null b=0 --null b=1", "twice"),
         ("two-means", "either a file or --stats"),
         ("two-means wide.csv", "--columns X Y"),
         ("two-means --stats 0 1 9.5 1 1 9", "nobs1 must be a whole number"),

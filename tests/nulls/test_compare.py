@@ -10,7 +10,7 @@ from scipy import stats
 
 import ppcheck
 from ppcheck import nulls, storage
-from ppcheck.nulls._log_density import Density
+from ppcheck.nulls._parametric_null import _density_of
 
 
 def group(comparison, suffix):
@@ -79,11 +79,13 @@ def test_no_average_exceeds_the_supremum(k1, k2, alternative):
 
 def test_the_density_is_pymcs_own(name, make):
     model = make(name).interval_model(0.3)
-    density = Density(model)
+    density = _density_of(model)
     point = density.initial + np.random.default_rng(1).normal(size=density.initial.size)
     values = {value.name: x for value, x in zip(model.value_vars, point, strict=True)}
     expected = model.compile_logp(mode="FAST_COMPILE")(values)
-    assert density.log_posterior(point[None])[0] == pytest.approx(float(expected))
+    assert density.hill("posterior", density.observed).heights(point[None])[0] == pytest.approx(
+        float(expected)
+    )
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -128,7 +130,7 @@ def test_a_changed_model_is_refused(make):
         ("NormalMean", ([1, np.nan],), "x contains NaN"),
         ("NormalMean", ([2, 2, 2],), "x is constant"),
         ("NormalMean", ([],), "x needs at least 1"),
-        ("NormalMean", ([0.0],), "one point equal to mu0"),
+        ("NormalMean", ([0.0],), "one point equal to null"),
         ("NormalMean", ([1e200, 2e200],), "change its units"),
         ("TwoMeans", ([1, 2], [3]), "y needs at least 2"),
         ("TwoMeans", ([[1, 2], [3, 4]], [3, 4]), "one-dimensional"),

@@ -12,9 +12,9 @@ from ppcheck import nulls
 
 def test_other_data_give_what_compare_gives_for_them(name, make):
     null, rng = make(name), np.random.default_rng(1)
-    first, second = (null._simulate(x, rng) for x in null._parameter_draws("posterior", 2, rng))
-    null._pvalues(first, rng)
-    pvalues = null._pvalues(second, np.random.default_rng(2))
+    first, second = (null.simulate(x, rng) for x in null.parameter_draws("posterior", 2, rng))
+    null.pvalues(first, rng)
+    pvalues = null.pvalues(second, np.random.default_rng(2))
     direct = ppcheck.compare(null._on(*second), draws=500, random_seed=1).summary()
     assert list(pvalues) == list(direct.index.drop("closed_form", errors="ignore"))
     for method, pvalue in pvalues.items():
@@ -22,7 +22,7 @@ def test_other_data_give_what_compare_gives_for_them(name, make):
         assert pvalue == pytest.approx(direct.pvalue[method], abs=error)
     # A worker that has seen no other data gives the same answer.
     fresh = cloudpickle.loads(cloudpickle.dumps(make(name)))
-    assert fresh._pvalues(second, np.random.default_rng(2)) == pvalues
+    assert fresh.pvalues(second, np.random.default_rng(2)) == pvalues
 
 
 @pytest.mark.parametrize(
@@ -46,14 +46,14 @@ def test_other_data_give_what_compare_gives_for_them(name, make):
 )
 def test_data_have_the_models_distribution(name, parameters, statistic, distribution, make):
     null, rng = make(name), np.random.default_rng(3)
-    values = [statistic(*null._simulate(parameters, rng)) for _ in range(1000)]
+    values = [statistic(*null.simulate(parameters, rng)) for _ in range(1000)]
     assert stats.kstest(values, distribution.cdf).pvalue > 0.001
 
 
 def test_tables_have_the_odds_ratio_asked_for():
     null = nulls.TwoBinomials(1, 3000, 1, 1000)
     rng = np.random.default_rng(4)
-    tables = [null._simulate({"p": 0.3, "log_odds_ratio": 1}, rng) for _ in range(100)]
+    tables = [null.simulate({"p": 0.3, "log_odds_ratio": 1}, rng) for _ in range(100)]
     k1, n1, k2, n2 = np.sum(tables, axis=0)
     assert np.log(k1 / (n1 - k1) * (n2 - k2) / k2) == pytest.approx(1, abs=0.04)
 
@@ -63,9 +63,7 @@ def test_priors_are_drawn_jointly(make):
         return pm.Deterministic(name, 2 * pm.modelcontext(None)["sigma1"])
 
     priors = {"mu": pm.Normal.dist(3), "sigma1": pm.Exponential.dist(1), "sigma2": second}
-    draws = make("two_means", priors=priors)._parameter_draws(
-        "prior", 500, np.random.default_rng(5)
-    )
+    draws = make("two_means", priors=priors).parameter_draws("prior", 500, np.random.default_rng(5))
     assert all(draw["sigma2"] == 2 * draw["sigma1"] for draw in draws)
     assert stats.kstest([draw["mu"] for draw in draws], stats.norm(3).cdf).pvalue > 0.001
 
@@ -73,8 +71,8 @@ def test_priors_are_drawn_jointly(make):
 def test_bad_parameters(make):
     null, rng = make("normal_mean"), np.random.default_rng(6)
     with pytest.raises(ValueError, match="improper prior"):
-        null._parameter_draws("prior", 3, rng)
+        null.parameter_draws("prior", 3, rng)
     with pytest.raises(ValueError, match=r"takes the parameters \['sigma'\]"):
-        null._simulate({"sd": 1}, rng)
+        null.simulate({"sd": 1}, rng)
     with pytest.raises(ValueError, match="sigma must be in"):
-        null._simulate({"sigma": -1}, rng)
+        null.simulate({"sigma": -1}, rng)

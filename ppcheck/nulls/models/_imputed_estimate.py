@@ -93,9 +93,7 @@ class ImputedEstimate(ParametricNull):
         check_scale(pooled.se, "estimates")
         self._difference, self._between_sd = pooled.estimate - self.null, np.sqrt(pooled.between)
         estimate = shown(pooled.estimate, pooled.se)
-        self._title = (
-            f"Is the quantity {self.null:.15g}? It is {estimate} in {pooled.m} imputations"
-        )
+        self.title = f"Is the quantity {self.null:.15g}? It is {estimate} in {pooled.m} imputations"
         parameters = [Parameter("between_sd", "scale", unit=self._between_sd)]
         if pooled.between == 0:
             checked_priors(priors, parameters)
@@ -191,4 +189,6 @@ class ImputedEstimate(ParametricNull):
     def _data(self) -> tuple[Hashable, Mapping[str, float]]:
         pooled = self._pooled
         values = {"within_variance": pooled.within, "estimate_data": pooled.estimate}
-        return pooled.m, values | ({"between_data": pooled.between} if pooled.between else {})
+        return (pooled.m, pooled.within), values | (
+            {"between_data": pooled.between} if pooled.between else {}
+        )

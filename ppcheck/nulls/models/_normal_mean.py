@@ -82,8 +82,8 @@ class NormalMean(ParametricNull):
             raise ValueError("x is one point equal to null, so it says nothing about its spread")
         check_scale(self._null_sd, "x - null")
         mean = shown(self._x.mean, self._estimate()[1])
-        self._title = f"Is the mean {self.null:.15g}? It is {mean} in {self._x.size:,}"
-        self._title += " points" if self._x.size > 1 else " point"
+        self.title = f"Is the mean {self.null:.15g}? It is {mean} in {self._x.size:,}"
+        self.title += " points" if self._x.size > 1 else " point"
         super().__init__([Parameter("sigma", "scale", unit=self._null_sd)], alternative, priors)
 
     def _observe(

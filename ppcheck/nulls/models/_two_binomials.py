@@ -83,12 +83,12 @@ class TwoBinomials(ParametricNull):
         k1, k2 = _validate.count(k1, "k1"), _validate.count(k2, "k2")
         n1, n2 = _validate.count(n1, "n1", minimum=1), _validate.count(n2, "n2", minimum=1)
         self._table, self.statistic = (k1, n1, k2, n2), statistic
-        self._test = partial(
+        self._berger_boos = partial(
             berger_boos.two_binomials, *self._table, statistic, alternative=alternative
         )
         # This also refuses an impossible table, before any model is built.
-        self._supremum = self._test(beta=0)
-        self._title = f"Are two proportions equal? They are {k1:,}/{n1:,} and {k2:,}/{n2:,}"
+        self._supremum = self._berger_boos(beta=0)
+        self.title = f"Are two proportions equal? They are {k1:,}/{n1:,} and {k2:,}/{n2:,}"
         super().__init__([Parameter("p", "probability")], alternative, priors)
 
     def _probabilities(
@@ -118,7 +118,7 @@ class TwoBinomials(ParametricNull):
 
     def _analyse(self, draws: Draws, beta: float, rng: np.random.Generator) -> Analysis:
         k1, n1, k2, n2 = self._table
-        test, p = self._test(beta=beta), draws["p"]
+        test, p = self._berger_boos(beta=beta), draws["p"]
         logits = np.clip(special.logit(p), -700, 36)
         conditional = interpolated(lambda logit: test.pvalue_at(special.expit(logit)), logits)
         fisher = stats.fisher_exact([[k1, n1 - k1], [k2, n2 - k2]], self.alternative).pvalue

@@ -131,7 +131,7 @@ class TwoMeans(ParametricNull):
         self._x, self._y, self.equal_var = x, y, bool(equal_var)
         self._difference = x.mean - y.mean
         check_scale(max(abs(self._difference), x.sd), "x - y")
-        self._title = (
+        self.title = (
             f"Are two means equal? They are {shown(x.mean, x.error)} and {shown(y.mean, y.error)}, "
             f"in {x.size:,} and {y.size:,} points"
         )

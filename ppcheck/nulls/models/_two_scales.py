@@ -87,10 +87,12 @@ class TwoScales(ParametricNull):
         self.statistic = statistic
         self.n_resamples = _validate.count(n_resamples, "n_resamples", minimum=1)
         berger_boos.check_scales_size(first.size, second.size, self.n_resamples, statistic)
-        self._test = partial(berger_boos.scales, *self._values, statistic, alternative=alternative)
+        self._berger_boos = partial(
+            berger_boos.scales, *self._values, statistic, alternative=alternative
+        )
         # One permutation is enough to have the samples and the statistic checked now.
-        self._test(n_resamples=1, random_seed=0)
-        self._title = (
+        self._berger_boos(n_resamples=1, random_seed=0)
+        self.title = (
             f"Are two scales equal? The sds are {first.sd:.4g} and {second.sd:.4g}, "
             f"in {first.size:,} and {second.size:,} points"
         )
@@ -116,7 +118,9 @@ class TwoScales(ParametricNull):
         return [{"mu": x.mean, "shift": y.mean - x.mean, "sigma": pooled_sd(x, y)}]
 
     def _analyse(self, draws: Draws, beta: float, rng: np.random.Generator) -> Analysis:
-        run = partial(self._test, n_resamples=self.n_resamples, random_seed=_validate.seed(rng))
+        run = partial(
+            self._berger_boos, n_resamples=self.n_resamples, random_seed=_validate.seed(rng)
+        )
         test, shift = run(beta=beta), draws["shift"]
         # p(shift) is a costly step function: a draw takes the value at the middle of its centile.
         middles = np.quantile(shift, (np.arange(_SHIFTS) + 0.5) / _SHIFTS)

@@ -8,7 +8,7 @@ from scipy import optimize, stats
 import ppcheck
 from ppcheck import berger_boos, storage
 from ppcheck.nulls import FromModel
-from ppcheck.nulls._compare import _by_draw
+from ppcheck.nulls._groups import by_draw
 
 COUNTS = np.array([0, 1, 7, 2, 3, 6, 1, 4])
 
@@ -151,8 +151,8 @@ def test_what_it_cannot_do_is_refused():
             pm.Normal("y", parameter(), observed=np.arange(size))
         return model
 
-    with pytest.raises(ValueError, match=r"4 parameters \(mu\), and FromModel takes 1 to 3"):
-        FromModel(model_with(lambda: pm.Normal("mu", shape=4)), "max")
+    with pytest.raises(ValueError, match=r"301 parameters, .* at most 300"):
+        FromModel(model_with(lambda: pm.Normal("mu", shape=301), 301), "max")
     with pytest.raises(ValueError, match="0 parameters"):
         FromModel(model_with(lambda: 0), "max")
     with pytest.raises(ValueError, match="discrete parameter 'k'"):
@@ -175,10 +175,10 @@ def test_other_data_give_what_a_model_of_them_gives():
     other, rng = np.array([5, 3, 12, 6, 4, 5, 2, 7]), np.random.default_rng(3)
     null = FromModel(poisson(), "max")
     direct = compare(poisson(other), "max", 10_000).summary()
-    for method, pvalue in null._pvalues({"y": other}, rng).items():
+    for method, pvalue in null.pvalues({"y": other}, rng).items():
         assert pvalue == pytest.approx(direct.pvalue[method], abs=6 * direct.error[method])
     with pytest.raises(ValueError, match="whole numbers"):
-        null._pvalues(other + 0.5, rng)
+        null.pvalues(other + 0.5, rng)
 
 
 @pytest.mark.parametrize("wrap", [lambda y: y, lambda y: {"y": y}])
@@ -194,8 +194,8 @@ def test_a_frequency_evaluation_finds_overdispersion(wrap):
 
 def test_it_simulates_from_its_prior():
     null, rng = FromModel(poisson(), "max"), np.random.default_rng(4)
-    draws = null._parameter_draws("prior", 400, rng)
-    totals = [null._simulate(draw, rng)["y"].sum() for draw in draws]
+    draws = null.parameter_draws("prior", 400, rng)
+    totals = [null.simulate(draw, rng)["y"].sum() for draw in draws]
     assert stats.kstest([draw["rate"] for draw in draws], stats.gamma(2, 0, 2).cdf).pvalue > 0.001
     assert np.mean(totals) == pytest.approx(32, abs=4 * stats.nbinom.std(2, 1 / 17) / 20)
 
@@ -219,7 +219,7 @@ def test_the_studies_are_the_papers_models(file, discrepancy, pvalue, study):
         pvalue = stats.f.sf(ratio, 29, 19) + stats.f.cdf(1 / ratio, 29, 19)
     null = FromModel(names["model"], names[discrepancy])
     chains = null._sample(1000, np.random.default_rng(5))
-    idata = storage.new_idata({"posterior": _by_draw(null._density.variables(chains.points), null)})
+    idata = storage.new_idata({"posterior": by_draw(null._variables(chains.points), null)})
     checks = ppcheck.check(idata, null.model, discrepancies=[names[discrepancy]], random_seed=5)
     row = checks.summary().iloc[0]
     assert row.ppp == pytest.approx(pvalue, abs=4 * row.mcse)

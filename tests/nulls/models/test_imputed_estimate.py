@@ -40,10 +40,10 @@ def test_the_interval_null_of_imputations_by_quadrature(compared, agrees):
 def test_the_likelihood_is_mengs(make):
     density = make("imputed")._density
     points = np.array([[-1.0], [0.5], [2.0]])
-    between = density.variables(points)["between_sd"] ** 2
+    between = density.variables(points[None], ["between_sd"])["between_sd"][0] ** 2
     expected = stats.norm.logpdf(2.06, 0, np.sqrt(0.65 + 1.2 * between))
     expected += stats.gamma.logpdf(0.203, 2, scale=between / 2)
-    assert density.log_likelihood(points) == pytest.approx(expected)
+    assert density.hill("likelihood", density.observed).heights(points) == pytest.approx(expected)
 
 
 def test_the_rows_that_rest_on_rubins_rules(compared):

@@ -7,7 +7,7 @@ from scipy import integrate, optimize, special, stats
 import ppcheck
 from ppcheck import nulls
 from ppcheck.nulls._behrens_fisher import signed_log_ratio
-from ppcheck.nulls._log_density import Density
+from ppcheck.nulls._parametric_null import _density_of
 from tests.nulls.quadrature import midpoints
 
 
@@ -117,9 +117,9 @@ def test_the_pooled_plug_in_and_maximum(compared, samples):
 
 
 def test_the_departure_is_the_first_mean_minus_the_second(make, samples):
-    density = Density(make("pooled").interval_model((-3, -1)))
+    density = _density_of(make("pooled").interval_model((-3, -1)))
     point = density.initial[None] + 0.4
-    at = density.variables(point)
+    at = {k: x[0] for k, x in density.variables(point[None], ["mu", "difference", "sigma"]).items()}
     means = at["mu"] + at["difference"] * [0.5, -0.5]
     logs = [stats.norm.logpdf(x, m, at["sigma"]).sum() for x, m in zip(samples, means, strict=True)]
-    assert density.log_likelihood(point) == pytest.approx(sum(logs))
+    assert density.hill("likelihood", density.observed).heights(point) == pytest.approx(sum(logs))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ppcheck.nulls._simulated_pvalues import Values, simulated_row
+from ppcheck.nulls._surface import Values, simulated_row
 
 
 @pytest.mark.parametrize("hits", [0, 99])

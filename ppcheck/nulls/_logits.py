@@ -1,0 +1,58 @@
+"""Rewrite the density of a logistic model, whose fits are mostly exponentials, to need fewer.
+
+PyMC computes the logarithms of both outcomes' chances, and checks that a sigmoid is a chance.
+"""
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.graph.basic import Constant, Variable
+from pytensor.graph.traversal import toposort
+
+
+def with_fewer_exponentials(density: Variable) -> Variable:
+    copies: dict[Variable, Variable] = {}
+    for node in toposort([density]):
+        inputs = [copies.get(item, item) for item in node.inputs]
+        if (shorter := _shortened(_name(node.outputs[0]), inputs)) is not None:
+            copies[node.outputs[0]] = shorter.astype(node.outputs[0].dtype)
+        elif any(item in copies for item in node.inputs):
+            copy = node.clone_with_new_inputs(inputs, strict=False)
+            copies.update(zip(node.outputs, copy.outputs, strict=True))
+    return copies.get(density, density)
+
+
+def _shortened(name: str, inputs: list[Variable]) -> Variable | None:
+    if name in ("LE", "GE") and _is(inputs[1], name == "LE"):
+        logit = _inside(inputs[0], "Sigmoid")
+        # All but NaN pass.
+        return None if logit is None else pt.eq(logit, logit)
+    if name == "Log1p" and (logit := _inside(inputs[0], "Neg", "Sigmoid")) is not None:
+        # PyTensor 2 leaves this form, which is infinite beyond a logit of 37.
+        return -pt.softplus(logit)
+    if name == "Switch" and (logit := _inside(inputs[2], "Neg", "Softplus")) is not None:
+        sign = pt.where(inputs[0], -1.0, 1.0).astype(logit.dtype)
+        if _inside(inputs[1], "Neg", "Softplus", "Neg") is logit:
+            return -pt.softplus(sign * logit)
+    return None
+
+
+def _inside(variable: Variable, *names: str) -> Variable | None:
+    """The argument of some nested functions, the outermost first."""
+    for name in names:
+        found, inputs = _name(variable), variable.owner.inputs if variable.owner else []
+        if found == "Mul" and len(inputs) == 2 and _is(inputs[0], -1):
+            found = "Neg"
+        if found != name:
+            return None
+        variable = inputs[-1]
+    return variable
+
+
+def _name(variable: Variable) -> str:
+    return type(getattr(variable.owner and variable.owner.op, "scalar_op", None)).__name__
+
+
+def _is(variable: Variable, number: float) -> bool:
+    return (
+        isinstance(variable, Constant) and np.size(variable.data) == 1 and variable.data == number
+    )

@@ -1,0 +1,124 @@
+"""Draws from a null model's posterior: by quadrature if it has a few parameters, or by nutpie."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ppcheck._engine import DIVERGENCES_ALLOWED, Tuning, prior_draws
+from ppcheck._validate import Floats, seed
+from ppcheck.nulls._analysis import effective_draws
+from ppcheck.nulls._density import Data, Density
+from ppcheck.nulls._modes import Hill, Mode, climbed, find_mode, find_modes
+from ppcheck.nulls._quadrature import integrated
+
+CHAINS = 4
+
+# The most parameters for quadrature: with one mode, and with several, which NUTS cannot weigh.
+_INTEGRATED, _INTEGRATED_MODES = 15, 20
+_SCATTERED, _HELD_IN_TURN = 200, 5
+_NEGLIGIBLE_LOG_MASS = 12
+
+
+class Posterior(NamedTuple):
+    points: Floats  # chain, draw, coordinate
+    log_density: Floats
+    problems: Sequence[str] = ()
+    modes: int = 1
+
+
+def sample(
+    density: Density,
+    data: Data,
+    draws: int,
+    rng: np.random.Generator,
+    starts: Sequence[Floats] = (),
+    *,
+    search: bool = True,
+) -> Posterior:
+    """Four chains. Without `search`, `starts` has a point near each mode that there may be."""
+    shape, hill = (CHAINS, draws), density.hill("posterior", data)
+    if not density.size:
+        return Posterior(np.empty((*shape, 0)), np.zeros(shape))
+    scattered = np.empty((0, density.size))
+    if search:
+        starts, scattered = [*starts, *_sides(density, hill, data)], _scattered(density, rng)
+    modes = find_modes(hill, starts, scattered)
+    if not modes:
+        raise ValueError(
+            "the model gives the data no density at its initial values: "
+            "check that the priors allow the data, or set an initval"
+        )
+    least = modes[0].log_mass - _NEGLIGIBLE_LOG_MASS
+    heavy = [mode for mode in modes if mode.is_peak and mode.log_mass > least]
+    if density.size <= (_INTEGRATED_MODES if len(heavy) > 1 else _INTEGRATED):
+        peaks = [mode for mode in modes if mode.is_peak] or modes
+        if found := integrated(hill.heights, peaks, CHAINS * draws, rng):
+            return Posterior(found[0].reshape(*shape, -1), found[1].reshape(shape), (), len(heavy))
+    points, divergences = _nuts(density, data, heavy, draws, rng)
+    heights = hill.heights(points.reshape(-1, density.size)).reshape(shape)
+    return Posterior(points, heights, list(_problems(points, divergences, heavy)), len(heavy))
+
+
+def _sides(density: Density, hill: Hill, data: Data) -> Iterator[Floats]:
+    """Starts on the prior's side and on the likelihood's.
+
+    Where the two conflict, one mode may keep a location near its prior's centre and widen a scale.
+    """
+    yield (centre := density.initial)
+    yield find_mode(density.hill("likelihood", data), centre, 0.01, steps=20).point
+    model, groups = density.model, density.coordinates
+    locations = [name for name in groups if model.rvs_to_transforms[model[name]] is None]
+    proper = [name for name in groups if "flat" not in str(model[name].owner.op).lower()]
+    choices = [[name] for name in proper[:_HELD_IN_TURN]] + [sorted({*locations} & {*proper})]
+    for names in dict.fromkeys(map(tuple, filter(None, choices))):
+        held = np.isin(density.moving, np.concatenate([groups[name] for name in names]))
+        if held.any() and not held.all():
+            yield climbed(hill, centre, np.flatnonzero(~held), 0.01).point
+
+
+def _scattered(density: Density, rng: np.random.Generator) -> Floats:
+    """Draws from the prior or, if it has none, points at all distances from its centre."""
+    try:
+        points = density.points(prior_draws(density.model, _SCATTERED, seed(rng)))
+        return points[np.isfinite(points).all(axis=1)][:, density.moving]
+    except ValueError:
+        distances = 10 ** rng.uniform(-1, 3, (_SCATTERED, 1))
+        return density.initial + distances * rng.standard_normal((_SCATTERED, density.size))
+
+
+def _nuts(
+    density: Density, data: Data, modes: Sequence[Mode], draws: int, rng: np.random.Generator
+) -> tuple[Floats, int]:
+    """Start in the heaviest mode. A centred hierarchy has none, and starts where PyMC would."""
+    refitter, centre, tuning = density.refitter, density.initial, None
+    if modes:
+        centre, axes = modes[0].point, modes[0].axes
+        dense = refitter.tuning().root.ndim == 2
+        tuning = Tuning(centre, axes.T.copy() if dense else np.linalg.norm(axes, axis=0))
+    chains = []
+    for _ in range(CHAINS):
+        jitter = rng.uniform(-1, 1, density.size)
+        start = centre + (jitter @ modes[0].axes if modes else jitter)
+        chains.append(refitter.fit(data, start, tuning, draws, rng))
+    return np.stack([chain.points for chain in chains]), sum(x.divergences for x in chains)
+
+
+def _problems(points: Floats, divergences: int, modes: Sequence[Mode]) -> Iterator[str]:
+    count, wrong = points[..., 0].size, "so the posterior predictive p-value may be wrong"
+    size = min(map(effective_draws, np.moveaxis(points, -1, 0)))
+    if size < count / 25:
+        yield (
+            f"The chains mixed badly ({size:.0f} effective draws), {wrong}: check that the "
+            "posterior is proper, or reparametrise the model."
+        )
+    if divergences > DIVERGENCES_ALLOWED * count:
+        yield f"{divergences / count:.0%} of the draws diverged, {wrong}: reparametrise the model."
+    if len(modes) > 1:
+        masses = np.exp([mode.log_mass - modes[0].log_mass for mode in modes])
+        if (others := 1 - 1 / masses.sum()) > 1e-3:
+            yield (
+                f"The posterior has {len(modes)} modes. The chains began in the heaviest and may "
+                f"not have reached the others, which hold roughly {others:.1%} of it, {wrong}: "
+                "pass idata= from a sampler that crosses between modes, such as pm.sample_smc."
+            )
