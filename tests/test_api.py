@@ -28,6 +28,10 @@ PROMISED = [
     "check(idata, model=None, *, discrepancies=None, var_names=None, by=None, tolerance=None,"
     " calibrate=0, alpha=0.05, executor=None, random_seed=None, progressbar=True,"
     " extend_inferencedata=False)",
+    "diagnose(idata, model=None, *, data=None, time=None, locations=None, var_names=None,"
+    " causes=None, replicates=1000, alpha=0.05, random_seed=None, progressbar=True,"
+    " extend_inferencedata=False)",
+    "residuals(idata, model=None, *, random_seed=None)",
     "Checks.summary(self)",
     "Checks.plot(self)",
     "Checks.from_idata(idata)",

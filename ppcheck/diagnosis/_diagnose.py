@@ -9,7 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ppcheck import storage
-from ppcheck._columns import listed
+from ppcheck._columns import in_words, listed
 from ppcheck._engine import (
     AnyModel,
     ModelSource,
@@ -41,6 +41,11 @@ from ppcheck.predictive.references import rank_error
 _MOST_REPLICATES, _FEWEST_OBSERVATIONS = 100_000, 4
 # A shift of a tenth of a standard deviation in every row gains so much for each.
 _TINY = 0.005
+_ARGUMENTS = {
+    "omitted_predictor": "data=",
+    "serial_correlation": "time=",
+    "spatial_correlation": "locations=",
+}
 _ADAPT = "# For a likelihood with a location mu and a scale sigma: adapt it to yours.\n"
 
 
@@ -133,6 +138,13 @@ def diagnose(
         panels = (
             () if findings else [x for stage in search.stages.values() for x in _standard(stage)]
         )
+    given = {
+        "omitted_predictor": data,
+        "serial_correlation": time,
+        "spatial_correlation": locations,
+    }
+    more = [x for name, x in _ARGUMENTS.items() if given[name] is None and name not in searched]
+    hint = [f"To search more, pass {in_words(more)}."] * bool(more and causes is None)
     level = "conservative" if refits.obstacle else "at its level asymptotically"
     diagnosis = Diagnosis(
         pvalue=float(pvalues.min()),
@@ -149,7 +161,7 @@ def diagnose(
             f"and {level}"
         ),
         problems=tuple(problems),
-        notes=tuple(dict.fromkeys(_notes(search))),
+        notes=(*hint, *dict.fromkeys(_notes(search))),
         alpha=alpha,
         replicates=replicates,
         random_seed=chosen_seed,

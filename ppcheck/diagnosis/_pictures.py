@@ -183,11 +183,11 @@ def rootogram(stage: Stage) -> Panel:
     # Zero has a bar of its own, and the last bar takes all that is left.
     bars = int(np.ceil(top / width)) + 1
     x = width * np.arange(bars) - (width - 1) / 2 * (np.arange(bars) > 0)
-    remarks = [f"in bins of {width}"] * (width > 1) + ["the last has all above"] * bool(
-        table[0].max() > width * (bars - 1)
-    )
-    label = case.name + f" ({'; '.join(remarks)})" * bool(remarks)
-    return _counted(label, x, (np.clip(np.ceil(row / width), 0, bars - 1) for row in table))
+    label = case.name + f" (in bins of {width})" * (width > 1)
+    panel = _counted(label, x, (np.clip(np.ceil(row / width), 0, bars - 1) for row in table))
+    if table[0].max() > width * (bars - 1):
+        return replace(panel, curve_label=f"the data (last: {width * (bars - 2) + 1} or more)")
+    return panel
 
 
 def _counted(label: str, x: Floats, codes: Iterable[Floats]) -> Panel:

@@ -4,6 +4,7 @@ In PyMC's lines, `mu` is the linear predictor, `sigma` the scale, `y` the outcom
 table. Every name from the user's data is written with `repr`, so it cannot become code.
 """
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -23,6 +24,11 @@ _DEFAULT_LINKS = {
 
 def number(value: float, digits: int = 3) -> str:
     return f"{float(f'{value:.{digits}g}'):g}"
+
+
+def new_name(*words: str) -> str:
+    """A quoted name for a new variable. PyMC refuses some characters that columns can have."""
+    return repr("_".join(re.findall(r"\w+", " ".join(words))))
 
 
 def bambi(

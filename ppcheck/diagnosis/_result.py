@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ppcheck._columns import in_words
 from ppcheck._output import Displayed, Item, Plot, Provenance, View
 from ppcheck._storable import storable
 from ppcheck.diagnosis._panels import Panel, sentence
@@ -16,11 +15,6 @@ if TYPE_CHECKING:
 
     from ppcheck._output.figures import AnyFigure, Drawn, Panels
 
-_ARGUMENTS = {
-    "omitted_predictor": "data=",
-    "serial_correlation": "time=",
-    "spatial_correlation": "locations=",
-}
 _SYMBOLS = (
     "In PyMC's lines, mu is the linear predictor, sigma the scale, y the outcome and data your "
     "table."
@@ -60,6 +54,16 @@ class Finding:
         Whether it is real, but moves the predictions by less than a tenth of their spread.
     headline, size_text, advice, code : str
         What is wrong, how much, what to change, and the lines that change it.
+
+    Examples
+    --------
+    >>> import pymc as pm, ppcheck
+    >>> with pm.Model():
+    ...     y = pm.Poisson("y", pm.Gamma("rate", 2, 0.5), observed=[0, 4, 0, 5, 6, 3, 7] * 9)
+    ...     idata = pm.sample(500, chains=2, cores=1, random_seed=1, progressbar=False)
+    ...     diagnosis = ppcheck.diagnose(idata, causes="zeros", random_seed=1)
+    >>> diagnosis.findings[0].size_text
+    'There are 18, where the model expects 1.7...'
     """
 
     cause: str
@@ -125,6 +129,16 @@ class Diagnosis(Displayed):
     notes : tuple of str
     alpha : float
     replicates, random_seed : int
+
+    Examples
+    --------
+    >>> import pymc as pm, ppcheck
+    >>> with pm.Model():
+    ...     y = pm.Poisson("y", pm.Gamma("rate", 2, 0.5), observed=[0, 4, 0, 5, 6, 3, 7] * 9)
+    ...     idata = pm.sample(500, chains=2, cores=1, random_seed=1, progressbar=False)
+    ...     diagnosis = ppcheck.diagnose(idata, causes="zeros", random_seed=1)
+    >>> diagnosis.summary()["cause"].tolist()
+    ['zeros']
     """
 
     pvalue: float
@@ -220,10 +234,6 @@ class Diagnosis(Displayed):
         elif self.pvalue - self.alpha < 2 * self.pvalue_mcse:
             verdict.append(self._borderline(self.pvalue_mcse))
         missing = ", ".join(self.not_searched)
-        if more := [
-            x for cause, x in _ARGUMENTS.items() if "needs" in self.not_searched.get(cause, "")
-        ]:
-            missing += f". Passing {in_words(more)} may add some"
         rows = [
             [name, cause, f"{size:,}", f"{pvalue:.3f}"] for name, cause, size, pvalue in self._tests
         ]

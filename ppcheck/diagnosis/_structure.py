@@ -45,11 +45,14 @@ def read_structure(
     }
     numbers: dict[Hashable, Column] = {}
     groupings: dict[Hashable, Column] = {}
+    again: set[str] = set()
 
     def add(column: Column) -> None:
         key = ordering(column.values) if column.levels is None else partition(column.values)
         known = (numbers if column.levels is None else groupings).setdefault(key, column)
         known.is_modelled |= column.is_modelled
+        if key in restated:
+            again.add(column.name)
 
     for name, series in table.items():
         values = aligned(series.to_numpy(), variable, "data")
@@ -80,10 +83,7 @@ def read_structure(
             add(Column(name, codes, array.code, None, array.levels[used], array.is_used))
             indices.add(groupings[partition(codes)].name)
 
-    again = {
-        x.name for key, x in (numbers | groupings).items() if key in restated and not x.is_modelled
-    }
-    again -= {x.name for x in numbers.values() if x.is_modelled}
+    again -= {x.name for x in (numbers | groupings).values() if x.is_modelled}
     found.outcomes = [name for name in table if name in again and name != variable.name]
     numbers, groupings = (
         {key: x for key, x in each.items() if x.is_modelled or x.name not in again}

@@ -147,8 +147,8 @@ def test_a_stored_result_reports_the_versions_that_computed_it(tmp_path):
 
 @pytest.mark.filterwarnings("error")
 def test_characters_that_the_font_lacks_are_noted_on_the_page_without_a_warning(tmp_path):
-    page = report(pooled("年齢"), tmp_path)
-    assert page.text["td"][0] == "年齢"
+    page = report(pooled("\U0010fffd"), tmp_path)
+    assert page.text["td"][0] == "\U0010fffd"
     assert "font lacks some characters" in page.text["figcaption"][0]
 
 

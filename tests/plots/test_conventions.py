@@ -7,6 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from matplotlib.colors import same_color
 from matplotlib.figure import Figure
 from matplotlib.text import Text
@@ -38,6 +39,7 @@ ARGUMENTS = {
     "pvalue_density": lambda: [pvalue_interval(0.05)],
     "pvalue_interval": lambda: [pvalue_interval(0.05)],
     "rejection_rates": lambda: [results.evaluation(0)],
+    "residuals": lambda: [xr.DataArray(np.linspace(-2, 2, 30), name=AWKWARD)],
     "student_chart": lambda: [5],
     "student_power": lambda: [1, 5],
     "student_region": lambda: [5],

@@ -5,6 +5,7 @@ import pandas as pd
 
 import ppcheck
 from ppcheck import berger_boos, hodges_lehmann, imputation, inequalities
+from tests.diagnosis import planted
 from tests.plots import results
 
 X = [9.8, 10.1, 10.0, 10.3, 9.9, 10.2, 9.7, 10.6, 9.4]
@@ -25,6 +26,8 @@ MAKERS = {
     "checks": results.counts,
     "by group": lambda: results.grouped(3),
     "calibrated": results.calibrated,
+    "diagnosis": lambda: planted.diagnosis("normal", "varying_slopes"),
+    "no misfit": lambda: planted.diagnosis("poisson"),
     "comparison": results.two_binomials,
     "comparison_2": results.two_binomials,
     "evaluation": lambda: results.evaluation(0),

@@ -16,6 +16,8 @@ from ppcheck.diagnosis._working_model import WorkingModel
 
 # The columns of one cause's candidates hold at most so many numbers.
 _MOST_ELEMENTS = 8 * 10**6
+# A square is worth advising where it raises the log-likelihood by so much.
+WORTH_A_SQUARE = 3.0
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,6 +11,7 @@ from ppcheck.diagnosis._pictures import Pictures
 from ppcheck.diagnosis._remedies import (
     bambi,
     lines,
+    new_name,
     source,
     standardised,
     width,
@@ -60,7 +61,7 @@ class Curvature(AddedTerms[Bend]):
         gains = {shape: stage.gain(fit) - bases[shape].shape[1] for shape, fit in fits.items()}
         # The simplest shape that does nearly as well as any.
         shape = max(gains, key=lambda shape: gains[shape] - 1.5 * bases[shape].shape[1])
-        prior = f"pm.Normal({f'{x.name}_{shape}'!r}, 0, {width(stage, fits[shape])}"
+        prior = f"pm.Normal({new_name(x.name, shape)}, 0, {width(stage, fits[shape])}"
         expression, comment = source(x, "x")
         term, *code = {
             "square": (f"I(center({x.term}) ** 2)", standardised(x), f"mu = mu + {prior}) * x**2"),

@@ -11,6 +11,7 @@ from ppcheck.diagnosis._remedies import (
     bambi,
     indexed,
     lines,
+    new_name,
     width,
 )
 from ppcheck.diagnosis._scans import by_group
@@ -52,9 +53,9 @@ class GroupDifferences(AddedTerms[Column]):
             code=bambi(stage, [grouping], term=f"(1|{grouping.term})")
             or lines(
                 indexed(grouping),
-                f"sd = pm.HalfNormal({f'{grouping.name}_sd'!r}, {width(stage, model)})",
+                f"sd = pm.HalfNormal({new_name(grouping.name, 'sd')}, {width(stage, model)})",
                 (
-                    f"mu = mu + sd * pm.Normal({f'{grouping.name}_offset'!r}, "
+                    f"mu = mu + sd * pm.Normal({new_name(grouping.name, 'offset')}, "
                     "shape=len(groups))[index]"
                 ),
             ),

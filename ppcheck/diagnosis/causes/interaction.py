@@ -12,6 +12,7 @@ from ppcheck.diagnosis._pictures import Pictures
 from ppcheck.diagnosis._remedies import (
     bambi,
     lines,
+    new_name,
     standardised,
     width,
 )
@@ -49,7 +50,7 @@ class Interaction(AddedTerms[Pair]):
         a, b = sorted(
             candidate, key=lambda x: (x.levels is not None, -len(np.unique(x.values)[:9]))
         )
-        prior = f"pm.Normal({f'{a.name}:{b.name}'!r}, 0, {width(stage, model)}"
+        prior = f"pm.Normal({new_name(a.name, 'by', b.name)}, 0, {width(stage, model)}"
         change = [f"mu = mu + {prior}) * x * z"]
         if b.levels is not None:
             change = [

@@ -11,11 +11,12 @@ from ppcheck.diagnosis._pictures import Pictures
 from ppcheck.diagnosis._remedies import (
     bambi,
     lines,
+    new_name,
     standardised,
     width,
 )
 from ppcheck.diagnosis._working_model import Terms
-from ppcheck.diagnosis.causes._cause import AddedTerms, Explanation
+from ppcheck.diagnosis.causes._cause import WORTH_A_SQUARE, AddedTerms, Explanation
 from ppcheck.diagnosis.causes._extensions import spline
 
 # A column, and whether it enters with its square.
@@ -46,10 +47,14 @@ class OmittedPredictor(AddedTerms[Addition]):
                     yield (x, True), self.stage.span.new(_powers(x, True))
 
     def explain(self, candidate: Addition) -> Explanation:
-        stage, (x, bends) = self.stage, candidate
-        model = stage.model.with_terms(Terms.of(stage.span.new(_powers(x, bends))))
+        stage, (x, _) = self.stage, candidate
+        fits = [
+            stage.model.with_terms(Terms.of(stage.span.new(_powers(x, k)))) for k in (False, True)
+        ]
+        bends = fits[1].height > fits[0].height + WORTH_A_SQUARE
+        model = fits[bends]
         prior = width(stage, model)
-        square = f" + pm.Normal({f'{x.name}_square'!r}, 0, {prior}) * x**2" * bends
+        square = f" + pm.Normal({new_name(x.name, 'square')}, 0, {prior}) * x**2" * bends
         return Explanation(
             gain=stage.gain(model) - 1 - bends,
             # With any bend, so that a later finding is not this one again.
@@ -61,7 +66,7 @@ class OmittedPredictor(AddedTerms[Addition]):
             code=bambi(stage, [x], term=f"poly({x.term}, 2)" if bends else str(x.term))
             or lines(
                 standardised(x),
-                f"mu = mu + pm.Normal({f'{x.name}_slope'!r}, 0, {prior}) * x{square}",
+                f"mu = mu + pm.Normal({new_name(x.name, 'slope')}, 0, {prior}) * x{square}",
             ),
             panel=lambda: Pictures.of(stage).against(x),
         )

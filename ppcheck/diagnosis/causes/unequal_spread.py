@@ -15,12 +15,13 @@ from ppcheck.diagnosis._remedies import (
     bambi,
     indexed,
     lines,
+    new_name,
     standardised,
 )
 from ppcheck.diagnosis._residuals import Residuals
 from ppcheck.diagnosis._scans import Span, by_group, strongest
 from ppcheck.diagnosis._working_model import Terms
-from ppcheck.diagnosis.causes._cause import AddedTerms, Explanation
+from ppcheck.diagnosis.causes._cause import WORTH_A_SQUARE, AddedTerms, Explanation
 from ppcheck.diagnosis.causes._extensions import (
     group_variance,
     spline,
@@ -72,11 +73,13 @@ class UnequalSpread(AddedTerms[Driver]):
         return self.scan(residuals.spread_score())
 
     def explain(self, candidate: Driver) -> Explanation:
-        stage, (driver, bends) = self.stage, candidate
+        stage, (driver, _), bends = self.stage, candidate, False
         x, ones = driver or stage.fitted, np.ones((self.case.size, 1))
         if x.levels is None:
-            basis = self.span.new(_basis(x, bends))
-            model = stage.model.with_scale(Terms.of(basis))
+            bases = [self.span.new(_basis(x, bends)) for bends in (False, True)]
+            fits = [stage.model.with_scale(Terms.of(basis)) for basis in bases]
+            bends = not bases[0].size or fits[1].height > fits[0].height + WORTH_A_SQUARE
+            model, basis = fits[bends], bases[bends]
             gain, more = stage.gain(model) - basis.shape[1], self.span.new(spline(x.values, 4))
             allowed = stage.model.with_scale(Terms.of(self.span.new(np.hstack([basis, more]))))
         else:
@@ -139,7 +142,7 @@ class UnequalSpread(AddedTerms[Driver]):
             return lines(
                 indexed(x),
                 (
-                    f"sigma = sigma * pm.math.exp(pm.ZeroSumNormal({name!r}, 0.7, "
+                    f"sigma = sigma * pm.math.exp(pm.ZeroSumNormal({new_name(name)}, 0.7, "
                     "shape=len(groups))[index])"
                 ),
             )
@@ -148,5 +151,7 @@ class UnequalSpread(AddedTerms[Driver]):
             if is_mean
             else standardised(x)
         )
-        square = f" + pm.Normal({f'{name}_square'!r}, 0, 0.3) * x**2" * bends
-        return lines(first, f"sigma = sigma * pm.math.exp(pm.Normal({name!r}, 0, 0.5) * x{square})")
+        square = f" + pm.Normal({new_name(name, 'square')}, 0, 0.3) * x**2" * bends
+        return lines(
+            first, f"sigma = sigma * pm.math.exp(pm.Normal({new_name(name)}, 0, 0.5) * x{square})"
+        )

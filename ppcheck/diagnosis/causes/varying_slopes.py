@@ -14,6 +14,7 @@ from ppcheck.diagnosis._remedies import (
     bambi,
     indexed,
     lines,
+    new_name,
     standardised,
     width,
 )
@@ -77,8 +78,11 @@ class VaryingSlopes(AddedTerms[Slope]):
             or lines(
                 indexed(grouping),
                 standardised(x),
-                f"sd = pm.HalfNormal({f'{name}_sd'!r}, {width(stage, model)})",
-                f"mu = mu + sd * pm.Normal({f'{name}_offset'!r}, shape=len(groups))[index] * x",
+                f"sd = pm.HalfNormal({new_name(name, 'sd')}, {width(stage, model)})",
+                (
+                    f"mu = mu + sd * pm.Normal({new_name(name, 'offset')}, "
+                    "shape=len(groups))[index] * x"
+                ),
             ),
             panel=lambda: picture,
         )

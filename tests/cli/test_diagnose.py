@@ -1,0 +1,52 @@
+"""`ppcheck diagnose`, on files as a user writes them."""
+
+import json
+
+import pytest
+
+import ppcheck
+from ppcheck import storage
+from ppcheck.cli import main
+from tests.diagnosis.posteriors import approximate
+from tests.fits import MODELS, gallery
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    storage.write_idata(approximate(gallery("lake_huron")["model"]), "fit.nc")
+    command = ["diagnose", str(MODELS / "lake_huron.py"), "--idata", "fit.nc", "--seed", "1"]
+    return lambda *options: (main([*command, "--replicates", "99", *options]), *capsys.readouterr())
+
+
+def test_it_prints_stores_and_reports(run, tmp_path):
+    status, out, _ = run("--output", "out.nc", "--report", "out.html", "--fail-on-misfit")
+    assert status == 1
+    assert "1. The residuals of level are correlated along year" in out
+    assert out.strip() == repr(ppcheck.load(storage.read_idata("out.nc"), "diagnosis"))
+    assert "correlated along year" in (tmp_path / "out.html").read_text("utf-8")
+
+
+def test_json_has_the_findings_and_options_reach_the_search(run):
+    status, out, _ = run(
+        "--json", "--time", "decades", "--data", "none", "--causes", "serial_correlation"
+    )
+    printed = json.loads(out)
+    assert (status, printed["searched"], printed["pvalue"]) == (0, ["serial_correlation"], 0.01)
+    assert [row["terms"] for row in printed["rows"]] == [["time"]]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--data", "frame"], "--data names 'frame'"),
+        (["--causes", "bend"], "choose from curvature"),
+        (["--time", "when"], "choose from 'year', 'level'"),
+        (["--locations", "year"], "two names"),
+    ],
+)
+def test_mistakes_get_one_line(run, options, message):
+    status, out, error = run(*options)
+    assert (status, out, error.count("\n")) == (2, "", 1)
+    assert message in error
