@@ -26,6 +26,10 @@ class Found(NamedTuple):
     pvalue: float
     gain: float
 
+    @property
+    def key(self) -> Hashable:
+        return self.cause.case, self.cause.name, frozenset(self.explanation.terms)
+
 
 @dataclass
 class _Test:
@@ -128,6 +132,7 @@ class Search:
         return jointly_adjusted(observed, np.column_stack(self._null))
 
     def findings(self, alpha: float) -> Iterator[Found]:
+        reported: set[Hashable] = set()
         for number in range(_MOST_FINDINGS):
             pvalues = self._pvalues()
             tried = (
@@ -135,10 +140,11 @@ class Search:
                 for test, p in zip(self._tests, pvalues, strict=True)
                 if p <= alpha
             )
-            found = max(tried, key=lambda found: found.gain, default=None)
+            found = max((x for x in tried if x.key not in reported), key=lambda found: found.gain, default=None)
             if found is None or (number and found.gain < _LEAST_LATER_GAIN):
                 return
             yield found
+            reported.add(found.key)
             self._allow_for(found)
 
     def _tried(self, test: _Test, pvalue: float) -> Found:

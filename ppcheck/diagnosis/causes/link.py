@@ -13,6 +13,7 @@ from ppcheck.diagnosis._remedies import (
     standardised,
     width,
 )
+from ppcheck.diagnosis._scans import strongest
 from ppcheck.diagnosis._working_model import Terms
 from ppcheck.diagnosis.causes._cause import AddedTerms, Explanation
 
@@ -38,6 +39,16 @@ class Link(AddedTerms[int]):
         if self.case.structure.predictors:
             yield from ((degree, self._basis(degree)) for degree in (2, 3))
 
+    def _allowance(self) -> Floats:
+        """A bend, and room for the slopes to change, since they were fitted without it."""
+        z = self.stage.fitted.standardised()
+        predictors = strongest(
+            self.case.structure.predictors, z[:, 0], min(self.case.size // 20, 20)
+        )
+        return self.stage.span.new(
+            np.hstack([z ** np.arange(5), *(z * x.standardised() for x in predictors)])
+        )
+
     def explain(self, candidate: int) -> Explanation:
         stage, case, basis = self.stage, self.case, self._basis(candidate)
         model = stage.model.with_terms(Terms.of(basis))
@@ -61,7 +72,7 @@ class Link(AddedTerms[int]):
             other = other and f"{other[:-1]}, link='cloglog')"
         return Explanation(
             gain=stage.gain(model) - basis.shape[1] - _HANDICAP,
-            model=stage.model.with_terms(Terms.of(self._basis(4))),
+            model=stage.model.with_terms(Terms.of(self._allowance())),
             headline=f"{case.name} bends in its fitted value, and no one predictor explains it",
             size=stage.shift(model),
             advice=advice,
