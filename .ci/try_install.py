@@ -5,6 +5,7 @@ It installs a wheel built from the checkout, or with --git the last commit by it
 
 import json
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -40,7 +41,8 @@ def main(folder: Path) -> None:
 
     readme = (ROOT / "README.md").read_text("utf-8")
     (folder / "example.py").write_text(re.findall(r"```python\n(.*?)```", readme, re.DOTALL)[0])
-    assert "more zeros than the model produces" in run(python, "example.py")
+    shutil.copytree(ROOT / "models/data", folder / "models/data")
+    assert "mpg bends in horsepower" in run(python, "example.py")
 
     (folder / "waits.py").write_text(USER_FILE)
     options = ["--seed", 1, "--calibrate", 40, "--json", "--output", "w.nc", "--report", "w.html"]

@@ -18,7 +18,7 @@ from diagnosis_designs import DESIGNS, table
 import ppcheck
 from ppcheck._engine import Block, Part, from_posterior
 
-ALPHA, DRAWS, REPLICATES, TRUE_FOR_EACH_WRONG = 0.05, 400, 199, 5
+ALPHA, DRAWS, REPLICATES, TRUE_FOR_EACH_WRONG = 0.05, 400, 199, 6
 
 
 def loo_pit_pvalue(idata, model, rng):

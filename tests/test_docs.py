@@ -36,17 +36,11 @@ def test_the_code_runs(page, tmp_path, monkeypatch):
     run(page)
 
 
-def test_the_readme_shows_what_its_example_prints(capsys):
+def test_the_readme_shows_what_its_example_prints(capsys, monkeypatch):
+    monkeypatch.chdir(ROOT)
     run(PAGES[0])
     shown = next(code for language, code in blocks(PAGES[0]) if language == "text")
-    printed = capsys.readouterr().out
-
-    # The stacks' samplers differ, so only what the data fix is the same on both.
-    def flags(table):
-        return [line.split()[0] for line in table.splitlines() if line.endswith("flag")]
-
-    assert flags(printed) == flags(shown) != []
-    assert "more zeros than the model produces: 40 against" in printed
+    assert shown.removesuffix("...\n") in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("page", PAGES, ids=label)

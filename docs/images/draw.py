@@ -31,6 +31,14 @@ def start() -> None:
     save(diagnosis.plot(), "start", 90)
 
 
+def auto() -> None:
+    study = runpy.run_path(str(HERE.parents[1] / "models" / "auto.py"))
+    with study["model"]:
+        idata = pm.sample(chains=4, cores=1, random_seed=1, progressbar=False)
+        diagnosis = ppcheck.diagnose(idata, data=study["data"], random_seed=1)
+    save(diagnosis.findings[0].plot().figure, "auto", 95)
+
+
 def newcomb() -> None:
     study = runpy.run_path(str(HERE.parents[1] / "models" / "newcomb.py"))
     with study["model"]:
@@ -75,6 +83,7 @@ def classical() -> None:
 
 if __name__ == "__main__":
     start()
+    auto()
     newcomb()
     comparison()
     frequency()

@@ -140,7 +140,11 @@ class Search:
                 for test, p in zip(self._tests, pvalues, strict=True)
                 if p <= alpha
             )
-            found = max((x for x in tried if x.key not in reported), key=lambda found: found.gain, default=None)
+            found = max(
+                (x for x in tried if x.key not in reported),
+                key=lambda found: found.gain,
+                default=None,
+            )
             if found is None or (number and found.gain < _LEAST_LATER_GAIN):
                 return
             yield found

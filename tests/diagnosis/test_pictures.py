@@ -1,5 +1,6 @@
 """Pictures, their bands, and `residuals`."""
 
+import html
 import warnings
 from dataclasses import replace
 
@@ -20,7 +21,7 @@ from tests.diagnosis.planted import AGE, DATA, MEAN, ROWS, build, diagnose, diag
 from tests.diagnosis.posteriors import approximate
 from tests.diagnosis.test_diagnose import regression
 from tests.fits import gallery, posterior
-from tests.output.test_report import report
+from tests.output.test_report import Page, browse, report
 from tests.plots.inspection import assert_apart, tagged, texts
 
 
@@ -102,6 +103,21 @@ def test_the_report_has_the_verdict_then_each_finding_then_the_search(tmp_path):
     assert page.text["code"] == [result.findings[0].code]
     (image,) = (attrs for tag, attrs in page.tags if tag == "img")
     assert "y bends in age. A plot of y minus its fitted value against age" in image["alt"]
+
+
+def test_the_report_fits_a_phone(tmp_path):
+    diagnosis("normal", "spatial_correlation").to_html(tmp_path / "report.html")
+    # Chromium's window is no narrower than 500, so a frame stands in for the phone.
+    measure = (
+        "const page = this.contentDocument, image = page.images[0];"
+        "document.title = [page.documentElement.scrollWidth, image.width, image.naturalWidth]"
+    )
+    page = html.escape((tmp_path / "report.html").read_text("utf-8"))
+    frame = f'<iframe width="360" height="1700" srcdoc="{page}" onload="{measure}"></iframe>'
+    (tmp_path / "phone.html").write_text(f'<meta charset="utf-8">{frame}', "utf-8")
+    title = Page(browse(tmp_path / "phone.html", tmp_path, 500)).text["title"][0]
+    width, shown, pixels = map(int, title.split(","))
+    assert 300 < shown < width <= 360 < pixels
 
 
 def test_a_character_that_no_font_has_warns_once():

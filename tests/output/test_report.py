@@ -87,7 +87,8 @@ def test_the_page_refers_to_nothing_outside_itself(path):
     assert list(path.parent.iterdir()) == [path]
 
 
-def test_chromium_shows_it(path, tmp_path):
+def browse(path, tmp_path, width=1000):
+    """The page as Chromium holds it. Its picture is in page.png."""
     browser = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
     if browser is None:
         assert "CI" not in os.environ, "CI must have Chromium on PATH"
@@ -98,13 +99,17 @@ def test_chromium_shows_it(path, tmp_path):
         *("--disable-background-networking", "--disable-component-update"),
         *["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0),
         f"--user-data-dir={tmp_path / 'profile'}",
-        "--window-size=1000,1800",
+        f"--window-size={width},1800",
         f"--screenshot={tmp_path / 'page.png'}",
         "--dump-dom",
         path.as_uri(),
     ]
     done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=300, check=True)
-    assert_tells_the_whole_story(Page(done.stdout))
+    return done.stdout
+
+
+def test_chromium_shows_it(path, tmp_path):
+    assert_tells_the_whole_story(Page(browse(path, tmp_path)))
 
     # Only the plots have these colours: flags in the overview, and the bars below it.
     pixels = np.asarray(Image.open(tmp_path / "page.png").convert("RGB")) / 255

@@ -93,7 +93,8 @@ class Outliers(Cause[int]):
         after = Stage(case, model)
         against = after.fitted if after.mean_varies else Column("row", 1.0 * np.arange(case.size))
         return Explanation(
-            gain=gain,
+            # The more rows it takes, the better an account heavy tails are.
+            gain=gain - max(len(rows) - 3, 0),
             model=model,
             where=case.labels(rows),
             headline=(

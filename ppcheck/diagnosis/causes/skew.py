@@ -25,6 +25,10 @@ class Skew(Shape):
         stage, case = self.stage, self.case
         skewness = float(stage.residuals.shape()[0][0])
         model = stage.model.with_layer(SinhArcsinh, 0.2 * np.sign(skewness), 0)
+        gain, symmetric = stage.gain(model) - 2, stage.gain(stage.model.with_layer(StudentTails, 2))
+        # Heavy tails often look lopsided in a sample, so skew must do clearly better than they do.
+        if gain < symmetric + 2:
+            gain = min(gain, symmetric - 2)
         is_positive = (
             skewness > 0 and bool(case.y.min() > 0) and stage.model.base.link == "identity"
         )
@@ -35,7 +39,7 @@ class Skew(Shape):
         if is_positive and (other := bambi(stage, family="gamma")):
             code = f"{other[:-1]}, link='log')"
         return Explanation(
-            gain=stage.gain(model) - 2,
+            gain=gain,
             model=model,
             headline=(
                 f"{case.name} is skewed to the {'right' if skewness > 0 else 'left'} of the model"
