@@ -3,10 +3,7 @@
 from ppcheck.diagnosis._case import Stage
 from ppcheck.diagnosis._panels import Panel
 from ppcheck.diagnosis._pictures import Pictures
-from ppcheck.diagnosis._remedies import (
-    bambi,
-    likelihood,
-)
+from ppcheck.diagnosis._remedies import bambi, likelihood
 from ppcheck.diagnosis.causes._cause import Single
 
 

@@ -8,20 +8,11 @@ import numpy as np
 from ppcheck._validate import Floats
 from ppcheck.diagnosis._columns import Column
 from ppcheck.diagnosis._pictures import Pictures
-from ppcheck.diagnosis._remedies import (
-    bambi,
-    lines,
-    new_name,
-    source,
-    standardised,
-    width,
-)
+from ppcheck.diagnosis._remedies import bambi, lines, new_name, source, standardised, width
 from ppcheck.diagnosis._scans import strongest
 from ppcheck.diagnosis._working_model import Terms
 from ppcheck.diagnosis.causes._cause import AddedTerms, Explanation
-from ppcheck.diagnosis.causes._extensions import (
-    spline,
-)
+from ppcheck.diagnosis.causes._extensions import spline
 
 Bend: TypeAlias = tuple[Column, str]
 

@@ -4,9 +4,7 @@ import numpy as np
 
 from ppcheck._output import format_number
 from ppcheck._validate import Floats
-from ppcheck.diagnosis._layers import (
-    StudentTails,
-)
+from ppcheck.diagnosis._layers import StudentTails
 from ppcheck.diagnosis._residuals import Residuals
 from ppcheck.diagnosis.causes._cause import Explanation
 from ppcheck.diagnosis.causes._shape import Shape, student

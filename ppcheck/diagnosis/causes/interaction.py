@@ -9,13 +9,7 @@ import numpy as np
 from ppcheck._validate import Floats
 from ppcheck.diagnosis._columns import Column
 from ppcheck.diagnosis._pictures import Pictures
-from ppcheck.diagnosis._remedies import (
-    bambi,
-    lines,
-    new_name,
-    standardised,
-    width,
-)
+from ppcheck.diagnosis._remedies import bambi, lines, new_name, standardised, width
 from ppcheck.diagnosis._scans import strongest
 from ppcheck.diagnosis._working_model import Terms
 from ppcheck.diagnosis.causes._cause import AddedTerms, Explanation

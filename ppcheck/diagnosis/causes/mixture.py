@@ -6,19 +6,12 @@ import numpy as np
 
 from ppcheck._output import format_number
 from ppcheck._validate import Floats
-from ppcheck.diagnosis._layers import (
-    TwoNormals,
-)
+from ppcheck.diagnosis._layers import TwoNormals
 from ppcheck.diagnosis._pictures import Pictures
-from ppcheck.diagnosis._remedies import (
-    lines,
-    number,
-)
+from ppcheck.diagnosis._remedies import lines, number
 from ppcheck.diagnosis._residuals import Residuals
 from ppcheck.diagnosis.causes._cause import Explanation
-from ppcheck.diagnosis.causes._extensions import (
-    on_link_scale,
-)
+from ppcheck.diagnosis.causes._extensions import on_link_scale
 from ppcheck.diagnosis.causes._shape import Shape, swapped
 
 # With equal variances, two normals have two modes once they are about so many sds apart.

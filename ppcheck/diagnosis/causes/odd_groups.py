@@ -12,15 +12,11 @@ from ppcheck._engine import Observed
 from ppcheck._validate import Floats
 from ppcheck.diagnosis._case import plain
 from ppcheck.diagnosis._pictures import banded, in_order
-from ppcheck.diagnosis._remedies import (
-    lines,
-)
+from ppcheck.diagnosis._remedies import lines
 from ppcheck.diagnosis._residuals import Residuals
 from ppcheck.diagnosis._working_model import Terms, WorkingModel
 from ppcheck.diagnosis.causes._cause import Cause, Explanation
-from ppcheck.diagnosis.causes._extensions import (
-    gain_from_setting_aside,
-)
+from ppcheck.diagnosis.causes._extensions import gain_from_setting_aside
 
 # An array of effects, and what is odd about it.
 Oddity: TypeAlias = tuple[Observed, str]
@@ -73,12 +69,7 @@ class OddGroups(Cause[Oddity]):
         gain = max(gain, len(z) * min(np.mean(table[0] ** 3) ** 2, 2) / 12 - 1)
         name, labels = self._groups(effect)
         picture = banded(
-            "groups",
-            name,
-            f"standardised {effect.name}",
-            "estimate",
-            np.arange(len(z)),
-            table,
+            "groups", name, f"standardised {effect.name}", "estimate", np.arange(len(z)), table
         )
         picture = in_order(picture, labels, np.argsort(np.argsort(table[0]))[odd])
         which = in_words(list(labels[odd]))

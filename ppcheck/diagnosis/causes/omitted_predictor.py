@@ -8,13 +8,7 @@ import numpy as np
 from ppcheck._validate import Floats
 from ppcheck.diagnosis._columns import Column
 from ppcheck.diagnosis._pictures import Pictures
-from ppcheck.diagnosis._remedies import (
-    bambi,
-    lines,
-    new_name,
-    standardised,
-    width,
-)
+from ppcheck.diagnosis._remedies import bambi, lines, new_name, standardised, width
 from ppcheck.diagnosis._working_model import Terms
 from ppcheck.diagnosis.causes._cause import WORTH_A_SQUARE, AddedTerms, Explanation
 from ppcheck.diagnosis.causes._extensions import spline

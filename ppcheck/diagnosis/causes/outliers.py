@@ -14,10 +14,7 @@ from ppcheck.diagnosis._pictures import Pictures
 from ppcheck.diagnosis._residuals import Residuals
 from ppcheck.diagnosis._working_model import WorkingModel
 from ppcheck.diagnosis.causes._cause import Cause, Explanation
-from ppcheck.diagnosis.causes._extensions import (
-    charge,
-    gain_from_setting_aside,
-)
+from ppcheck.diagnosis.causes._extensions import charge, gain_from_setting_aside
 from ppcheck.diagnosis.causes._shape import student
 from ppcheck.diagnosis.causes.overdispersion import wider
 

@@ -8,16 +8,10 @@ from ppcheck._engine import Linked
 from ppcheck._output import format_number
 from ppcheck._validate import Floats
 from ppcheck.diagnosis._case import Stage
-from ppcheck.diagnosis._layers import (
-    Stretched,
-)
+from ppcheck.diagnosis._layers import Stretched
 from ppcheck.diagnosis._panels import Panel
 from ppcheck.diagnosis._pictures import Pictures, rootogram
-from ppcheck.diagnosis._remedies import (
-    bambi,
-    likelihood,
-    lines,
-)
+from ppcheck.diagnosis._remedies import bambi, likelihood, lines
 from ppcheck.diagnosis._residuals import Residuals
 from ppcheck.diagnosis.causes._cause import Explanation, Single
 from ppcheck.diagnosis.causes._extensions import WIDER, widened

@@ -9,9 +9,7 @@ from scipy import sparse
 from ppcheck._output import format_number
 from ppcheck._validate import Floats
 from ppcheck.diagnosis._panels import Panel
-from ppcheck.diagnosis._remedies import (
-    number,
-)
+from ppcheck.diagnosis._remedies import number
 from ppcheck.diagnosis._residuals import Residuals
 from ppcheck.diagnosis._working_model import Terms
 from ppcheck.diagnosis.causes._cause import Cause, Explanation

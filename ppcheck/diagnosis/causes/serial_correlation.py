@@ -8,18 +8,11 @@ import numpy as np
 from ppcheck._validate import Floats
 from ppcheck.diagnosis._neighbours import ROW_ORDER, Order
 from ppcheck.diagnosis._pictures import Pictures
-from ppcheck.diagnosis._remedies import (
-    as_array,
-    lines,
-    source,
-    width,
-)
+from ppcheck.diagnosis._remedies import as_array, lines, source, width
 from ppcheck.diagnosis._residuals import Residuals
 from ppcheck.diagnosis._working_model import WorkingModel
 from ppcheck.diagnosis.causes._cause import Cause, Explanation
-from ppcheck.diagnosis.causes._extensions import (
-    with_neighbours,
-)
+from ppcheck.diagnosis.causes._extensions import with_neighbours
 
 # An order, a lag, and the sign of the correlation.
 Lag: TypeAlias = tuple[Order, int, int]

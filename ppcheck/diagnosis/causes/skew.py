@@ -4,12 +4,8 @@ import numpy as np
 
 from ppcheck._output import format_number
 from ppcheck._validate import Floats
-from ppcheck.diagnosis._layers import (
-    SinhArcsinh,
-)
-from ppcheck.diagnosis._remedies import (
-    bambi,
-)
+from ppcheck.diagnosis._layers import SinhArcsinh, StudentTails
+from ppcheck.diagnosis._remedies import bambi
 from ppcheck.diagnosis._residuals import Residuals
 from ppcheck.diagnosis.causes._cause import Explanation
 from ppcheck.diagnosis.causes._shape import Shape, swapped

@@ -6,16 +6,10 @@ import numpy as np
 
 from ppcheck._validate import Floats
 from ppcheck.diagnosis._pictures import Pictures
-from ppcheck.diagnosis._remedies import (
-    bambi,
-    lines,
-    width,
-)
+from ppcheck.diagnosis._remedies import bambi, lines, width
 from ppcheck.diagnosis._residuals import Residuals
 from ppcheck.diagnosis.causes._cause import Cause, Explanation
-from ppcheck.diagnosis.causes._extensions import (
-    with_neighbours,
-)
+from ppcheck.diagnosis.causes._extensions import with_neighbours
 
 _NEIGHBOURS = 3, 12
 

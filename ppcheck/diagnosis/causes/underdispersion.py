@@ -3,13 +3,8 @@
 import numpy as np
 
 from ppcheck._validate import Floats
-from ppcheck.diagnosis._layers import (
-    Stretched,
-)
-from ppcheck.diagnosis._remedies import (
-    likelihood,
-    lines,
-)
+from ppcheck.diagnosis._layers import Stretched
+from ppcheck.diagnosis._remedies import likelihood, lines
 from ppcheck.diagnosis._residuals import Residuals
 from ppcheck.diagnosis.causes._cause import Explanation
 from ppcheck.diagnosis.causes.overdispersion import Dispersion

@@ -11,21 +11,12 @@ from ppcheck._output import format_number
 from ppcheck._validate import Floats
 from ppcheck.diagnosis._columns import Column
 from ppcheck.diagnosis._pictures import Pictures
-from ppcheck.diagnosis._remedies import (
-    bambi,
-    indexed,
-    lines,
-    new_name,
-    standardised,
-)
+from ppcheck.diagnosis._remedies import bambi, indexed, lines, new_name, standardised
 from ppcheck.diagnosis._residuals import Residuals
 from ppcheck.diagnosis._scans import Span, by_group, strongest
 from ppcheck.diagnosis._working_model import Terms
 from ppcheck.diagnosis.causes._cause import WORTH_A_SQUARE, AddedTerms, Explanation
-from ppcheck.diagnosis.causes._extensions import (
-    group_variance,
-    spline,
-)
+from ppcheck.diagnosis.causes._extensions import group_variance, spline
 
 # A column, or None for the fitted mean, and whether the log scale bends in it.
 Driver: TypeAlias = tuple[Column | None, bool]

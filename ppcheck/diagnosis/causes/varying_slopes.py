@@ -10,21 +10,10 @@ from ppcheck._output import format_number
 from ppcheck._validate import Floats
 from ppcheck.diagnosis._columns import Column
 from ppcheck.diagnosis._pictures import Pictures
-from ppcheck.diagnosis._remedies import (
-    bambi,
-    indexed,
-    lines,
-    new_name,
-    standardised,
-    width,
-)
+from ppcheck.diagnosis._remedies import bambi, indexed, lines, new_name, standardised, width
 from ppcheck.diagnosis._scans import by_group, strongest
 from ppcheck.diagnosis.causes._cause import AddedTerms, Explanation
-from ppcheck.diagnosis.causes._extensions import (
-    on_link_scale,
-    outside,
-    with_effects,
-)
+from ppcheck.diagnosis.causes._extensions import on_link_scale, outside, with_effects
 
 Slope: TypeAlias = tuple[Column, Column]
 

@@ -7,15 +7,9 @@ from scipy import special
 
 from ppcheck._output import format_number
 from ppcheck._validate import Floats
-from ppcheck.diagnosis._layers import (
-    FewerZeros,
-    MoreZeros,
-)
+from ppcheck.diagnosis._layers import FewerZeros, MoreZeros
 from ppcheck.diagnosis._pictures import Pictures, rootogram
-from ppcheck.diagnosis._remedies import (
-    bambi,
-    likelihood,
-)
+from ppcheck.diagnosis._remedies import bambi, likelihood
 from ppcheck.diagnosis._residuals import Residuals
 from ppcheck.diagnosis.causes._cause import Cause, Explanation
 
