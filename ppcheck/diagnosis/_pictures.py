@@ -179,7 +179,7 @@ def rootogram(stage: Stage) -> Panel:
     case = stage.case
     table = np.vstack([case.y, case.null_counts], dtype=np.float32)
     top = max(np.quantile(table[0], 0.99), np.quantile(table[1], 0.99), 1)
-    width = int(np.ceil(top / _MOST_BARS))
+    width = int(np.ceil(top / np.clip(case.size // 6, 8, _MOST_BARS)))
     # Zero has a bar of its own, and the last bar takes all that is left.
     bars = int(np.ceil(top / width)) + 1
     x = width * np.arange(bars) - (width - 1) / 2 * (np.arange(bars) > 0)

@@ -67,7 +67,10 @@ class Dispersion(Single):
     def panel(self) -> Panel:
         # The replicates' counts are those of the model before any change.
         if self.case.kind == "count" and not self.stage.earlier:
-            return rootogram(self.stage)
+            counts = rootogram(self.stage)
+            # With few rows, or means that differ widely, only the residuals show it.
+            if counts.outside.any():
+                return counts
         return Pictures.of(self.stage).quantiles()
 
 
