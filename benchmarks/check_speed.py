@@ -56,7 +56,7 @@ def peer(idata, model, x, y):
 
 
 def measure(method, size, draws, repeats):
-    """The best time when warm, the growth of resident memory over all runs, and the p-values."""
+    """The best elapsed and processor times when warm, the growth of memory, and the p-values."""
     method(*regression(10_000, 100))
     problem, process, done = regression(size, draws), psutil.Process(), threading.Event()
     resident, seconds = [process.memory_info().rss], []
@@ -67,24 +67,26 @@ def measure(method, size, draws, repeats):
 
     threading.Thread(target=watch, daemon=True).start()
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = time.perf_counter(), time.process_time()
         pvalues = method(*problem)
-        seconds.append(time.perf_counter() - start)
+        seconds.append((time.perf_counter() - start[0], time.process_time() - start[1]))
     done.set()
-    return min(seconds), (max(resident) - resident[0]) / 1e6, pvalues
+    return np.min(seconds, axis=0), (max(resident) - resident[0]) / 1e6, pvalues
 
 
 def row(label, method, size, draws, repeats):
     with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as fresh:
         seconds, megabytes, pvalues = fresh.submit(measure, method, size, draws, repeats).result()
     listed = ", ".join(f"{p:.2f}" for p in pvalues)
-    print(f"| {label} | {size:,} | {draws:,} | {seconds:.2f} | {megabytes:,.0f} | {listed} |")
-    return seconds, megabytes
+    cells = f"{seconds[0]:.2f} | {seconds[1]:.2f} | {megabytes:,.0f}"
+    print(f"| {label} | {size:,} | {draws:,} | {cells} | {listed} |", flush=True)
+    return seconds[0], megabytes
 
 
 def main():
     print(f"PyMC {pm.__version__}\n")
-    print("| method | observations | draws | seconds | extra MB | ppp |\n" + "|---" * 6 + "|")
+    print("| method | observations | draws | elapsed | processor | extra MB | ppp |")
+    print("|---" * 7 + "|")
     theirs, _ = row("sample_posterior_predictive", peer, 20_000, 4000, 8)
     seconds, small = row("check", ours, 20_000, 4000, 8)
     _, large = row("check", ours, 1_000_000, 1000, 1)
