@@ -11,7 +11,7 @@ from ppcheck.nulls._modes import LogDensity
 
 # On a log scale, which is how such parameters get so large.
 _DISTANCES = 2.0 ** np.arange(0, 6.1, 0.2)
-_NOISE = 1e-6
+_NOISE, _LEVEL = 1e-6, 0.01
 
 
 def accurate_range(log_density: LogDensity, centre: Floats) -> Floats:
@@ -28,9 +28,9 @@ def accurate_range(log_density: LogDensity, centre: Floats) -> Floats:
     with np.errstate(invalid="ignore"):
         # Of a smooth function, third differences over so short a step are nothing.
         noise = np.abs(np.diff(heights, 3)).max(axis=-1)
-        fallen = np.abs(heights[..., 0] - heights[..., :1, 0])
-        noisy = (noise > np.maximum(_NOISE, 100 * noise[..., :1])) & (noise > 1e-9 * fallen)
-        # Far below the centre's height, no climb is misled by a small error.
-        noisy &= np.isfinite(noise) & (np.maximum.accumulate(fallen, axis=-1) < 1e4)
-    reach = np.where(noisy.any(axis=-1), distances[noisy.argmax(axis=-1) - 1], np.inf)
+        noisy = np.isfinite(noise) & (noise > np.maximum(_NOISE, 100 * noise[..., :1]))
+        # Only on a plateau can rounding mislead a climb, and only there does a wall cost nothing.
+        level = np.abs(np.diff(heights[..., 0])) < _LEVEL
+    walled = noisy[..., 1:] & level
+    reach = np.where(walled.any(axis=-1), distances[walled.argmax(axis=-1)], np.inf)
     return centre + signs[:, None] * reach

@@ -192,7 +192,9 @@ def _profiles(comparison: "Comparison") -> list[Profile]:
 
 def _association(profile: Profile) -> float:
     theta = profile.theta - profile.theta.mean()
-    return float(abs(theta @ profile.pvalue) / (np.linalg.norm(theta) or 1))
+    if not np.ptp(theta):
+        return -1.0
+    return float(abs(theta @ (profile.pvalue - profile.pvalue.mean())) / np.linalg.norm(theta))
 
 
 def _draw_methods(ax: Axes, result: "Comparison") -> None:

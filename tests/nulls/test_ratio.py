@@ -8,6 +8,7 @@ from scipy import optimize, special, stats
 from ppcheck.nulls import Restricted
 from ppcheck.nulls._ratio import Ratio
 from ppcheck.nulls._region import Region
+from ppcheck.nulls._rounding import accurate_range
 
 X = np.arange(20) % 2
 
@@ -74,3 +75,15 @@ def test_the_shortened_logistic_density_is_pymcs():
     logits = np.repeat(points[:, :3], [4, 12, 4], axis=1) + points[:, 3:] * X
     expected = special.log_expit((2 * density.observed["y"] - 1) * logits).sum(axis=1)
     assert density.hill("likelihood", density.observed).heights(points) == pytest.approx(expected)
+
+
+def test_only_a_noisy_plateau_is_walled_off():
+    def log_density(points):
+        nu, logit = np.exp(points[:, 0]), 25 * points[:, 1]
+        plateau = special.gammaln(nu + 0.5) - special.gammaln(nu) - points[:, 0] / 2
+        with np.errstate(divide="ignore"):
+            return plateau + np.log(1 - special.expit(logit)) + np.log(special.expit(logit))
+
+    low, high = accurate_range(log_density, np.zeros(2))
+    assert 10 < high[0] < 25
+    assert np.isinf([*low, high[1]]).all()

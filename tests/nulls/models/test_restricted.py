@@ -135,6 +135,16 @@ def test_a_poisson_regression_against_statsmodels():
     assert row.pvalue == pytest.approx(wald.pvalue, abs=4 * row.error)
 
 
+def test_a_bambi_logistic_regression_in_raw_units():
+    rng = np.random.default_rng(2)
+    data = pd.DataFrame({"weight": rng.normal(130, 10, 50), "x": rng.normal(size=50)})
+    data["y"] = rng.binomial(1, special.expit((data.weight - 130) / 20 + data.x))
+    full, null = (smf.logit(f, data).fit(disp=0) for f in ("y ~ weight + x", "y ~ weight"))
+    model = bmb.Model("y ~ weight + x", data, family="bernoulli")
+    pvalue = compare(model, {"x": 0}).summary().pvalue.classical
+    assert pvalue == pytest.approx(stats.chi2.sf(2 * (full.llf - null.llf), 1))
+
+
 def test_no_nuisance_parameter(agrees):
     with pm.Model() as model:
         pm.Binomial("k", 20, pm.Beta("p", 1, 1), observed=14)
