@@ -55,7 +55,8 @@ def _run(arguments: argparse.Namespace) -> int:
     idata, model, names, seed = fit_file(arguments)
 
     from ppcheck import storage
-    from ppcheck.diagnosis import diagnose
+    from ppcheck._warnings import warn
+    from ppcheck.diagnosis import Diagnosis, RowMismatch, diagnose
 
     data, locations = _table(arguments.data, names), arguments.locations
 
@@ -64,8 +65,8 @@ def _run(arguments: argparse.Namespace) -> int:
         is_array = hasattr(names.get(name), "__array__") and not hasattr(names[name], "owner")
         return names[name] if is_array and (data is None or name not in data) else name
 
-    with contextlib.redirect_stdout(sys.stderr):
-        diagnosis = diagnose(
+    def diagnosed(data: "pd.DataFrame | dict | None") -> Diagnosis:
+        return diagnose(
             idata,
             model,
             data=data,
@@ -78,6 +79,15 @@ def _run(arguments: argparse.Namespace) -> int:
             random_seed=seed,
             extend_inferencedata=bool(arguments.output),
         )
+
+    with contextlib.redirect_stdout(sys.stderr):
+        try:
+            diagnosis = diagnosed(data)
+        except RowMismatch as error:
+            if arguments.data or not str(error).startswith("data "):
+                raise
+            warn(f"The file's `data` is not used, as {error}.")
+            diagnosis = diagnosed(None)
     facts = ["pvalue", "pvalue_mcse", "guarantee", "alpha", "random_seed"]
     facts += ["searched", "not_searched", "problems", "notes"]
     show(arguments, diagnosis, {name: getattr(diagnosis, name) for name in facts})

@@ -7,6 +7,7 @@ from ppcheck.diagnosis._result import Diagnosis as Diagnosis
 from ppcheck.diagnosis._result import Finding as Finding
 
 if TYPE_CHECKING:
+    from ppcheck.diagnosis._columns import RowMismatch as RowMismatch
     from ppcheck.diagnosis._diagnose import diagnose as diagnose
     from ppcheck.diagnosis._quantile_residuals import residuals as residuals
 else:
@@ -14,6 +15,7 @@ else:
     _lazy.export(
         __name__,
         {
+            "ppcheck.diagnosis._columns": ["RowMismatch"],
             "ppcheck.diagnosis._diagnose": ["diagnose"],
             "ppcheck.diagnosis._quantile_residuals": ["residuals"],
         },

@@ -42,7 +42,7 @@ class Column:
         x = self.values[:, None]
         if self.levels is not None:
             x = x == np.arange(1, len(self.levels))
-        return (x - x.mean(axis=0)) / x.std(axis=0)
+        return np.asarray((x - x.mean(axis=0)) / x.std(axis=0), float)
 
     def indicators(self, values: Floats | float = 1.0) -> sparse.csc_array:
         """A column for each level, which holds `values` in that level's rows."""
@@ -116,12 +116,15 @@ def read_table(data: Table | None) -> dict[str, pd.Series]:
     return columns
 
 
+class RowMismatch(ValueError):
+    """A column does not have a row for each observation."""
+
+
 def aligned(values: ArrayLike, variable: Observed, what: str) -> np.ndarray:
     column = by_observation(np.asarray(values), variable)
     if column is None:
-        raise ValueError(
+        raise RowMismatch(
             f"{what} has {np.size(values):,} rows, and {variable.name} has "
-            f"{np.prod(variable.full_shape, dtype=int):,} observations: give a row for each, or "
-            "leave the variable out of var_names"
+            f"{np.prod(variable.full_shape, dtype=int):,} observations: give a row for each"
         )
     return column

@@ -26,7 +26,7 @@ from ppcheck._output import progress, versions
 from ppcheck._validate import RandomSeed, count, fraction, seed
 from ppcheck._warnings import warn
 from ppcheck.diagnosis._case import Case, Stage
-from ppcheck.diagnosis._columns import Table, read_table
+from ppcheck.diagnosis._columns import RowMismatch, Table, read_table
 from ppcheck.diagnosis._neighbours import Locations, Time
 from ppcheck.diagnosis._panels import Panel
 from ppcheck.diagnosis._pictures import Pictures, rootogram
@@ -220,9 +220,20 @@ def read_cases(
     source.prepare([*source.observed, *source.effects], fit.draws)
     refits = Refits(source, fit.draws)
     formula = formula_of(model) if is_bambi(model) else None
-    cases = [
-        Case(refits, x, table, formula, time, locations) for x in variables if x.name not in few
-    ]
+    cases, mismatches = [], []
+    for variable in (x for x in variables if x.name not in few):
+        try:
+            cases.append(Case(refits, variable, table, formula, time, locations))
+        except RowMismatch as error:
+            # The user's columns need only suit one of the variables.
+            mismatches.append(error)
+            cases.append(Case(refits, variable, {}, formula, None, None))
+            source.notes.append(
+                f"The columns that were given have other rows than {variable.name}, and were "
+                "not used for it."
+            )
+    if len(mismatches) == len(cases):
+        raise mismatches[0]
     for case in cases[1:]:
         case.is_first = False
     for problem in fit.problems:

@@ -110,6 +110,8 @@ class Reshaped(Layer):
         scores = self.base.scores(y)
         z = scores.low
         at_point = self.base.log_density(y) + self.log_shape(z) - _log_normal(z)
+        # So far out, that difference is all rounding, which a fit would climb.
+        at_point = np.where(np.abs(z) < 1e6, at_point, -np.inf)
         if scores.is_point:
             return at_point
         return np.where(z == scores.high, at_point, _log_mass(self._transformed(scores)))

@@ -123,4 +123,9 @@ def _terms(jacobian: sparse.csc_array, linearised: Linearised) -> Terms:
     """Coefficients are the model's own coordinates, as distances from the fit."""
     precision = linearised.effect_precision + sparse.diags_array(linearised.root_prior[1])
     terms = Terms.of(jacobian)
-    return replace(terms, precision=sparse.csc_array(precision), is_effect=linearised.is_effect)
+    return replace(
+        terms,
+        precision=sparse.csc_array(precision),
+        is_effect=linearised.is_effect,
+        pull=linearised.root_prior[0],
+    )

@@ -137,12 +137,14 @@ class WorkingModel:
         return np.concatenate([self.location.coefficients, self.scale.coefficients, *layers])
 
     def balanced(self) -> "WorkingModel":
-        """Give the priors the slopes that hold the model where it is, and find its height.
+        """Give the effects and the scale the slopes that hold them where they are, and fit.
 
         On the scale, that slope also stands for the degrees of freedom that effects use up.
         """
         _, by_location, by_scale, _ = self._slopes(self._point())
-        pull = -(self.location.matrix.T @ by_location)
+        pull = np.where(
+            self.location.is_effect, -(self.location.matrix.T @ by_location), self.location.pull
+        )
         matters = self.location.precision.diagonal() > 1e-3 * (
             self.location.matrix.power(2).T @ self.information
         )

@@ -50,3 +50,12 @@ def test_mistakes_get_one_line(run, options, message):
     status, out, error = run(*options)
     assert (status, out, error.count("\n")) == (2, "", 1)
     assert message in error
+
+
+def test_a_table_of_other_rows_is_an_error_only_if_it_was_named(run, tmp_path, capsys):
+    source = (MODELS / "lake_huron.py").read_text().replace("__file__", repr(str(MODELS / "x")))
+    (tmp_path / "model.py").write_text(f"{source}\ndata = data[:5]")
+    command = ["diagnose", "model.py", "--idata", "fit.nc", "--replicates", "39"]
+    assert main([*command, "--data", "data"]) == 2
+    assert main(command) == 0
+    assert "warning: The file's `data` is not used, as data has 5 rows" in capsys.readouterr().err

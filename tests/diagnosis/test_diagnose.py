@@ -202,6 +202,15 @@ def test_each_variable_has_its_own_findings():
     ) == ("visits", ())
 
 
+def test_a_table_serves_the_variables_whose_rows_it_has():
+    with pm.Model() as model:
+        pm.Normal("height", pm.Normal("m"), pm.HalfNormal("s"), observed=outcome("normal") + AGE)
+        pm.Normal("other", pm.Normal("k"), 1, observed=DOSE[:50])
+    result = diagnose(model, data=DATA[["age"]])
+    assert result.findings[0].terms == ("age",)
+    assert "other rows than other" in " ".join(result.notes)
+
+
 def test_many_predictors_are_screened_and_it_says_so():
     x = np.random.default_rng(1).normal(size=(400, 61))
     result = diagnose(
