@@ -148,6 +148,16 @@ def test_series_in_a_table_are_found_from_its_coords():
     assert diagnose(model).findings[0].headline.endswith("correlated along date, within each unit")
 
 
+def test_a_gaussian_process_is_judged_by_its_whitened_residuals():
+    rng, t = np.random.default_rng(1), np.linspace(0, 10, 60)
+    y = np.sin(t) + 0.3 * rng.normal(size=60) + 3 * (np.arange(60) == 30)
+    with pm.Model() as model:
+        process = pm.gp.Marginal(cov_func=pm.gp.cov.ExpQuad(1, 1.7))
+        process.marginal_likelihood("y", t[:, None], y, sigma=pm.HalfNormal("s"))
+    findings = diagnose(model, posterior(s=rng.lognormal(np.log(0.5), 0.1, 200))).findings
+    assert [(x.cause, x.where) for x in findings] == [("outliers", (30,))]
+
+
 def test_arrays_go_by_their_data_their_coefficient_or_the_table():
     y = outcome("normal", "curvature")
     y[::10] = np.nan

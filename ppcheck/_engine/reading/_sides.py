@@ -156,22 +156,29 @@ class Sample:
         return Scores(low, low if scores.is_point else self._filled(scores.high))
 
     def linked(self) -> Linked | None:
+        """None for dependent observations, which have no location each of their own."""
+        closed = self.side.laws(self.variable)[0]
+        if closed.is_dependent:
+            return None
         try:
-            form = linked(self._conditional(), self._flat)
+            form = linked(closed, self._flat)
         except NoClosedForm:
             return None
         return replace(form, location=self._filled(form.location))
 
     def centre(self) -> np.ndarray | None:
-        """The mean given the observations before, where it has a closed form."""
+        """The mean, where it has a closed form. In a series it is given the values before."""
+        closed = self.side.laws(self.variable)[0]
         try:
-            return self._filled(self._conditional().centre())
+            return self._filled(
+                (closed if closed.time_axis is None else self._conditional()).centre()
+            )
         except NoClosedForm:
             return None
 
     def spread(self) -> np.ndarray:
         """The standard deviation that goes with `centre`, or 1 where there is none."""
-        variance = self._ask(lambda law: law.variance(), conditional=True)
+        variance = self._ask(lambda law: law.variance())
         return self._filled(np.sqrt(np.where((variance > 0) & (variance < np.inf), variance, 1)))
 
     def _filled(self, x: np.ndarray) -> np.ndarray:
