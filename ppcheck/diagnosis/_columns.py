@@ -52,7 +52,7 @@ class Column:
         return sparse.csc_array(entries, shape=(len(rows), len(self.levels)))
 
     def sums(self, values: Floats) -> Floats:
-        return np.bincount(self.values, values)
+        return np.bincount(self.values, values).astype(float, copy=False)
 
 
 def as_numbers(values: np.ndarray) -> Floats | None:

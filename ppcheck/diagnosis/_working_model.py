@@ -16,6 +16,9 @@ from ppcheck._validate import Floats
 from ppcheck.diagnosis._layers import Layer, OnScores, WorkingLaw
 
 _NUDGE, _STEPS, _CLOSE_ENOUGH = 1e-6, 80, 2e-3
+# A row that is fitted exactly gains without end as its scale shrinks. So it costs to lower a row's
+# log scale by more than this below the others'.
+_NARROWEST = 2.0
 
 
 @dataclass(frozen=True)
@@ -176,7 +179,10 @@ class WorkingModel:
 
         def objective(points: Floats, rows: np.ndarray) -> tuple[Floats, Floats]:
             here, *slopes, by_layers = self._slopes(points[0])
-            height, gradient = here.sum(), []
+            stretch = self.scale.matrix @ self._split(points[0])[1]
+            narrow = np.maximum(stretch.mean() - stretch - _NARROWEST, 0)
+            slopes[1] = slopes[1] + 2 * (narrow - narrow.mean())
+            height, gradient = here.sum() - narrow @ narrow, []
             for terms, b, slope in zip(
                 (self.location, self.scale), self._split(points[0]), slopes, strict=False
             ):

@@ -41,6 +41,10 @@ def check_arrays(
     -------
     Checks
 
+    References
+    ----------
+    Meng, X.-L. (1994). Posterior predictive p-values. Annals of Statistics 22, 1142-1160.
+
     Examples
     --------
     >>> import numpy as np, ppcheck

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ppcheck._engine import (
@@ -161,6 +162,10 @@ def check(
     Checks
         It prints as a table with a verdict.
 
+    References
+    ----------
+    Meng, X.-L. (1994). Posterior predictive p-values. Annals of Statistics 22, 1142-1160.
+
     Examples
     --------
     >>> import numpy as np, pymc as pm, ppcheck
@@ -311,7 +316,7 @@ def _read(idata: IData, model: AnyModel | None, options: Options) -> Fit:
 
 def _without_constants(evaluator: Evaluator, values: Values) -> tuple[Evaluator, Values]:
     """Leave out of the battery what always ties, such as the minimum of counts with many zeros."""
-    tied = exceedances(values).all(axis=(0, 1, 2))
+    tied = np.asarray(exceedances(values).all(axis=(0, 1, 2)))
     keep = [i for i, row in enumerate(evaluator.rows) if not (row.optional and tied[i])]
     if len(keep) in (0, len(evaluator.rows)):
         return evaluator, values

@@ -87,8 +87,13 @@ def test_a_result_comes_back_whole_and_can_be_stored_again(name, reopened):
 @pytest.mark.parametrize("name", MAKERS)
 def test_every_result_has_a_table_and_says_what_it_guarantees(name):
     result = made(name)
-    assert len(table := result.summary())
-    assert "<table>" in result._repr_html_()
+    table = result.summary()
+    if isinstance(result, ppcheck.Diagnosis):
+        assert len(table) == len(result.findings)
+        assert "misfit found" in result._repr_html_()
+    else:
+        assert len(table)
+        assert "<table>" in result._repr_html_()
     assert all(table["guarantee"]) if "guarantee" in table else result.guarantee
 
 

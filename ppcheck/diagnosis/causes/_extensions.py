@@ -13,15 +13,14 @@ from ppcheck.diagnosis._columns import Column
 from ppcheck.diagnosis._panels import Panel
 from ppcheck.diagnosis._working_model import Terms, WorkingModel
 
-_MOST_KNOTS = 6
 WIDER = {"poisson": "negative_binomial", "binomial": "beta_binomial"}
 
 
-def spline(values: Floats, knots: int = _MOST_KNOTS) -> Floats:
-    """A natural cubic spline with knots at quantiles. It spans the constant and the line."""
+def spline(values: Floats, knots: int, *, evenly: bool = False) -> Floats:
+    """A natural cubic spline, with knots at quantiles unless `evenly`. It spans the line."""
     places = np.unique(np.quantile(values, np.linspace(0, 1, knots), method="nearest"))
-    if len(places) < 3:
-        places = np.array([values.min(), values.mean(), values.max()])
+    if evenly or len(places) < 3:
+        places = np.linspace(values.min(), values.max(), knots)
     return interpolate.CubicSpline(places, np.eye(len(places)), bc_type="natural")(values)
 
 

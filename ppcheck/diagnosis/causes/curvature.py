@@ -52,6 +52,10 @@ class Curvature(AddedTerms[Bend]):
         gains = {shape: stage.gain(fit) - bases[shape].shape[1] for shape, fit in fits.items()}
         # The simplest shape that does nearly as well as any.
         shape = max(gains, key=lambda shape: gains[shape] - 1.5 * bases[shape].shape[1])
+        finer = spline(
+            x.standardised()[:, 0], int(np.clip(self.case.size // 15, 3, 14)), evenly=True
+        )
+        everything = stage.span.new(np.hstack([*bases.values(), finer]))
         prior = f"pm.Normal({new_name(x.name, shape)}, 0, {width(stage, fits[shape])}"
         expression, comment = source(x, "x")
         term, *code = {
@@ -80,8 +84,8 @@ class Curvature(AddedTerms[Bend]):
             term += f" - {x.term}"
         return Explanation(
             gain=max(gains.values()),
-            # Every shape at once, so that what one would leave is not found again.
-            model=stage.model.with_terms(Terms.of(stage.span.new(np.hstack(list(bases.values()))))),
+            # Every shape at once, so that what one would leave is not found as something else.
+            model=stage.model.with_terms(Terms.of(everything)),
             terms=(x.name,),
             headline=f"{self.case.name} bends in {x.phrase}",
             size=stage.shift(fits[shape]),

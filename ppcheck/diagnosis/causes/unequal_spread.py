@@ -16,7 +16,7 @@ from ppcheck.diagnosis._residuals import Residuals
 from ppcheck.diagnosis._scans import Span, by_group, strongest
 from ppcheck.diagnosis._working_model import Terms
 from ppcheck.diagnosis.causes._cause import WORTH_A_SQUARE, AddedTerms, Explanation
-from ppcheck.diagnosis.causes._extensions import group_variance, spline
+from ppcheck.diagnosis.causes._extensions import group_variance
 
 # A column, or None for the fitted mean, and whether the log scale bends in it.
 Driver: TypeAlias = tuple[Column | None, bool]
@@ -25,7 +25,7 @@ _SCALES = {"normal": "sigma", "t": "sigma", "lognormal": "sigma", "gamma": "alph
 
 def _basis(column: Column, bends: bool) -> Floats:
     """Clipped, so that one far row cannot pass for a trend."""
-    return np.clip(column.standardised(), -3, 3) ** np.arange(1, 2 + bends)
+    return np.clip(column.standardised(), -2.5, 2.5) ** np.arange(1, 2 + bends)
 
 
 class UnequalSpread(AddedTerms[Driver]):
@@ -71,8 +71,7 @@ class UnequalSpread(AddedTerms[Driver]):
             fits = [stage.model.with_scale(Terms.of(basis)) for basis in bases]
             bends = not bases[0].size or fits[1].height > fits[0].height + WORTH_A_SQUARE
             model, basis = fits[bends], bases[bends]
-            gain, more = stage.gain(model) - basis.shape[1], self.span.new(spline(x.values, 4))
-            allowed = stage.model.with_scale(Terms.of(self.span.new(np.hstack([basis, more]))))
+            gain, allowed = stage.gain(model) - basis.shape[1], fits[1]
         else:
             sizes = 2 * x.sums(ones[:, 0])
             logs = np.log(x.sums(stage.residuals.squares[0]) / sizes + 1e-12) / 2

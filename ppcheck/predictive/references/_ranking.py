@@ -42,7 +42,7 @@ class Null:
     def powerless(self) -> np.ndarray:
         """Whether ppp varies between data sets by little more than its noise."""
         total, noise = self._variances()
-        return (total <= 2 * noise + 1e-12).all(axis=0)
+        return np.asarray((total <= 2 * noise + 1e-12).all(axis=0))
 
     def widened(self, shares: Floats, errors: Floats) -> Floats:
         """Move the data's shares outwards by as much as noise has widened the replicates'."""
