@@ -80,10 +80,8 @@ def standardised(column: Column, symbol: str = "x") -> str:
         )
     mean, sd = column.values.mean(), column.values.std()
     centre = round(mean, 2 - int(np.floor(np.log10(sd))))
-    scaled = (
-        f"(np.asarray({expression}, float) {'+' if centre < 0 else '-'} {abs(centre):.10g}) / "
-        f"{number(sd)}"
-    )
+    array = expression if expression == "mu" else f"np.asarray({expression}, float)"
+    scaled = f"({array} {'+' if centre < 0 else '-'} {abs(centre):.10g}) / {number(sd)}"
     return f"{symbol} = {f'np.nan_to_num({scaled})' if column.has_gaps else scaled}{comment}"
 
 

@@ -68,18 +68,14 @@ class Search:
         self.stages = {case: Stage(case, case.fit) for case in cases}
         self.causes = [kind(stage) for stage in self.stages.values() for kind in kinds]
         self._tests: list[_Test] = []
+        # For each test, the highest statistic of each replicate.
+        self._null: list[Floats] = []
 
     def simulate(self, replicates: int, streaming: Streaming) -> Floats:
         """Return the p-value of each cause that has candidates, adjusted for the whole search."""
         causes = [cause for cause in self.causes if cause.candidates]
-        kept = min(
-            replicates,
-            int(
-                np.clip(
-                    _KEPT_ELEMENTS // sum(x.size for x in self.stages), _FEWEST_KEPT, _MOST_KEPT
-                )
-            ),
-        )
+        room = _KEPT_ELEMENTS // sum(case.size for case in self.stages)
+        kept = min(replicates, _MOST_KEPT, max(room, _FEWEST_KEPT))
         # Spread over all the draws, as the replicates are.
         slots = np.full(replicates, -1)
         slots[np.arange(kept) * replicates // kept] = np.arange(kept)
@@ -165,6 +161,7 @@ class Search:
             (*before.earlier, name),
             (*before.terms, *found.explanation.terms),
         )
+        # Each cause holds its candidates' columns, which must go before the next are made.
         self.causes = []
         for test in self._tests:
             if test.cause.case is not stage.case:

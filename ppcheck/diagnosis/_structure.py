@@ -46,9 +46,17 @@ def read_structure(
     numbers: dict[Hashable, Column] = {}
     groupings: dict[Hashable, Column] = {}
     again: set[str] = set()
+    # In sorted data, many columns rise and fall together.
+    alike: dict[Hashable, list[Column]] = {}
 
     def add(column: Column) -> None:
         key = ordering(column.values) if column.levels is None else partition(column.values)
+        if column.levels is None:
+            alike.setdefault(key, []).append(column)
+            if column.is_modelled and key in numbers and not numbers[key].is_modelled:
+                numbers[key] = max(
+                    alike[key][:-1], key=lambda x: _likeness(x.values, column.values)
+                )
         known = (numbers if column.levels is None else groupings).setdefault(key, column)
         known.is_modelled |= column.is_modelled
         if key in restated:
@@ -107,6 +115,16 @@ def read_structure(
     for column in numbers.values():
         (found.predictors if column.is_modelled else found.left_out).append(column)
     return found
+
+
+def _likeness(values: Floats, array: Floats) -> tuple[bool, float, bool]:
+    """How well a column would name an array. A row number is the last choice."""
+    is_row_number = values.min() in (0, 1) and np.ptp(values) == len(values) - 1
+    return (
+        np.allclose(values, array) and not is_row_number,
+        round(abs(np.corrcoef(values, array)[0, 1]), 9),
+        not is_row_number,
+    )
 
 
 def _readings(name: str, values: np.ndarray, code: str | None, is_label: bool) -> Iterator[Column]:

@@ -182,6 +182,14 @@ def test_arrays_go_by_their_data_their_coefficient_or_the_table():
     assert name(lambda: design, data={"in months": 12 * AGE + 400}) == "in months"
 
 
+def test_in_sorted_data_the_predictor_is_not_taken_for_the_row_number():
+    year = np.arange(1900.0, 1900 + ROWS)
+    x = (year - year.mean()) / 50
+    data = {"rownames": np.arange(ROWS) + 1, "population": np.exp(x), "year": year}
+    found = diagnose(*regression(x**2 + outcome("normal"), x), data=data).findings[0]
+    assert (found.cause, found.terms) == ("curvature", ("year",))
+
+
 def test_ordinary_clutter_in_the_table_is_passed_over():
     y = outcome("poisson", "omitted_predictor")
     data = DATA.assign(

@@ -73,9 +73,7 @@ class Link(AddedTerms[int]):
             advice=advice,
             code=other
             or lines(
-                standardised(replace(stage.fitted, code="mu")).replace(
-                    "np.asarray(mu, float)", "mu"
-                ),
+                standardised(replace(stage.fitted, code="mu")),
                 f"bend = pm.Normal('bend', 0, {width(stage, model)}, shape=2)",
                 "mu = mu + bend[0] * x**2 + bend[1] * x**3",
             ),

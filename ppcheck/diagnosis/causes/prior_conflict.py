@@ -80,12 +80,23 @@ class PriorConflict(Cause[int]):
                 f", and 95% of the prior lies between {format_number(ends[0, 0], 2)} and "
                 f"{format_number(ends[0, 2], 2)}"
             )
-        is_positive = (
-            ends.min() >= 0 and refits.linearised.space.model.rvs_to_transforms.get(rv) is not None
-        )
         # The prior has held the estimate back, so the data may lie well beyond it.
-        wide = 5 * np.abs(ends).max() + (0 if is_positive else pull * np.ptp(ends[-1]) / 2)
+        wide, transform = (
+            5 * np.abs(ends).max(),
+            refits.linearised.space.model.rvs_to_transforms.get(rv),
+        )
         shape = f", shape={posterior.shape[1:]}" if posterior.ndim > 1 else ""
+        code = {
+            None: (
+                f"pm.Normal({rv.name!r}, sigma={number(wide + pull * np.ptp(ends[-1]) / 2, 1)}"
+                f"{shape})"
+            ),
+            "log": f"pm.HalfNormal({rv.name!r}, sigma={number(wide, 1)}{shape})",
+            "logodds": f"pm.Beta({rv.name!r}, 1, 1{shape})",
+        }.get(
+            getattr(transform, "name", None),
+            f"# Give {rv.name!r} a wider prior of the same family.",
+        )
         panel = Panel(
             "intervals",
             label,
@@ -106,10 +117,7 @@ class PriorConflict(Cause[int]):
             headline=f"the prior on {label} conflicts with the data",
             size=(middle, f"{sentence}."),
             advice="Check its units, and widen it.",
-            code=(
-                f"pm.{'HalfNormal' if is_positive else 'Normal'}({rv.name!r}, "
-                f"sigma={number(wide, 1)}{shape})"
-            ),
+            code=code,
             panel=lambda: panel,
             is_tiny=bool(pull < 1),
         )

@@ -100,7 +100,7 @@ class UnequalSpread(AddedTerms[Driver]):
             size=(
                 ratio,
                 (
-                    f"The standard deviation is {format_number(ratio, 2)} times as large at one "
+                    f"The spread is {format_number(ratio, 2)} times as large at one "
                     "end as at the other."
                 ),
             ),
@@ -136,11 +136,7 @@ class UnequalSpread(AddedTerms[Driver]):
                     "shape=len(groups))[index])"
                 ),
             )
-        first = (
-            standardised(replace(x, code="mu")).replace("np.asarray(mu, float)", "mu")
-            if is_mean
-            else standardised(x)
-        )
+        first = standardised(replace(x, code="mu") if is_mean else x)
         square = f" + pm.Normal({new_name(name, 'square')}, 0, 0.3) * x**2" * bends
         return lines(
             first, f"sigma = sigma * pm.math.exp(pm.Normal({new_name(name)}, 0, 0.5) * x{square})"
