@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -196,6 +196,16 @@ class Stage:
 
     def gain(self, extended: WorkingModel) -> float:
         return extended.height - self.model.height
+
+    def gain_from_terms(self, extended: WorkingModel) -> float:
+        """Halved where the terms mostly serve to fit one far row, which is then an outlier."""
+        gain, moved = self.gain(extended), extended.moved.location - self.model.moved.location
+        change = self.model.information * moved[0] ** 2
+        if not change.max() > 0.1 * change.sum():
+            return gain
+        kept = self.model.kept & (change < change.max())
+        before, after = (replace(x, kept=kept).fitted().height for x in (self.model, extended))
+        return gain / 2 if after - before < 0.25 * gain else gain
 
     def shift(self, extended: WorkingModel) -> tuple[float, str]:
         """How far an extension moves the fitted means, and a sentence that says so."""

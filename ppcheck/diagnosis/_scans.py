@@ -42,6 +42,8 @@ class Span:
     def _explained(self, columns: Floats) -> tuple[Floats, Floats]:
         """The fit of the linear predictor to each column, and the group effects' part of it."""
         coefficients = self._solve(self._moments(columns))
+        if not self.has_effects:
+            return self.matrix @ coefficients, np.zeros(())
         effects = np.zeros_like(coefficients)
         effects[self._effects] = self._solve_prior((self._precision @ coefficients)[self._effects])
         return self.matrix @ coefficients, self.matrix @ effects
@@ -54,9 +56,10 @@ class Span:
         """A basis for what the columns add, whose scores are independent with variance 1."""
         basis = _whitened(columns, columns.T @ (self.weights[:, None] * columns), 1e-12)
         explained, by_effects = self._explained(basis)
-        left = basis - explained
+        left = np.subtract(basis, explained, out=basis)
+        del explained
         # What group effects absorb still shows in the score, through their prior.
-        basis = left + by_effects
+        basis = left + by_effects if self.has_effects else left
         return _whitened(basis, basis.T @ (self.weights[:, None] * left), _ALREADY_THERE, 1.0)
 
     @cached_property

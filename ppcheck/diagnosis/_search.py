@@ -1,6 +1,6 @@
 """Detect with scores, rank by the gain in fit, allow for the winner, and search again."""
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -16,8 +16,10 @@ from ppcheck.predictive.references import jointly_adjusted
 _MOST_FINDINGS = 6
 # A later finding must also raise the log-likelihood by so much, after all charges.
 _LEAST_LATER_GAIN = 2.0
+# A cause in the mean comes before one in the errors if it has this share of that one's gain.
+_CLOSE = 0.7
 # For the pictures' bands: the replicates kept, and the numbers that they may hold in all.
-_FEWEST_KEPT, _MOST_KEPT, _KEPT_ELEMENTS = 79, 999, 3 * 10**6
+_FEWEST_KEPT, _MOST_KEPT, _KEPT_ELEMENTS = 59, 999, 3 * 10**6
 
 
 class Found(NamedTuple):
@@ -136,11 +138,7 @@ class Search:
                 for test, p in zip(self._tests, pvalues, strict=True)
                 if p <= alpha
             )
-            found = max(
-                (x for x in tried if x.key not in reported),
-                key=lambda found: found.gain,
-                default=None,
-            )
+            found = _most_important(x for x in tried if x.key not in reported)
             if found is None or (number and found.gain < _LEAST_LATER_GAIN):
                 return
             yield found
@@ -175,6 +173,17 @@ class Search:
                 cause.candidates = [x for x in cause.candidates if x in test.places]
             else:
                 cause.candidates = []
+
+
+def _most_important(tried: Iterable[Found]) -> Found | None:
+    # Each holds a fitted model, so only the best of each sort is kept.
+    best: dict[str, Found] = {}
+    for found in tried:
+        sort = found.cause.concerns
+        best[sort] = max(best.get(sort, found), found, key=lambda x: x.gain)
+    first, mean = max(best.values(), key=lambda x: x.gain, default=None), best.get("mean")
+    is_close = first and mean and first is best.get("errors") and mean.gain > _CLOSE * first.gain
+    return mean if is_close else first
 
 
 def _finite(statistics: Floats) -> Floats:

@@ -37,7 +37,7 @@ class Terms:
         count = columns.shape[1]
         precision = sparse.eye_array(count, format="csc") / variance
         zeros = np.zeros(count)
-        return cls(sparse.csc_array(columns), precision, zeros < (variance < np.inf), zeros, zeros)
+        return cls(_by_column(columns), precision, zeros < (variance < np.inf), zeros, zeros)
 
     def __add__(self, other: "Terms") -> "Terms":
         return Terms(
@@ -61,6 +61,18 @@ class Terms:
         dense = self.matrix.toarray()
         dense *= np.sqrt(weights)[:, None]
         return sparse.csc_array(dense.T @ dense)
+
+
+def _by_column(columns: Floats | sparse.csc_array) -> sparse.csc_array:
+    """SciPy's own conversion of a full matrix takes several times its memory."""
+    if not isinstance(columns, np.ndarray):
+        return sparse.csc_array(columns)
+    rows, count = columns.shape
+    indices, starts = (
+        np.tile(np.arange(rows, dtype=np.int32), count),
+        rows * np.arange(count + 1, dtype=np.int32),
+    )
+    return sparse.csc_array((columns.ravel("F"), indices, starts), (rows, count))
 
 
 class Solver:

@@ -1,6 +1,7 @@
-"""A normal approximation to any posterior, which needs no compiler."""
+"""Posteriors that need no compiler: a normal approximation to any, and a regression's own."""
 
 import numpy as np
+import pymc as pm
 from pymc.distributions.distribution import support_point
 from scipy import optimize
 
@@ -39,3 +40,19 @@ def _starts(model):
     for rv in model.free_RVs:
         known[rv] = evaluate([support_point(rv)], known)[0]
     return [x[0] for x in known.values()]
+
+
+def regression(y, x, count=200):
+    """With flat priors, and their exact posterior."""
+    design, rng = np.column_stack([np.ones(len(y)), x]), np.random.default_rng(0)
+    fit, squares = np.linalg.lstsq(design, y)[:2]
+    sigma = np.sqrt(squares / rng.chisquare(len(y) - design.shape[1], count))
+    noise = rng.multivariate_normal(0 * fit, np.linalg.inv(design.T @ design), count)
+    with pm.Model() as model:
+        pm.Normal(
+            "y",
+            design @ pm.Flat("b", shape=len(fit)),
+            pm.math.exp(pm.Flat("log_sigma")),
+            observed=y,
+        )
+    return model, posterior(b=fit + sigma[:, None] * noise, log_sigma=np.log(sigma))

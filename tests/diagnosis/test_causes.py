@@ -19,6 +19,7 @@ from tests.diagnosis.planted import (
     diagnosis,
     outcome,
 )
+from tests.diagnosis.posteriors import regression
 from tests.fits import gallery, newcomb, posterior
 
 PLANTED = {
@@ -75,6 +76,14 @@ def test_two_causes_are_both_found_the_larger_first():
         ("unequal_spread", ("dose",)),
     ]
     assert "2. Once that is allowed for: the spread of y grows with dose" in repr(result)
+
+
+def test_one_far_row_is_an_outlier_and_not_a_bend():
+    x, y = AGE.copy(), outcome("normal") + AGE
+    x[11], y[11] = -12, 12
+    assert [(f.cause, f.where) for f in diagnose(*regression(y, x)).findings] == [
+        ("outliers", (11,))
+    ]
 
 
 def test_the_gain_is_the_likelihood_ratio_less_its_charges():

@@ -25,24 +25,8 @@ from tests.diagnosis.planted import (
     diagnosis,
     outcome,
 )
-from tests.diagnosis.posteriors import approximate
+from tests.diagnosis.posteriors import approximate, regression
 from tests.fits import newcomb, normal_fit, posterior
-
-
-def regression(y, x, count=200):
-    """With flat priors, and their exact posterior."""
-    design, rng = np.column_stack([np.ones(len(y)), x]), np.random.default_rng(0)
-    fit, squares = np.linalg.lstsq(design, y)[:2]
-    sigma = np.sqrt(squares / rng.chisquare(len(y) - design.shape[1], count))
-    noise = rng.multivariate_normal(0 * fit, np.linalg.inv(design.T @ design), count)
-    with pm.Model() as model:
-        pm.Normal(
-            "y",
-            design @ pm.Flat("b", shape=len(fit)),
-            pm.math.exp(pm.Flat("log_sigma")),
-            observed=y,
-        )
-    return model, posterior(b=fit + sigma[:, None] * noise, log_sigma=np.log(sigma))
 
 
 def test_the_pvalue_is_uniform_under_a_true_model():

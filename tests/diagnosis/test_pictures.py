@@ -18,8 +18,7 @@ from ppcheck import plots
 from ppcheck._output.figures import _fonts
 from ppcheck.diagnosis._panels import envelope
 from tests.diagnosis.planted import AGE, DATA, MEAN, ROWS, build, diagnose, diagnosis, outcome
-from tests.diagnosis.posteriors import approximate
-from tests.diagnosis.test_diagnose import regression
+from tests.diagnosis.posteriors import approximate, regression
 from tests.fits import gallery, posterior
 from tests.output.test_report import Page, browse, report
 from tests.plots.inspection import assert_apart, tagged, texts

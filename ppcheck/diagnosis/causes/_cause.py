@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Generic
+from typing import ClassVar, Generic, Literal
 
 import numpy as np
 from scipy import sparse
@@ -44,6 +44,8 @@ class Cause(Generic[Candidate]):
     needs: ClassVar[str]
     # It is not searched again once one of these has been allowed for.
     settled_by: ClassVar[tuple[str, ...]] = ()
+    # A wrong mean also distorts the spread and shape of the residuals, so it wins a close call.
+    concerns: ClassVar[Literal["mean", "errors", "other"]] = "other"
     # Replicates from the posterior say nothing of such a statistic: it is referred to |N(0, 1)|.
     null_is_normal: ClassVar[bool] = False
 
@@ -81,6 +83,8 @@ class Single(Cause[str]):
 
 class AddedTerms(Cause[Candidate]):
     """A cause whose candidates are columns to add to a linear predictor."""
+
+    concerns: ClassVar[Literal["mean", "errors", "other"]] = "mean"
 
     def columns(self) -> Iterable[tuple[Candidate, Floats | sparse.csc_array]]:
         """For each candidate, columns whose scores are independent with variance 1."""

@@ -9,6 +9,7 @@ from ppcheck.diagnosis.causes._cause import Single
 
 class Shape(Single):
     needs = "a continuous outcome with eight values or more"
+    concerns = "errors"
     settled_by = ("heavy_tails", "skew", "mixture")
 
     def applies(self) -> bool:

@@ -15,6 +15,8 @@ from ppcheck.diagnosis.causes._cause import AddedTerms, Explanation
 from ppcheck.diagnosis.causes._extensions import spline
 
 Bend: TypeAlias = tuple[Column, str]
+# Beyond this, a second and finer spline would take too much memory.
+_MANY_ROWS = 40_000
 
 
 def _shapes(x: Floats) -> dict[str, Floats]:
@@ -48,15 +50,17 @@ class Curvature(AddedTerms[Bend]):
     def explain(self, candidate: Bend) -> Explanation:
         stage, (x, _) = self.stage, candidate
         bases = {shape: stage.span.new(columns) for shape, columns in _shapes(x.values).items()}
-        fits = {shape: stage.model.with_terms(Terms.of(b)) for shape, b in bases.items() if b.size}
-        gains = {shape: stage.gain(fit) - bases[shape].shape[1] for shape, fit in fits.items()}
+        gains, sizes, widths = {}, {}, {}
+        for shape in [shape for shape in bases if bases[shape].size]:
+            fit = stage.model.with_terms(Terms.of(bases[shape]))
+            gains[shape] = stage.gain_from_terms(fit) - bases[shape].shape[1]
+            sizes[shape], widths[shape] = stage.shift(fit), width(stage, fit)
         # The simplest shape that does nearly as well as any.
         shape = max(gains, key=lambda shape: gains[shape] - 1.5 * bases[shape].shape[1])
-        finer = spline(
-            x.standardised()[:, 0], int(np.clip(self.case.size // 15, 3, 14)), evenly=True
-        )
-        everything = stage.span.new(np.hstack([*bases.values(), finer]))
-        prior = f"pm.Normal({new_name(x.name, shape)}, 0, {width(stage, fits[shape])}"
+        everything, knots = list(bases.values()), min(self.case.size // 15, 14)
+        if self.case.size <= _MANY_ROWS:
+            everything.append(spline(x.standardised()[:, 0], max(knots, 3), evenly=True))
+        prior = f"pm.Normal({new_name(x.name, shape)}, 0, {widths[shape]}"
         expression, comment = source(x, "x")
         term, *code = {
             "square": (f"I(center({x.term}) ** 2)", standardised(x), f"mu = mu + {prior}) * x**2"),
@@ -85,10 +89,10 @@ class Curvature(AddedTerms[Bend]):
         return Explanation(
             gain=max(gains.values()),
             # Every shape at once, so that what one would leave is not found as something else.
-            model=stage.model.with_terms(Terms.of(everything)),
+            model=stage.model.with_terms(Terms.of(stage.span.new(np.hstack(everything)))),
             terms=(x.name,),
             headline=f"{self.case.name} bends in {x.phrase}",
-            size=stage.shift(fits[shape]),
+            size=sizes[shape],
             advice=f"Add a {shape}{' or a spline' * (shape != 'spline')} of it.",
             code=bambi(stage, [x], term=term) or lines(*code),
             panel=lambda: Pictures.of(stage).against(x),

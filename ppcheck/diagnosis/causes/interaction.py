@@ -52,7 +52,7 @@ class Interaction(AddedTerms[Pair]):
                 f"mu = mu + products @ {prior}, shape=products.shape[1])",
             ]
         return Explanation(
-            gain=stage.gain(model) - basis.shape[1],
+            gain=stage.gain_from_terms(model) - basis.shape[1],
             model=model,
             terms=(a.name, b.name),
             headline=f"the effect of {a.phrase} on {self.case.name} depends on {b.phrase}",

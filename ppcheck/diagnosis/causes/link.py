@@ -66,7 +66,7 @@ class Link(AddedTerms[int]):
             other = bambi(stage, family=case.formula.family)
             other = other and f"{other[:-1]}, link='cloglog')"
         return Explanation(
-            gain=stage.gain(model) - basis.shape[1] - _HANDICAP,
+            gain=stage.gain_from_terms(model) - basis.shape[1] - _HANDICAP,
             model=stage.model.with_terms(Terms.of(self._allowance())),
             headline=f"{case.name} bends in its fitted value, and no one predictor explains it",
             size=stage.shift(model),

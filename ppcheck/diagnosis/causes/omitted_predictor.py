@@ -50,7 +50,7 @@ class OmittedPredictor(AddedTerms[Addition]):
         prior = width(stage, model)
         square = f" + pm.Normal({new_name(x.name, 'square')}, 0, {prior}) * x**2" * bends
         return Explanation(
-            gain=stage.gain(model) - 1 - bends,
+            gain=stage.gain_from_terms(model) - 1 - bends,
             # With any bend, so that a later finding is not this one again.
             model=stage.model.with_terms(Terms.of(stage.span.new(spline(x.values, 5)))),
             terms=(x.name,),

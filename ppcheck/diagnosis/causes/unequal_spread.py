@@ -29,10 +29,8 @@ def _basis(column: Column, bends: bool) -> Floats:
 
 
 class UnequalSpread(AddedTerms[Driver]):
-    name, needs = (
-        "unequal_spread",
-        "a continuous outcome, and something for its spread to vary with",
-    )
+    name, concerns = "unequal_spread", "errors"
+    needs = "a continuous outcome, and something for its spread to vary with"
 
     def columns(self) -> Iterator[tuple[Driver, Floats | sparse.csc_array]]:
         if self.case.kind != "continuous":
