@@ -69,7 +69,7 @@ class LikelihoodSet:
 
     def outward(self) -> Floats:
         """The direction in which all coordinates grow in proportion."""
-        return unit(np.linalg.lstsq(self._axes.T, self._peak)[0])
+        return unit(np.linalg.lstsq(self._axes.T, self._peak)[0].astype(float))
 
     def _within_walls(self, points: Floats) -> Marks:
         return ((points >= self._walls[0]) & (points <= self._walls[1])).all(axis=1)
