@@ -39,6 +39,9 @@ class Case:
         self.y, source = 1.0 * variable.data.ravel(), refits.source
         law = refits.law(variable)
         self.family = law.family
+        self.is_dependent = self.family == "other" and (
+            variable.multivariate or variable.time_axis is not None
+        )
         # What concerns the whole model is searched with its first variable.
         self.is_first = True
         if self.family == "bernoulli":

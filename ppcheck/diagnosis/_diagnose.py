@@ -304,7 +304,12 @@ def _notes(search: Search) -> Iterator[str]:
             f"The replicates were not refitted, as {search.refits.obstacle}: misfit can be missed."
         )
     for case, stage in search.stages.items():
-        if case.family == "other":
+        if case.is_dependent:
+            yield (
+                f"The values of {case.name} depend on each other, so each was judged given those "
+                "before it, and only the first cause is reported."
+            )
+        elif case.family == "other":
             yield (
                 f"The likelihood of {case.name} is not a usual regression family, so causes were "
                 "sought in its quantile residuals alone."

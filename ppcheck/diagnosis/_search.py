@@ -168,7 +168,9 @@ class Search:
             del test.cause
             test.cause = cause = kind(stage)
             known = [candidate in test.places for candidate in cause.candidates]
-            if any(known) and set(kind.settled_by).isdisjoint(stage.earlier):
+            # One change moves all the residuals of dependent data, which no working model follows.
+            is_settled = stage.case.is_dependent or set(kind.settled_by) & set(stage.earlier)
+            if any(known) and not is_settled:
                 test.observed = _finite(cause.statistics(stage.residuals))[:, known]
                 cause.candidates = [x for x in cause.candidates if x in test.places]
             else:

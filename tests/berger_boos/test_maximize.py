@@ -113,8 +113,10 @@ def test_results_are_frozen_and_print_their_guarantee():
         result.maximum = 0
     assert "0.03781" in repr(result)
     assert "Exact" in result._repr_html_()
-    assert "The first 20 of 25 tables" in repr(two_binomials([1] * 25, 3, 1, 3))
-    assert "[0, 1] x [0, 0.5]" in repr(maximize(min, [(0, 1), (0, 0.5)], points=9))
+    assert "The first 20 of 25 rows" in repr(two_binomials([1] * 25, 3, 1, 3))
+    box = maximize(min, [(0, 1), (0, 0.5)], points=9)
+    assert box.summary().loc[0, ["set_high[0]", "set_high[1]"]].tolist() == [1, 0.5]
+    assert "set_high[1]" in repr(box)
 
 
 def test_needs_no_pymc_or_matplotlib():

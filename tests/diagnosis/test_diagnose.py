@@ -139,7 +139,8 @@ def test_a_gaussian_process_is_judged_by_its_whitened_residuals():
         process = pm.gp.Marginal(cov_func=pm.gp.cov.ExpQuad(1, 1.7))
         process.marginal_likelihood("y", t[:, None], y, sigma=pm.HalfNormal("s"))
     findings = diagnose(model, posterior(s=rng.lognormal(np.log(0.5), 0.1, 200))).findings
-    assert [(x.cause, x.where) for x in findings] == [("outliers", (30,))]
+    # The next residuals carry part of it, since they are taken given this one.
+    assert [(x.cause, x.where[0]) for x in findings] == [("outliers", 30)]
 
 
 def test_arrays_go_by_their_data_their_coefficient_or_the_table():
