@@ -43,7 +43,7 @@ PLANTED = {
     ("binomial", "overdispersion"): set(),
     ("binary", "interaction"): {"age", "dose"},
     ("ordinal", "omitted_predictor"): {"unused"},
-    ("censored", "heavy_tails"): set(),
+    ("censored", "interaction"): {"age", "dose"},
     ("gamma", "curvature"): {"age"},
     ("gumbel", "interaction"): {"age", "dose"},
 }
@@ -155,6 +155,13 @@ def test_a_tight_prior_is_named_and_the_wider_one_is_not():
     (found,) = diagnose(model("pm.Normal('slope', 0, 0.05)")).findings
     assert (found.cause, found.terms, found.is_tiny) == ("prior_conflict", ("slope",), False)
     assert not diagnose(model(found.code)).findings
+
+
+def test_another_likelihood_keeps_the_censoring():
+    first = diagnosis("censored", "heavy_tails").findings[0]
+    assert (first.cause, first.code[:35]) == ("heavy_tails", "pm.Censored('y', pm.StudentT.dist(n")
+    assert "lower=None, upper=1," in first.code
+    assert "nu" in build("censored", outcome("censored", "heavy_tails"), first.code).named_vars
 
 
 def test_a_drift_behind_counts_gets_a_remedy_that_runs():
