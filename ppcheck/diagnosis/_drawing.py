@@ -223,7 +223,9 @@ def _points(panel: Panel, ax: Axes) -> _Entries:
         panel.low[0, 0], panel.high[0, 0], color=_band_colour(), linewidth=0, gid="band", zorder=1
     )
     entries = _background(panel, ax)
-    (dots,) = ax.plot(*panel.marked.T, **style.dot("C1", shape="D"), gid="data")
+    (dots,) = ax.plot(
+        *panel.marked.T, **_dots("C1", 7 if len(panel.marked) < 10 else 3.5, "D"), gid="data"
+    )
     _mark(panel, ax)
     return [*entries, (dots, panel.curve_label), _band_entry()]
 
