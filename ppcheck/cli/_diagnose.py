@@ -84,7 +84,7 @@ def _run(arguments: argparse.Namespace) -> int:
         try:
             diagnosis = diagnosed(data)
         except RowMismatch as error:
-            if arguments.data or not str(error).startswith("data "):
+            if arguments.data or error.argument != "data":
                 raise
             warn(f"The file's `data` is not used, as {error}.")
             diagnosis = diagnosed(None)
@@ -101,7 +101,9 @@ def _run(arguments: argparse.Namespace) -> int:
 def _table(name: str | None, names: Mapping[str, object]) -> "pd.DataFrame | dict | None":
     import pandas as pd
 
-    table = names.get(name or "data")
+    from ppcheck._tables import as_pandas
+
+    table = as_pandas(names.get(name or "data"))
     if isinstance(table, pd.DataFrame | dict) and name != "none":
         return table
     if name not in (None, "none"):

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ppcheck._engine import Formula, Linked, Observed, model_arrays
 from ppcheck._output import format_number
 from ppcheck._validate import Floats
-from ppcheck.diagnosis._columns import Column, aligned
+from ppcheck.diagnosis._columns import Column, aligned, in_model_rows
 from ppcheck.diagnosis._layers import OnScores
 from ppcheck.diagnosis._neighbours import Locations, Lookup, Time
 from ppcheck.diagnosis._refits import Refits
@@ -46,22 +46,23 @@ class Case:
         self.is_first = True
         if self.family == "bernoulli":
             self.kind = "binary"
+        table, given, notes = in_model_rows(
+            table, {"time": time, "locations": locations}, source, variable
+        )
         if source.table is not None:
             frame = {str(k): x for k, x in source.table.frame.items()}
-            self.structure = read_structure(
-                variable, (), _bambi_columns(frame, table, formula), formula, self._outcomes(law)
-            )
+            arrays, columns = [], _bambi_columns(frame, table, formula)
             table = {**frame, **table}
         else:
-            arrays = model_arrays(source, variable)
-            self.structure = read_structure(variable, arrays, table, None, self._outcomes(law))
+            arrays, columns = model_arrays(source, variable), table
+        self.structure = read_structure(
+            variable, arrays, columns, formula, self._outcomes(law), source.observed
+        )
+        self.structure.remarks += notes
         self.lookup = Lookup(variable, self._named(table))
-        self.orders = self.lookup.orders(time, self.structure)
-        times = [order.time.name for order in self.orders]
-        self.structure.left_out = [
-            x for x in self.structure.left_out if x.name in times or not _counts_rows(x)
-        ]
-        self.places = self.lookup.places(locations)
+        self.orders = self.lookup.orders(given["time"], self.structure)
+        self.structure.drop_row_numbers(keep=[order.time.name for order in self.orders])
+        self.places = self.lookup.places(given["locations"])
         index = next(iter(table.values())).index if table else pd.Index([0])
         self._index = None
         if index.dtype.kind not in "iuf" and all(x is None for x in variable.labels):
@@ -130,11 +131,6 @@ class Case:
             else str(label)
             for row, label in zip(rows, self.labels(rows), strict=True)
         ]
-
-
-def _counts_rows(column: Column) -> bool:
-    """Whether it is a running number, and so an identifier."""
-    return bool((np.diff(np.sort(column.values)) == 1).all())
 
 
 def plain(label: Hashable) -> Hashable:

@@ -2,14 +2,16 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse, stats
 
-from ppcheck._engine import Observed, by_observation
+from ppcheck._engine import ModelSource, Observed, by_observation, row_order
+from ppcheck._engine import RowMismatch as RowMismatch
+from ppcheck._tables import as_pandas
 from ppcheck._validate import Floats
 
 Table: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike]
@@ -73,6 +75,19 @@ def as_numbers(values: np.ndarray) -> Floats | None:
 
 
 _NUMERIC = ("floating", "integer", "boolean", "mixed-integer-float", "decimal", "integer-na")
+_SHARE_OF_NUMBERS = 0.8
+
+
+def numbers_in_text(values: np.ndarray) -> Floats | None:
+    """Numbers that a few cells of text, such as "?" or "<0.1", kept from being read as numbers."""
+    cells = pd.Series(values)
+    numbers = pd.to_numeric(cells.map(str).str.strip(), errors="coerce").to_numpy(float)
+    is_number = np.isfinite(numbers)
+    if is_number.sum() < _SHARE_OF_NUMBERS * cells.notna().sum() or not is_number.any():
+        return None
+    # Digits with no other text among them were made text on purpose, as postal codes are.
+    is_code = is_number.sum() == cells.notna().sum() and not (numbers[is_number] % 1).any()
+    return None if is_code else np.where(is_number, numbers, np.nan)
 
 
 def as_labels(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -101,9 +116,11 @@ def partition(codes: np.ndarray) -> Hashable:
 def read_table(data: Table | None) -> dict[str, pd.Series]:
     if data is None:
         return {}
+    data = as_pandas(data)
     if not isinstance(data, pd.DataFrame | Mapping):
         raise TypeError(
-            f"data must be a pandas DataFrame or a dict of columns, not {type(data).__name__}"
+            "data must be a pandas, Polars or Arrow DataFrame or a dict of columns, not "
+            f"{type(data).__name__}"
         )
     columns = {}
     for key, values in data.items():
@@ -116,15 +133,55 @@ def read_table(data: Table | None) -> dict[str, pd.Series]:
     return columns
 
 
-class RowMismatch(ValueError):
-    """A column does not have a row for each observation."""
+def in_model_rows(
+    table: Mapping[str, pd.Series],
+    others: Mapping[str, Any],
+    source: ModelSource,
+    variable: Observed,
+) -> tuple[dict[str, pd.Series], dict[str, Any], list[str]]:
+    """The table, and the `others` arguments that go by row, in the model's order; and notes."""
+    columns, notes = dict(table), []
+    given = {name: as_pandas(x) for name, x in others.items()}
+    pending = {name: x for name, x in given.items() if np.ndim(x)}
+    # The columns of a dict need not have one length.
+    for length in dict.fromkeys(map(len, table.values())):
+        part = {name: x for name, x in table.items() if len(x) == length}
+        index = min((x.index for x in part.values()), key=lambda x: isinstance(x, pd.RangeIndex))
+        frame = pd.DataFrame({name: x.array for name, x in part.items()}).set_axis(index)
+        rows, note = row_order(frame, source, variable)
+        notes += [note] if note else []
+        for name in [name for name, x in pending.items() if _comes_from(x, frame)]:
+            given[name] = _rows(pending.pop(name), rows)
+        columns |= {name: _rows(x, rows) for name, x in part.items()}
+    for name, values in pending.items():
+        if isinstance(values, pd.Series | pd.DataFrame):
+            rows, note = row_order(pd.DataFrame(values), source, variable, name)
+            notes += [note] if note else []
+            given[name] = _rows(values, rows)
+    return columns, given, notes
+
+
+def _comes_from(values: ArrayLike, frame: pd.DataFrame) -> bool:
+    """Whether it is a column or two of the frame, or was computed from it."""
+    if isinstance(values, pd.Series | pd.DataFrame) and not isinstance(values.index, pd.RangeIndex):
+        return values.index.equals(frame.index)
+    first = np.asarray(values)[:, 0] if np.ndim(values) == 2 else np.asarray(values)
+    return any(np.array_equal(first, x) for _, x in frame.items())
+
+
+def _rows(values: Any, rows: np.ndarray | None) -> Any:
+    if rows is None:
+        return values
+    return values.iloc[rows] if hasattr(values, "iloc") else np.asarray(values)[rows]
 
 
 def aligned(values: ArrayLike, variable: Observed, what: str) -> np.ndarray:
     column = by_observation(np.asarray(values), variable)
     if column is None:
-        raise RowMismatch(
+        error = RowMismatch(
             f"{what} has {np.size(values):,} rows, and {variable.name} has "
             f"{np.prod(variable.full_shape, dtype=int):,} observations: give a row for each"
         )
+        error.argument = what
+        raise error
     return column

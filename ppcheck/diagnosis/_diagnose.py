@@ -230,7 +230,7 @@ def read_cases(
             cases.append(Case(refits, variable, {}, formula, None, None))
             source.notes.append(
                 f"The columns that were given have other rows than {variable.name}, and were "
-                "not used for it."
+                f"not used for it: {error}."
             )
     if len(mismatches) == len(cases):
         raise mismatches[0]
@@ -314,7 +314,6 @@ def _notes(search: Search) -> Iterator[str]:
                 f"The likelihood of {case.name} is not a usual regression family, so causes were "
                 "sought in its quantile residuals alone."
             )
-        if case.structure.outcomes:
-            yield f"Not searched, as they restate an outcome: {listed(case.structure.outcomes)}."
+        yield from case.structure.notes()
         yield from stage.notes
     yield from search.refits.source.notes

@@ -1,14 +1,23 @@
 """Sort the model's arrays and the user's columns into predictors, groupings and the rest."""
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
+from ppcheck._columns import listed
 from ppcheck._engine import Formula, ModelArray, Observed
 from ppcheck._validate import Floats
-from ppcheck.diagnosis._columns import Column, aligned, as_labels, as_numbers, ordering, partition
+from ppcheck.diagnosis._columns import (
+    Column,
+    aligned,
+    as_labels,
+    as_numbers,
+    numbers_in_text,
+    ordering,
+    partition,
+)
 
 # A factor with more levels is a grouping, even where the model has it as a predictor.
 _MOST_LEVELS = 8
@@ -21,14 +30,37 @@ class Structure:
     groupings: list[Column] = field(default_factory=list)
     # Text that is different in each row, and so can name it.
     identifier: np.ndarray | None = None
-    # Columns that only restate the outcome.
-    outcomes: list[str] = field(default_factory=list)
+    # The user's columns that are not searched, each with the end of "as they ...".
+    skipped: dict[str, str] = field(default_factory=dict)
+    # Sentences on how the columns were read.
+    remarks: list[str] = field(default_factory=list)
     # The ways in which the outcome orders and divides the rows.
     restated: set[Hashable] = field(default_factory=set)
 
     @property
     def numeric(self) -> list[Column]:
         return [x for x in self.predictors + self.left_out if x.levels is None]
+
+    def drop_row_numbers(self, keep: Collection[str]) -> None:
+        for column in [x for x in self.left_out if x.name not in keep]:
+            if (np.diff(np.sort(column.values)) == 1).all():
+                self.left_out.remove(column)
+                self.skipped |= {column.name: "only number the rows"} if column.name else {}
+
+    def given(self, columns: Collection[Column]) -> "Structure":
+        """Once a finding has read whole numbers as numbers, or as labels, they stay so."""
+        is_label = {x.name: x.levels is not None for x in columns}
+        return replace(
+            self,
+            left_out=[x for x in self.left_out if not is_label.get(x.name, False)],
+            groupings=[x for x in self.groupings if x.is_modelled or is_label.get(x.name, True)],
+        )
+
+    def notes(self) -> Iterator[str]:
+        yield from self.remarks
+        for reason in dict.fromkeys(self.skipped.values()):
+            names = [name for name, x in self.skipped.items() if x == reason]
+            yield f"Not searched, as they {reason}: {listed(names, len(names))}."
 
 
 def read_structure(
@@ -37,8 +69,13 @@ def read_structure(
     table: Mapping[str, pd.Series],
     formula: Formula | None,
     outcomes: Sequence[Floats],
+    observed: Sequence[Observed],
 ) -> Structure:
-    """The user's columns come first, so that an array of the model takes its name from them."""
+    """The user's columns come first, so that an array of the model takes its name from them.
+
+    No observed variable is a candidate unless the model already conditions on it. Its other
+    relations are the model's to state, and a descendant as a predictor would make a cycle.
+    """
     found, size = Structure(), variable.data.size
     restated = found.restated = {
         key(x) for x in outcomes if np.ptp(x) > 0 for key in (ordering, partition)
@@ -46,6 +83,8 @@ def read_structure(
     numbers: dict[Hashable, Column] = {}
     groupings: dict[Hashable, Column] = {}
     again: set[str] = set()
+    # For each column, the key of its last reading.
+    keys: dict[str, Hashable] = {}
     # In sorted data, many columns rise and fall together.
     alike: dict[Hashable, list[Column]] = {}
 
@@ -59,7 +98,10 @@ def read_structure(
                 )
         known = (numbers if column.levels is None else groupings).setdefault(key, column)
         known.is_modelled |= column.is_modelled
-        if key in restated:
+        keys[column.name] = key
+        if column.name in again:
+            restated.add(key)
+        elif key in restated:
             again.add(column.name)
 
     for name, series in table.items():
@@ -68,13 +110,26 @@ def read_structure(
             continue
         is_label = isinstance(series.dtype, pd.CategoricalDtype)
         term = (name if name.isidentifier() else f"`{name}`") if formula else None
-        for column in _readings(name, values, f"data[{series.name!r}]", is_label):
+        if formula and name in formula.labels and not is_label:
+            is_label = True
+            term = term if name in formula.groupings or as_numbers(values) is None else f"C({term})"
+        code = f"data[{series.name!r}]"
+        if not is_label and as_numbers(values) is None:
+            parsed = numbers_in_text(values)
+            if parsed is not None:
+                found.remarks += _text_remark(name, values[np.isnan(parsed) & ~pd.isna(values)])
+                values, code, term = parsed, f"pd.to_numeric({code}, errors='coerce')", None
+        if _is_outcome(series, observed):
+            again.add(name)
+        for column in _readings(name, values, code, is_label):
             column.term = term
             if formula and name in formula.predictors:
                 if column.levels is None and name in formula.groupings:
                     continue
                 column.is_modelled = True
             add(column)
+        if name not in keys:
+            found.skipped[name] = _why_unread(values)
         if found.identifier is None and pd.api.types.infer_dtype(values) == "string":
             found.identifier = values if len(set(values)) == size else None
 
@@ -92,7 +147,8 @@ def read_structure(
             indices.add(groupings[partition(codes)].name)
 
     again -= {x.name for x in (numbers | groupings).values() if x.is_modelled}
-    found.outcomes = [name for name in table if name in again and name != variable.name]
+    found.skipped |= {name: "restate an outcome" for name in table if name in again}
+    firsts = {key: x.name for key, x in (groupings | numbers).items()}
     numbers, groupings = (
         {key: x for key, x in each.items() if x.is_modelled or x.name not in again}
         for each in (numbers, groupings)
@@ -105,16 +161,72 @@ def read_structure(
             found.groupings.append(grouping)
             if twin and len(grouping.levels) == 2:
                 twin.is_modelled = True
+            _drop_codes(grouping, numbers)
             continue
         # Whole numbers that the model takes as numbers do not group.
         if (twin and twin.is_modelled) or len(grouping.levels) == 2:
             continue
         grouping.is_modelled |= _replace_dummies(grouping, numbers)
+        _drop_codes(grouping, numbers)
         is_factor = grouping.is_modelled and len(grouping.levels) <= _MOST_LEVELS
         (found.predictors if is_factor else found.groupings).append(grouping)
     for column in numbers.values():
         (found.predictors if column.is_modelled else found.left_out).append(column)
+    read = {x.name for x in found.predictors + found.left_out + found.groupings}
+    for name in (x for x in table if x in keys and x not in read and x not in found.skipped):
+        first = firsts.get(keys[name])
+        found.skipped[name] = f"repeat {repr(first) if first in read else 'what the model holds'}"
+    for name in (*read, variable.name):
+        found.skipped.pop(name, None)
     return found
+
+
+def _is_outcome(series: pd.Series, observed: Sequence[Observed]) -> bool:
+    """Whether it holds an observed variable that has gaps, or several values in a row."""
+    values, numbers = series.to_numpy(), as_numbers(series.to_numpy())
+    present = ~pd.isna(values)
+    for item in observed:
+        full = item.with_gaps()
+        is_wide = full.ndim == 2 and len(full) == len(values)
+        for outcome in full.T if is_wide else [full.ravel()]:
+            kept = ~np.isnan(outcome)
+            own = kept if len(kept) == len(values) else present
+            if own.sum() != kept.sum() or not present[own].all() or not np.ptp(outcome[kept]):
+                continue
+            if numbers is None:
+                codes = as_labels(values[own])[0]
+                if codes.max() < own.sum() / 2 and partition(codes) == partition(outcome[kept]):
+                    return True
+            elif ordering(numbers[own]) == ordering(outcome[kept]):
+                return True
+    return False
+
+
+def _text_remark(name: str, cells: np.ndarray) -> list[str]:
+    if not len(cells):
+        return []
+    return [
+        f"{name!r} was read as numbers, with its text taken for missing values in {len(cells):,} "
+        f"of the rows: {listed(list(dict.fromkeys(map(str, cells))), 3)}."
+    ]
+
+
+def _why_unread(values: np.ndarray) -> str:
+    present = values[~pd.isna(values)]
+    if len(present) < 3:
+        return "have fewer than 3 values"
+    is_constant = len(as_labels(present)[1]) == 1 or as_numbers(values) is not None
+    return "are constant" if is_constant else "are labels that differ in nearly every row"
+
+
+def _drop_codes(grouping: Column, numbers: dict[Hashable, Column]) -> None:
+    """Whole numbers that the model takes as labels are not searched as numbers too."""
+    assert grouping.levels is not None
+    for key, column in list(numbers.items()) if grouping.is_modelled else ():
+        is_code = column.name == grouping.name or np.ptp(column.values) == len(grouping.levels) - 1
+        is_free = is_code and not column.is_modelled
+        if is_free and partition(column.values) == partition(grouping.values):
+            del numbers[key]
 
 
 def _likeness(values: Floats, array: Floats) -> tuple[bool, float, bool]:

@@ -17,6 +17,7 @@ from ppcheck._engine.reading._model_side import ModelSide
 from ppcheck._engine.reading._model_source import ModelSource
 from ppcheck._engine.reading._observed import ModelError, Observed, Part
 from ppcheck._engine.reading._posterior import potentials_with_data
+from ppcheck._engine.reading._row_order import RowMismatch, in_model_order, row_order
 from ppcheck._engine.reading._sides import Sample, Side, Source
 from ppcheck._engine.reading._unconstrained import Unconstrainer, prior_draws
 
@@ -30,6 +31,7 @@ __all__ = [
     "ModelSource",
     "Observed",
     "Part",
+    "RowMismatch",
     "Sample",
     "Side",
     "Source",
@@ -41,6 +43,7 @@ __all__ = [
     "from_prior",
     "from_replicates",
     "hierarchy",
+    "in_model_order",
     "informed",
     "is_bambi",
     "model_arrays",
@@ -49,5 +52,6 @@ __all__ = [
     "potentials_with_data",
     "prior_draws",
     "read_model",
+    "row_order",
     "with_bambi",
 ]

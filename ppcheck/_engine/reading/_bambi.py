@@ -173,6 +173,8 @@ class Formula(NamedTuple):
     outcomes: frozenset[str]
     predictors: frozenset[str]
     groupings: frozenset[str]
+    # The columns that are labels even if they hold numbers: by C(), or by categorical=.
+    labels: frozenset[str] = frozenset()
 
 
 def formula_of(bambi_model: "bmb.Model") -> Formula:
@@ -183,6 +185,16 @@ def formula_of(bambi_model: "bmb.Model") -> Formula:
         terms = (term for design in designs for term in getattr(design.model, kind))
         return frozenset(name for term in terms for name in term.var_names)
 
+    frame, labels, numbers = bambi_model.data, set[str](), set[str]()
+    for design in designs:
+        terms = [*design.model.common_terms, *(term.expr for term in design.model.group_terms)]
+        for part in (x for term in terms for x in getattr(term, "components", ())):
+            for name in part.var_names & set(design.data):
+                # C(x > 0) has levels too, but not those of x.
+                is_label = part.kind == "categoric"
+                is_label = is_label and len(part.levels) == design.data[name].nunique()
+                (labels if is_label else numbers).add(name)
+    labels |= {name for name, x in frame.items() if isinstance(x.dtype, pd.CategoricalDtype)}
     groups = (term.factor for design in designs for term in design.model.group_terms)
     return Formula(
         formula.main,
@@ -192,4 +204,5 @@ def formula_of(bambi_model: "bmb.Model") -> Formula:
         frozenset(_parent(bambi_model).design.model.response.var_names),
         columns("common_terms") | columns("group_terms"),
         frozenset(name for factor in groups for name in factor.var_names),
+        frozenset(labels - numbers),
     )

@@ -44,8 +44,10 @@ def by_observation(values: np.ndarray, variable: Observed) -> np.ndarray | None:
 
 def model_arrays(source: ModelSource, variable: Observed) -> list[ModelArray]:
     model = source.model
-    rv = model.observed_RVs[source.observed.index(variable)]
-    reached = list(dict.fromkeys(x for item in _parameters(rv) for x in sources(item)))
+    rv = model.observed_RVs[[x.name for x in source.observed].index(variable.name)]
+    # Another observed variable is a predictor, and what predicts it in turn is not.
+    others = {model[x.name]: x for x in source.observed if x.name != variable.name}
+    reached = list(dict.fromkeys(x for item in _parameters(rv) for x in sources(item, others)))
     leaves = [x for x in reached if x.owner is None and getattr(x, "ndim", 0) in (1, 2, 3)]
     places = {x: k for k, x in enumerate(model.data_vars)}
     leaves.sort(key=lambda x: places.get(x, len(places)))
@@ -79,8 +81,8 @@ def model_arrays(source: ModelSource, variable: Observed) -> list[ModelArray]:
                 name = leaf.name if leaf in model.data_vars else None
                 code = name and index.code and f"model[{name!r}].eval()[{index.code}]"
                 found.append(ModelArray(array[index.values], name, code, leaf not in unused))
-    for other, item in zip(model.observed_RVs, source.observed, strict=True):
-        if other in reached and (column := by_observation(item.data, variable)) is not None:
+    for other, item in others.items():
+        if other in reached and (column := by_observation(item.with_gaps(), variable)) is not None:
             found.append(ModelArray(column, item.name))
     return found
 

@@ -43,6 +43,14 @@ class Observed:
         rows = self.origins.get(len(values)) if values.ndim else None
         return values if rows is None else values[rows]
 
+    def with_gaps(self) -> np.ndarray:
+        """The data in their full shape, with NaN where they are missing."""
+        if self.keep is None:
+            return self.data
+        full = np.full(self.keep.shape, np.nan)
+        full[self.keep] = self.data.ravel()
+        return full
+
     def label(self, axis: int, position: int) -> Hashable:
         labels = self.labels[axis] if axis < len(self.labels) else None
         return int(position) if labels is None else labels[position]
