@@ -1,20 +1,42 @@
 """The moments and distribution function of each observation."""
 
-from ppcheck._engine.families._compound import Simulated
-from ppcheck._engine.families._law import Law, NoClosedForm
-from ppcheck._engine.families._linked import Linked, linked
-from ppcheck._engine.families._normal_scores import Scores, normal_scores, probit
+from ppcheck._engine.families._compound import Mixture, Simulated, Truncated
+from ppcheck._engine.families._continuous import Gamma, Normal, SkewNormal, StudentT
+from ppcheck._engine.families._discrete import (
+    Bernoulli,
+    BetaBinomial,
+    Binomial,
+    Categorical,
+    NegativeBinomial,
+    PointMass,
+    Poisson,
+)
+from ppcheck._engine.families._law import FromSciPy, Law, NoClosedForm
+from ppcheck._engine.families._normal_scores import FARTHEST, Scores, normal_scores, probit
 from ppcheck._engine.families._recognition import Reader, Recipe, recognise
 
 __all__ = [
+    "FARTHEST",
+    "Bernoulli",
+    "BetaBinomial",
+    "Binomial",
+    "Categorical",
+    "FromSciPy",
+    "Gamma",
     "Law",
-    "Linked",
+    "Mixture",
+    "NegativeBinomial",
     "NoClosedForm",
+    "Normal",
+    "PointMass",
+    "Poisson",
     "Reader",
     "Recipe",
     "Scores",
     "Simulated",
-    "linked",
+    "SkewNormal",
+    "StudentT",
+    "Truncated",
     "normal_scores",
     "probit",
     "recognise",

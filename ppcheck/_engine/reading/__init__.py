@@ -13,6 +13,7 @@ from ppcheck._engine.reading._fit import (
     read_model,
 )
 from ppcheck._engine.reading._hierarchy import hierarchy, informed
+from ppcheck._engine.reading._likelihoods import likelihood_at, likelihood_graph
 from ppcheck._engine.reading._model_side import ModelSide
 from ppcheck._engine.reading._model_source import ModelSource
 from ppcheck._engine.reading._observed import ModelError, Observed, Part
@@ -46,6 +47,8 @@ __all__ = [
     "in_model_order",
     "informed",
     "is_bambi",
+    "likelihood_at",
+    "likelihood_graph",
     "model_arrays",
     "model_in_context",
     "potential_problems",

@@ -38,6 +38,12 @@ class ModelSide(Side):
     def _evaluate(self, variable: Variable, rng: np.random.Generator | None = None) -> np.ndarray:
         return self.frame(variable, rng, self._input)
 
+    def parameter(self, graph: Variable) -> np.ndarray:
+        """The values of a graph of the source's, which may take a shape from a draw."""
+        draws = self.source.graph.level(graph) == RANDOM
+        rng = self.rng(Stream.MOMENTS, self.source.observed[0]) if draws else None
+        return self._evaluate(graph, rng)
+
     def _input(self, variable: Variable) -> np.ndarray:
         if variable in self.source.observations:
             return self.values(self.source.observations[variable])
@@ -118,12 +124,7 @@ class ModelSide(Side):
                     row[...] = self._observed_part(variable, self._simulate(variable, rng))
                 return values
 
-            def parameter(item: Variable) -> np.ndarray:
-                # A parameter can take its shape from a draw, though never its value.
-                draws = source.graph.level(item) == RANDOM
-                return self._evaluate(item, self.rng(Stream.MOMENTS, variable) if draws else None)
-
-            closed = Law() if recipe is None else recipe.build(Reader(parameter))
+            closed = Law() if recipe is None else recipe.build(Reader(self.parameter))
             store[variable, "laws"] = closed, Simulated(simulate)
         return store[variable, "laws"]
 

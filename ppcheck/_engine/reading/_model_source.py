@@ -18,6 +18,7 @@ from ppcheck._engine.graph import (
     Graph,
     detached,
     evaluate,
+    is_labelled,
     stabilised,
     without_labels,
 )
@@ -216,6 +217,11 @@ class ModelSource:
         # A variable of pymc.dims is an ordinary one with labels put on.
         has_labels = type(sampler.owner.op).__name__ == "XTensorFromTensor"
         return sampler.owner.inputs[0] if has_labels else sampler
+
+    def as_written(self, variable: Observed) -> Variable:
+        """The sampler before any stabilising rewrite, which would hide its links."""
+        sampler = self._samplers[variable]
+        return self.sampler(variable) if is_labelled([sampler]) else sampler
 
     def whole(self, variable: Observed) -> Variable:
         """The sampler of the observed entries and of any that they depend on."""

@@ -1,14 +1,13 @@
 """The data and their replicates over a block of draws, with their residuals."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from scipy import special
 
 from ppcheck._engine.draws import Block, Draws, Stream
-from ppcheck._engine.families import Law, Linked, NoClosedForm, Scores, linked, normal_scores
+from ppcheck._engine.families import Law, NoClosedForm, Scores, normal_scores
 from ppcheck._engine.reading._observed import ModelError, Observed, Part
 
 _PIT_EDGE = 1e-15
@@ -150,21 +149,10 @@ class Sample:
         return np.clip(self._flat(upper), _PIT_EDGE, 1 - _PIT_EDGE)
 
     def scores(self) -> Scores:
-        """Of the whole variable, as are `linked` and `centre`."""
+        """Of the whole variable, as is `centre`."""
         scores = self._ask(lambda law: normal_scores(law, self._shaped()), conditional=True)
         low = self._filled(scores.low)
         return Scores(low, low if scores.is_point else self._filled(scores.high))
-
-    def linked(self) -> Linked | None:
-        """None for dependent observations, which have no location each of their own."""
-        closed = self.side.laws(self.variable)[0]
-        if closed.is_dependent:
-            return None
-        try:
-            form = linked(closed, self._flat)
-        except NoClosedForm:
-            return None
-        return replace(form, location=self._filled(form.location))
 
     def centre(self) -> np.ndarray | None:
         """The mean, where it has a closed form. In a series it is given the values before."""
