@@ -9,6 +9,7 @@ import numpy as np
 import pytensor
 from pytensor.graph.basic import Apply, Constant, Variable
 from pytensor.scan.op import Scan
+from pytensor.tensor.elemwise import Elemwise
 from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.random.type import RandomType
 from pytensor.tensor.type import DenseTensorType
@@ -46,6 +47,12 @@ def pick(variables: Sequence[Variable], inputs: Sequence[Batch], draw: int) -> l
 
 def perform(node: Apply, arguments: Sequence) -> list:
     """Run an operation's Python form, which needs no compiling."""
+    if isinstance(node.op, Elemwise) and not hasattr(node.op.scalar_op, "fgraph"):
+        dtype = np.dtype(node.outputs[0].dtype)
+        if dtype.kind == "f":
+            # Compiled code converts first. The Python form would take the reciprocal of 2 in
+            # integers, which is 0, and the logarithm of an int8 in half precision.
+            arguments = [x.astype(np.promote_types(x.dtype, dtype), copy=False) for x in arguments]
     storage: list[list] = [[None] for _ in node.outputs]
     node.op.perform(node, list(arguments), storage)
     return [cell[0] for cell in storage]

@@ -178,18 +178,16 @@ class _Guarded:
         except Exception:
             # No Python form, or one that raises where compiled code returns NaN.
             return True
-        # On small integers its Python form may work in half precision, unlike compiled code.
-        coarse = self._is_elementwise and all(x.dtype.itemsize == 1 for x in arguments)
-        return all(_is_close(a, b, coarse) for a, b in zip(ours, theirs, strict=True))
+        return all(map(_is_close, ours, theirs))
 
 
-def _is_close(ours: np.ndarray, theirs: np.ndarray, coarse: bool) -> bool:
+def _is_close(ours: np.ndarray, theirs: np.ndarray) -> bool:
     if np.shape(ours) != np.shape(theirs):
         return False
     if (ours == theirs).all():
         return True
     if ours.dtype.kind != "f":
         return False
-    rounding = 2e-3 if coarse else np.sqrt(np.finfo(ours.dtype).eps)
+    rounding = np.sqrt(np.finfo(ours.dtype).eps)
     scale = np.abs(ours[np.isfinite(ours)]).max(initial=0)
     return np.allclose(ours, theirs, rounding, rounding**1.5 * scale, equal_nan=True)

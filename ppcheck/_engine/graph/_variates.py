@@ -144,6 +144,7 @@ def block_sampler(node: Apply) -> Function:
         nonlocal is_sound
         counts = _COUNTS.get(op.name, 0) if takes_batches(op) else 0
         inputs = [_whole(x) if 2 <= i < 2 + counts else x for i, x in enumerate(inputs)]
+        inputs = list(map(_widened, inputs)) if takes_batches(op) else inputs
         if len(inputs[1]) == 1 and is_sound is not False:
             try:
                 # Our own samplers use their random numbers differently, so tests compare those.
@@ -155,6 +156,12 @@ def block_sampler(node: Apply) -> Function:
         return draw_by_draw(inputs, context)
 
     return sample
+
+
+def _widened(x: Batch) -> Batch:
+    """PyMC 5 holds a whole number as an int8, which SciPy's samplers overflow or round."""
+    is_whole = isinstance(x, np.ndarray) and x.dtype.kind in "biu"
+    return x.astype(np.int64, copy=False) if is_whole else x
 
 
 def _whole(count: np.ndarray) -> np.ndarray:
