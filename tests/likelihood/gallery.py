@@ -65,7 +65,7 @@ PYMC = {
     "Gumbel identity": lambda e: _y("Gumbel", REAL, e, _s()),
     "SkewNormal identity": lambda e: _y("SkewNormal", REAL, mu=e, sigma=_s(), alpha=2),
     "SkewStudentT identity": lambda e: _y("SkewStudentT", REAL, mu=e, sigma=_s(), a=2, b=_s("b")),
-    "ExGaussian identity": lambda e: _y("ExGaussian", REAL, e, _s(), _s("nu")),
+    "ExGaussian identity": lambda e: _y("ExGaussian", REAL, mu=e, sigma=_s(), nu=_s("nu")),
     "LogNormal log Censored": lambda e: _y(
         "Censored", POSITIVE.clip(0, 2), pm.LogNormal.dist(e, _s()), None, 2
     ),

@@ -115,7 +115,32 @@ def _cumulative_graph(below: Variable) -> Variable:
     return pm.Categorical.dist(pt.concatenate(parts, axis=-1))
 
 
+def _two_populations(base: Family) -> Family:
+    """A mixture with the location of `base`, whose upper component has the weight `share`."""
+
+    def distribution(
+        mu: Floats, sigma: Floats, distance: Floats, share: Floats, ratio: Floats
+    ) -> Law:
+        lower = base.distribution(mu - share * distance, sigma / np.sqrt(ratio))
+        upper = base.distribution(mu + (1 - share) * distance, sigma * np.sqrt(ratio))
+        return Mixture([1 - share, share], [lower, upper])
+
+    def pymc(
+        mu: Variable, sigma: Variable, distance: Variable, share: Variable, ratio: Variable
+    ) -> Variable:
+        mu, sigma, distance, share, ratio = map(
+            pt.shape_padright, (mu, sigma, distance, share, ratio)
+        )
+        upper = np.arange(2.0)
+        components = base.pymc(mu + (upper - share) * distance, sigma * ratio ** (upper - 0.5))
+        return pm.Mixture.dist(pt.concatenate([1 - share, share], axis=-1), components)
+
+    links = {**base.links, "distance": "log", "share": "logit", "ratio": "log"}
+    return replace(base, name=f"Two{base.name}s", links=links, distribution=distribution, pymc=pymc)
+
+
 _NORMAL = _location_scale("Normal", Normal)
+_LOGNORMAL = _exponentiated(_NORMAL, pm.LogNormal.dist)
 _STUDENT = replace(
     _location_scale("StudentT", lambda mu, sigma, nu: StudentT(nu, mu, sigma), nu="log"),
     information=lambda mu, sigma, nu: (nu + 1) / (nu + 3) / sigma**2,
@@ -134,7 +159,9 @@ FAMILIES = {
         _NORMAL,
         _STUDENT,
         _SINH_ARCSINH,
-        _exponentiated(_NORMAL, pm.LogNormal.dist),
+        _LOGNORMAL,
+        _two_populations(_NORMAL),
+        _two_populations(_LOGNORMAL),
         _exponentiated(_STUDENT, _custom.STUDENT.exponentiated()),
         _exponentiated(_SINH_ARCSINH, _custom.SINH_ARCSINH.exponentiated()),
         _location_scale("Laplace", partial(FromSciPy, stats.laplace), scale="b"),

@@ -139,7 +139,8 @@ class LikelihoodGraph:
         if "psi" in self.parameters:
             psi, zero = self.parameters["psi"].value, pm.DiracDelta.dist(np.zeros((), rv.dtype))
             # PyMC's hurdles share one operation, which takes any distribution.
-            kind = pm.HurdleGamma if "Hurdle" in self.wrappers else pm.Mixture
+            hurdle = type(pm.HurdleGamma.dist(0.5, 1.0, 1.0).owner.op)
+            kind = hurdle if "Hurdle" in self.wrappers else pm.Mixture
             rv = kind.rv_op(pt.stack([1 - psi, psi], axis=-1), zero, rv, size=self.size)
         if limits := self.wrappers.get("Censored"):
             rv = pm.Censored.dist(rv, *map(_limit, limits))

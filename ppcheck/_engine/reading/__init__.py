@@ -1,7 +1,7 @@
 """A model and its idata, read once into a `Fit` that supplies data and replicates."""
 
 from ppcheck._engine.reading._bambi import AnyModel, Formula, formula_of, is_bambi, with_bambi
-from ppcheck._engine.reading._covariates import ModelArray, by_observation, model_arrays
+from ppcheck._engine.reading._covariates import PAST, ModelArray, by_observation, model_arrays
 from ppcheck._engine.reading._fit import (
     Fit,
     at_one_draw,
@@ -26,6 +26,7 @@ __all__ = [
     "AnyModel",
     "Fit",
     "Formula",
+    "PAST",
     "ModelArray",
     "ModelError",
     "ModelSide",

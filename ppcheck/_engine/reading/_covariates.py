@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 
@@ -13,17 +14,21 @@ from ppcheck._engine.reading._model_source import ModelSource
 from ppcheck._engine.reading._observed import Observed
 
 _MOST_COLUMNS, _FEWEST_GROUPS = 2000, 5
+# The name of a constant that holds the fitted rows for a term in their residuals.
+PAST = "fitted rows"
 
 
 class ModelArray(NamedTuple):
-    """One column. `code` is an expression that gives it, where the model has a name for it."""
+    """One column, and the graph that gives it in a shape that broadcasts to the outcome's."""
 
     values: np.ndarray
     name: str | None = None
-    code: str | None = None
+    graph: Variable | None = None
     is_used: bool = True
     # For an index: the label of each of its values.
     levels: np.ndarray | None = None
+    # Its name, or else a number that does not depend on the order of the graph.
+    key: str = ""
 
 
 def by_observation(values: np.ndarray, variable: Observed) -> np.ndarray | None:
@@ -49,6 +54,7 @@ def model_arrays(source: ModelSource, variable: Observed) -> list[ModelArray]:
     others = {model[x.name]: x for x in source.observed if x.name != variable.name}
     reached = list(dict.fromkeys(x for item in _parameters(rv) for x in sources(item, others)))
     leaves = [x for x in reached if x.owner is None and getattr(x, "ndim", 0) in (1, 2, 3)]
+    leaves = [x for x in leaves if x.name != PAST]
     places = {x: k for k, x in enumerate(model.data_vars)}
     leaves.sort(key=lambda x: places.get(x, len(places)))
     unused = [x for x in model.data_vars if x.ndim and x not in leaves]
@@ -61,30 +67,43 @@ def model_arrays(source: ModelSource, variable: Observed) -> list[ModelArray]:
         if leaf in unused and leaf in outcomes:
             continue
         name = leaf.name if leaf in model.data_vars else None
-        code = name and f"model[{name!r}].eval()"
+        graph = _placed(leaf, array.shape, variable)
         column = by_observation(array, variable)
         if column is not None and np.array_equal(column, variable.data.ravel()):
             continue
         if column is None:
-            found += _columns(model, array, name, variable, is_used=leaf not in unused)
+            found += _columns(model, leaf, array, variable, is_used=leaf not in unused)
         elif leaf in indexed and column.min() >= 0:
             dim, labels = indexed[leaf]
             levels = labels if column.max() < len(labels) else np.arange(column.max() + 1)
-            found.append(ModelArray(column, dim or name, code, levels=levels))
+            found.append(ModelArray(column, dim or name, graph, levels=levels))
         else:
-            found.append(ModelArray(column, name, code, leaf not in unused))
+            found.append(ModelArray(column, name, graph, leaf not in unused))
     for index in [item for item in found if item.levels is not None]:
         for leaf, array in values.items():
             assert index.levels is not None
             fits = array.shape == index.levels.shape and len(array) >= _FEWEST_GROUPS
             if fits and array.dtype.kind == "f" and by_observation(array, variable) is None:
                 name = leaf.name if leaf in model.data_vars else None
-                code = name and index.code and f"model[{name!r}].eval()[{index.code}]"
-                found.append(ModelArray(array[index.values], name, code, leaf not in unused))
+                graph = None if index.graph is None else leaf[index.graph]
+                found.append(ModelArray(array[index.values], name, graph, leaf not in unused))
     for other, item in others.items():
         if other in reached and (column := by_observation(item.with_gaps(), variable)) is not None:
-            found.append(ModelArray(column, item.name))
-    return found
+            found.append(ModelArray(column, item.name, _placed(other, item.full_shape, variable)))
+    unnamed = sorted({(1.0 * x.values).tobytes() for x in found if not x.name})
+    keys = {content: f"unnamed {k}" for k, content in enumerate(unnamed, 1)}
+    return [x._replace(key=x.name or keys[(1.0 * x.values).tobytes()]) for x in found]
+
+
+def _placed(graph: Variable, own: tuple[int, ...], variable: Observed) -> Variable | None:
+    """A graph of the shape `own`, laid out as `by_observation` lays out its values."""
+    shape = variable.full_shape
+    if len(shape) > 1 and own == shape[:1] and shape[0] != shape[-1]:
+        return pt.shape_padright(graph, len(shape) - 1)
+    if own != shape and np.prod(own) == np.prod(shape):
+        return graph.reshape((-1, *shape[1:]))
+    fits = all(a in (1, b) for a, b in zip(own[::-1], shape[::-1], strict=False))
+    return graph if fits and len(own) <= len(shape) else None
 
 
 def _parameters(rv: Variable) -> list[Variable]:
@@ -120,10 +139,10 @@ def _indices(
 
 
 def _columns(
-    model: pm.Model, matrix: np.ndarray, name: str | None, variable: Observed, *, is_used: bool
+    model: pm.Model, leaf: Variable, matrix: np.ndarray, variable: Observed, *, is_used: bool
 ) -> Iterator[ModelArray]:
     """The columns of a design matrix, which may lie on its side."""
-    rows = variable.full_shape[:1]
+    rows, name = variable.full_shape[:1], leaf.name if leaf in model.data_vars else None
     axis = -1 if matrix.shape[:1] == rows or len(matrix) in variable.origins else 0
     if matrix.ndim < 2 or matrix.shape[axis] > _MOST_COLUMNS or matrix.shape == rows * 2:
         return
@@ -135,7 +154,8 @@ def _columns(
         if (column := by_observation(values, variable)) is not None:
             place = f"[:, {k}]" if axis else f"[{k}]"
             label = str(labels[k]) if labels else name and name + place
-            yield ModelArray(column, label, name and f"model[{name!r}].eval(){place}", is_used)
+            graph = _placed(leaf[..., k] if axis else leaf[k], values.shape, variable)
+            yield ModelArray(column, label, graph, is_used)
 
 
 def _axes(variable: Observed) -> Iterator[ModelArray]:
@@ -145,6 +165,6 @@ def _axes(variable: Observed) -> Iterator[ModelArray]:
         column = by_observation(np.broadcast_to(positions, shape), variable)
         levels = np.fromiter((variable.label(axis, k) for k in range(shape[axis])), dtype=object)
         dim = variable.dims[axis] if variable.dims else None
-        code = f"np.indices(y.shape)[{axis}]"
+        graph = pt.constant(positions)
         if column is not None:
-            yield ModelArray(column, str(dim or f"axis {axis}"), code, False, levels)
+            yield ModelArray(column, str(dim or f"axis {axis}"), graph, False, levels)
