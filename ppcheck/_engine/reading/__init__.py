@@ -1,9 +1,19 @@
 """A model and its idata, read once into a `Fit` that supplies data and replicates."""
 
-from ppcheck._engine.reading._bambi import AnyModel, Formula, formula_of, is_bambi, with_bambi
+from ppcheck._engine.reading._bambi import (
+    AnyModel,
+    Formula,
+    built_copy,
+    centred_intercepts,
+    formula_of,
+    is_bambi,
+    is_known_bambi,
+    with_bambi,
+)
 from ppcheck._engine.reading._covariates import ModelArray, by_observation, model_arrays
 from ppcheck._engine.reading._fit import (
     Fit,
+    as_pymc,
     at_one_draw,
     from_posterior,
     from_prior,
@@ -36,8 +46,11 @@ __all__ = [
     "Side",
     "Source",
     "Unconstrainer",
+    "as_pymc",
     "at_one_draw",
+    "built_copy",
     "by_observation",
+    "centred_intercepts",
     "formula_of",
     "from_posterior",
     "from_prior",
@@ -46,6 +59,7 @@ __all__ = [
     "in_model_order",
     "informed",
     "is_bambi",
+    "is_known_bambi",
     "model_arrays",
     "model_in_context",
     "potential_problems",

@@ -1,9 +1,13 @@
-"""Read what only the Bambi model knows: its table, its weights, and its changes to the posterior.
+"""All that we read of a Bambi model: its table, its weights, and its changes to the posterior.
 
-After sampling it drops the offsets of non-centred terms, and reports the intercept for uncentred
-predictors although its PyMC model centres them. Replicates of the stored draws would be shifted.
+Bambi 0.17 to 0.21 build their graph from constants. After sampling they drop the offsets of
+non-centred terms, and report the intercept for uncentred predictors although the graph centres
+them, so replicates of the stored draws would be shifted.
+
+Of any other Bambi we read the graph alone.
 """
 
+import copy
 import gc
 import sys
 from collections import ChainMap
@@ -13,7 +17,8 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.graph.basic import Variable
+import xarray as xr
+from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.type import RandomType
 
@@ -23,6 +28,7 @@ from ppcheck._engine.pymc_versions import replace_observed
 
 if TYPE_CHECKING:
     import bambi as bmb
+    from bambi.model_components import DistributionalComponent
 
 AnyModel: TypeAlias = Union[pm.Model, "bmb.Model"]
 
@@ -40,31 +46,126 @@ def pymc_model(model: "bmb.Model") -> pm.Model:
     return model.backend.model
 
 
+def built_copy(model: "bmb.Model") -> "bmb.Model":
+    """The model itself if it has its PyMC model, and otherwise a copy that has."""
+    if not model.built:
+        model = copy.copy(model)
+        model.build()
+    return model
+
+
+def is_known_bambi(model: object) -> bool:
+    """Whether it is a Bambi model whose formula, table and terms we can read."""
+    if not is_bambi(model) or pymc_model(model).data_vars:
+        return False
+    parameters = _conditional_parameters(model).values()
+    needed = ("design", "intercept_term", "common_terms")
+    return bool(parameters) and all(hasattr(x, name) for x in parameters for name in needed)
+
+
+def _conditional_parameters(model: "bmb.Model") -> dict[str, "DistributionalComponent"]:
+    """The likelihood's parameters that have a formula. Bambi 0.21 renamed them."""
+    if hasattr(model, "conditional_parameters"):
+        return model.conditional_parameters
+    return getattr(model, "distributional_components", {})
+
+
+def _label(term: "bmb.terms.base.BaseTerm") -> str:
+    return term.alias or term.name
+
+
+def _is_from_bambi(model: pm.Model) -> bool:
+    return "__obs__" in model.coords
+
+
+def is_written_by_bambi(posterior: xr.Dataset) -> bool:
+    return posterior.attrs.get("modeling_interface") == "bambi"
+
+
 def with_bambi(model: AnyModel) -> AnyModel:
-    """The Bambi model that built a PyMC model, if there is one."""
-    if isinstance(model, pm.Model) and "__obs__" in model.coords and "bambi" in sys.modules:
+    """The Bambi model that built a PyMC model, if there is one.
+
+    A search of the heap is the only way back: the graph has no link to it, and has lost the means
+    of the predictors, without which the stored intercept cannot be read.
+    """
+    is_bare = isinstance(model, pm.Model) and _is_from_bambi(model) and not model.data_vars
+    if is_bare and "bambi" in sys.modules:
         kind = sys.modules["bambi"].Model
         for item in gc.get_objects():
-            if issubclass(type(item), kind) and getattr(item.backend, "model", None) is model:
+            backend = getattr(item, "backend", None) if issubclass(type(item), kind) else None
+            if getattr(backend, "model", None) is model:
                 return item
     return model
 
 
-def intercept_shifts(bambi_model: "bmb.Model") -> dict[str, Variable]:
-    """For each centred intercept, the amount by which it exceeds the reported one."""
-    from bambi.utils import get_aliased_name
+def _centred(model: AnyModel) -> list["DistributionalComponent"]:
+    if not (is_known_bambi(model) and model.center_predictors):
+        return []
+    return [
+        x for x in _conditional_parameters(model).values() if x.intercept_term and x.common_terms
+    ]
 
-    model, shifts = bambi_model.backend.model, {}
-    for built in bambi_model.backend.distributional_components.values():
-        if built.design_matrix_without_intercept is not None:
-            intercept = model[get_aliased_name(built.component.intercept_term)]
-            terms = [model[get_aliased_name(t)] for t in built.component.common_terms.values()]
-            width = [term.shape[-1] if intercept.ndim else 1 for term in terms]
-            rows = [term.reshape((-1, k)) for term, k in zip(terms, width, strict=True)]
-            means = built.design_matrix_without_intercept.mean(axis=0)
-            shift = (means[:, None] * pt.concatenate(rows)).sum(axis=0)
-            shifts[intercept.name] = shift if intercept.ndim else shift[0]
+
+def centred_intercepts(model: AnyModel) -> list[str]:
+    """Those that Bambi samples at the predictors' means, and shifts back only afterwards."""
+    return [_label(parameter.intercept_term) for parameter in _centred(model)]
+
+
+def intercept_shifts(given: AnyModel) -> dict[str, Variable]:
+    """For each centred intercept, the amount by which it exceeds the one in Bambi's posterior."""
+    model, shifts = pymc_model(given) if is_bambi(given) else given, {}
+    if not is_known_bambi(given) and _centres_constants(model):
+        raise ValueError(
+            "Bambi wrote this posterior, and its intercept can be read only with the means of the "
+            "predictors, which "
+            + (
+                "this release of Bambi keeps where ppcheck does not look: update ppcheck, or fit "
+                "with center_predictors=False"
+                if is_bambi(given)
+                else "the Bambi model has: pass that in place of the PyMC model"
+            )
+        )
+    for parameter in _centred(given):
+        intercept, common = model[_label(parameter.intercept_term)], parameter.common_terms.values()
+        terms = [model[_label(term)] for term in common]
+        width = [term.shape[-1] if intercept.ndim else 1 for term in terms]
+        rows = [term.reshape((-1, k)) for term, k in zip(terms, width, strict=True)]
+        means = np.column_stack([term.data for term in common]).mean(axis=0)
+        shift = (means[:, None] * pt.concatenate(rows)).sum(axis=0)
+        shifts[intercept.name] = shift if intercept.ndim else shift[0]
     return shifts
+
+
+def _centres_constants(model: pm.Model) -> bool:
+    """Whether the graph holds a design matrix that was centred before it got there."""
+    rows = len(model.coords.get("__obs__") or ())
+    constants = (x.data for x in ancestors(model.observed_RVs) if isinstance(x, Constant))
+    matrices = (x for x in constants if isinstance(x, np.ndarray) and x.ndim == 2)
+    return any(
+        len(x) == rows and x.any() and (np.abs(x.mean(axis=0)) <= 1e-6 * x.std(axis=0)).all()
+        for x in matrices
+    )
+
+
+def graph_only_notes(given: AnyModel, model: pm.Model) -> list[str]:
+    """What is lost where Bambi built the graph, and the graph is all that we can read."""
+    if is_known_bambi(given) or not (is_bambi(given) or _is_from_bambi(model)):
+        return []
+    for rv in model.observed_RVs:
+        if rv.name.startswith("weighted(") or "Weighted" in type(rv.owner.op).__name__:
+            raise ValueError(
+                f"{rv.name} has weights, which simulation ignores, and which ppcheck reads only "
+                "from a model of Bambi 0.17 to 0.21: repeat each row by its weight instead"
+            )
+    cause = (
+        "ppcheck does not know this release of Bambi"
+        if is_bambi(given)
+        else "There is no Bambi model"
+    )
+    return [
+        f"{cause}, so only the PyMC graph was read. The columns of Bambi's data frame are not "
+        "known by name (pass their values, or data=), and remedies are PyMC code, not formulas."
+    ]
 
 
 def as_sampled(draws: Draws, model: pm.Model, shifts: dict[str, Variable]) -> Draws:
@@ -118,10 +219,8 @@ def read_table(bambi_model: "bmb.Model", view: pm.Model) -> tuple[Table, dict[st
     return Table(frame, kept[repeats], {len(kept): repeats, len(frame): kept[repeats]}), by_row
 
 
-def _parent(bambi_model: "bmb.Model") -> "bmb.model_components.DistributionalComponent":
-    return bambi_model.backend.distributional_components[
-        bambi_model.family.likelihood.parent
-    ].component
+def _parent(bambi_model: "bmb.Model") -> "DistributionalComponent":
+    return _conditional_parameters(bambi_model)[bambi_model.family.likelihood.parent]
 
 
 def _response(bambi_model: "bmb.Model") -> "bmb.terms.ResponseTerm":
@@ -177,9 +276,12 @@ class Formula(NamedTuple):
     labels: frozenset[str] = frozenset()
 
 
-def formula_of(bambi_model: "bmb.Model") -> Formula:
+def formula_of(bambi_model: AnyModel) -> Formula | None:
+    """None for a PyMC model, and for a release of Bambi that we do not know."""
+    if not is_known_bambi(bambi_model):
+        return None
     formula, family = bambi_model.formula, bambi_model.family
-    designs = [x.component.design for x in bambi_model.backend.distributional_components.values()]
+    designs = [x.design for x in _conditional_parameters(bambi_model).values()]
 
     def columns(kind: str) -> frozenset[str]:
         terms = (term for design in designs for term in getattr(design.model, kind))

@@ -14,8 +14,11 @@ from ppcheck._engine.reading._array_source import ArraySource
 from ppcheck._engine.reading._bambi import (
     AnyModel,
     as_sampled,
+    graph_only_notes,
     intercept_shifts,
     is_bambi,
+    is_known_bambi,
+    is_written_by_bambi,
     pymc_model,
     read_table,
     response_problems,
@@ -91,12 +94,14 @@ def read_model(
     `stored` names the variables that the draws hold: by default, all the free ones.
     """
     view, table = private_view(as_pymc(given)), None
-    if is_bambi(given):
+    notes = graph_only_notes(given, view)
+    if is_known_bambi(given):
         table, by_row = read_table(given, view)
         meanings = {**meanings, **by_row}
     limits = dict(complete_limits(view))
     stored = [rv.name for rv in view.free_RVs] if stored is None else stored
     source = ModelSource(view, stored, meanings, table)
+    source.notes += notes
     for variable in source.observed:
         if variable.name in limits:
             variable.estimated_censoring = limits[variable.name] is None
@@ -126,12 +131,7 @@ def from_posterior(idata: IData, given: AnyModel) -> Fit:
     require_same_data(idata, model)
     draws, meanings = read_draws(posterior, model), {}
     given = with_bambi(given)
-    if posterior.attrs.get("modeling_interface") == "bambi":
-        if not is_bambi(given):
-            raise ValueError(
-                "Bambi wrote this posterior, and its intercept can be read only with the Bambi "
-                "model: pass that in place of the PyMC model"
-            )
+    if is_written_by_bambi(posterior):
         shifts = intercept_shifts(given)
         draws = as_sampled(draws, model, shifts)
         meanings = {name: model[name] - shift for name, shift in shifts.items()}
@@ -143,7 +143,7 @@ def from_posterior(idata: IData, given: AnyModel) -> Fit:
         *density_problems(source.model, draws, posterior, statistics),
         *convergence_problems(draws, sampled, statistics),
         *potential_problems(source.model),
-        *(response_problems(given) if is_bambi(given) else ()),
+        *(response_problems(given) if is_known_bambi(given) else ()),
     ]
     return Fit(source, draws, _labels(posterior), problems)
 
