@@ -2,8 +2,20 @@
 
 from ppcheck._engine.reading._bambi import AnyModel, Formula, formula_of, is_bambi, with_bambi
 from ppcheck._engine.reading._covariates import PAST, ModelArray, by_observation, model_arrays
+from ppcheck._engine.reading._bambi import (
+    AnyModel,
+    Formula,
+    built_copy,
+    centred_intercepts,
+    formula_of,
+    is_bambi,
+    is_known_bambi,
+    with_bambi,
+)
+from ppcheck._engine.reading._covariates import ModelArray, by_observation, model_arrays
 from ppcheck._engine.reading._fit import (
     Fit,
+    as_pymc,
     at_one_draw,
     from_posterior,
     from_prior,
@@ -38,8 +50,11 @@ __all__ = [
     "Side",
     "Source",
     "Unconstrainer",
+    "as_pymc",
     "at_one_draw",
+    "built_copy",
     "by_observation",
+    "centred_intercepts",
     "formula_of",
     "from_posterior",
     "from_prior",
@@ -50,6 +65,7 @@ __all__ = [
     "is_bambi",
     "likelihood_at",
     "likelihood_graph",
+    "is_known_bambi",
     "model_arrays",
     "model_in_context",
     "potential_problems",
