@@ -1,10 +1,14 @@
 """Tables from other data frame libraries, as pandas ones."""
 
-from typing import TypeVar
+from collections.abc import Mapping
+from typing import TypeAlias, TypeVar
 
+import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 Other = TypeVar("Other")
+Table: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike]
 
 
 def as_pandas(table: Other) -> pd.DataFrame | Other:
@@ -17,3 +21,23 @@ def as_pandas(table: Other) -> pd.DataFrame | Other:
     if isinstance(frame, nw.LazyFrame):
         frame = frame.collect()
     return frame.to_pandas() if isinstance(frame, nw.DataFrame) else table
+
+
+def read_table(data: Table | None) -> dict[str, pd.Series]:
+    if data is None:
+        return {}
+    data = as_pandas(data)
+    if not isinstance(data, pd.DataFrame | Mapping):
+        raise TypeError(
+            "data must be a pandas, Polars or Arrow DataFrame or a dict of columns, not "
+            f"{type(data).__name__}"
+        )
+    columns = {}
+    for key, values in data.items():
+        if str(key) in columns:
+            raise ValueError(f"data has two columns named {str(key)!r}: rename one")
+        if not np.ndim(values):
+            raise ValueError(f"data[{key!r}] is one value, and must have one for each observation")
+        series = values if isinstance(values, pd.Series) else pd.Series(np.ravel(values))
+        columns[str(key)] = series.rename(key)
+    return columns

@@ -10,13 +10,15 @@ from ppcheck._edits._script import Expression, NoEdit, Script
 from ppcheck._edits._terms import Coefficients, Term
 from ppcheck._storable import storable
 
-_INVERSE_LINKS = {"log": "exp", "logit": "sigmoid", "probit": "invprobit"}
+_INVERSE_LINKS = {"log": "exp", "logit": "sigmoid", "probit": "invprobit", "softplus": "log1pexp"}
 
 
 def _inverse(script: Script, link: str, x: Expression) -> Expression:
     math = script.pm.math
     if link == "cloglog":
         return 1 - math.exp(-math.exp(x))
+    if link.startswith("inverse"):
+        return 1 / x if link == "inverse" else x**-0.5
     return x if link == "identity" else getattr(math, _INVERSE_LINKS[link])(x)
 
 
@@ -71,8 +73,6 @@ class Carried(NamedTuple):
     link: str
     factor: float = 1.0
     shift: float = 0.0
-    # The old linear predictor's mean, about which a prior is set where none can be carried over.
-    centre: float = 0.0
 
 
 @storable

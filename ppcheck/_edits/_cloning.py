@@ -10,7 +10,7 @@ from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import toposort
 
 from ppcheck._engine import evaluate, private_view
-from ppcheck._warnings import ignoring
+from ppcheck._warnings import silenced
 
 
 def cloned(model: pm.Model) -> pm.Model:
@@ -21,7 +21,7 @@ def cloned(model: pm.Model) -> pm.Model:
     view.named_vars_to_dims = {
         name: x for name, x in model.named_vars_to_dims.items() if name not in partly_named
     }
-    with ignoring("Detected variables likely created by GP"):
+    with silenced("Detected variables likely created by GP"):
         copy = clone_model(view)
     copy.name, copy.check_bounds = model.name, model.check_bounds
     copy.named_vars_to_dims.update(partly_named)

@@ -14,7 +14,7 @@ from ppcheck._validate import Floats
 # Where a column is found again: in the user's table, among the model's arrays, in the argument
 # of `diagnose` that its key names, or as the rows' positions or the fitted linear predictor.
 Origin = Literal["data", "model", "argument", "rows", "fitted"]
-MISSING = "missing"
+MISSING, DAYS_IN_YEAR = "missing", 365.2425
 _NUMERIC = ("floating", "integer", "boolean", "mixed-integer-float", "decimal", "integer-na")
 _SHARE_OF_NUMBERS = 0.8
 
@@ -39,6 +39,7 @@ class Column:
     level: str | None = None
     # Whether the table holds something else that was read as numbers, such as dates.
     is_converted: bool = False
+    is_date: bool = False
 
     @property
     def phrase(self) -> str:
@@ -55,6 +56,12 @@ class Column:
     def rounded(self, value: float, digits: int = 3) -> float:
         """To so many digits of the column's standard deviation."""
         return rounded(value, digits, self.values.std())
+
+    def shown(self, value: float) -> Hashable:
+        """One of its numbers as the user knows it."""
+        if not self.is_date:
+            return int(value) if float(value).is_integer() else float(value)
+        return (pd.Timestamp(0) + pd.Timedelta(days=(value - 1970) * DAYS_IN_YEAR)).round("s")
 
     def standardised(self) -> Floats:
         """One column, or for labels one for each level after the first."""
@@ -87,7 +94,7 @@ def as_numbers(values: np.ndarray) -> Floats | None:
         series = series.dt.to_timestamp()
     if are_dates(series):
         days = (pd.to_datetime(series, utc=True) - pd.Timestamp(0, tz="UTC")) / pd.Timedelta("1D")
-        return 1970 + days.to_numpy(float) / 365.2425
+        return 1970 + days.to_numpy(float) / DAYS_IN_YEAR
     if series.dtype.kind == "m":
         return (series / pd.Timedelta("1D")).to_numpy(float)
     if pd.api.types.infer_dtype(series) not in _NUMERIC:

@@ -42,7 +42,7 @@ from ppcheck._engine import (
     wrapped,
 )
 from ppcheck._tables import Table
-from ppcheck._warnings import ignoring
+from ppcheck._warnings import silenced
 
 
 class Groups(NamedTuple):
@@ -163,7 +163,7 @@ class Editor:
             observed = observed.data
         for variable in old.values():
             unregister(model, variable)
-        with ignoring("Data in .* contains missing values"):
+        with silenced("Data in .* contains missing values"):
             model.register_rv(rv, name, observed=observed, dims=dims)
         model.observed_RVs.insert(position, model.observed_RVs.pop())
         rewire(model, {x: model[key] for key, x in old.items()})
@@ -409,9 +409,10 @@ class Editor:
 
     def residuals(self) -> Variable:
         """Return the fitted rows' residuals, about on the scale of the link."""
-        if self._whole.keep is not None or self._y.ndim != 1:
-            raise NoEdit("residuals in time need an outcome with one axis and no gaps")
-        return self._fitted_rows(self._graph.working_residuals(self._y))
+        residuals = self._graph.working_residuals(self._y)
+        if residuals is None or self._whole.keep is not None or self._y.ndim != 1:
+            raise NoEdit("residuals need an outcome with one axis, no gaps and a usual link")
+        return self._fitted_rows(residuals)
 
     def past(
         self, values: Variable, time: Variable, by: Variable | None = None, *, lags: int

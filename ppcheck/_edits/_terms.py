@@ -146,7 +146,9 @@ class Basis:
         return sparse.coo_array((np.ones(edges.shape[1]), tuple(edges)), (size, size)).toarray()
 
     def _has_fixed_levels(self, position: int) -> bool:
-        return self.shape != "carryover" or position == 0
+        """Whether the order of a grouping's levels matters, and must be written out."""
+        is_natural = self.shape == "areal" and self.inputs[0].origin != "data"
+        return not is_natural and (self.shape != "carryover" or position == 0)
 
     def in_graph(self, script: Script, prior: Coefficients) -> Expression:
         xs = [in_graph(script, x, self._has_fixed_levels(k)) for k, x in enumerate(self.inputs)]

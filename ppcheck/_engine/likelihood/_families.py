@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from types import ModuleType
 from typing import Literal
 
 import numpy as np
@@ -71,6 +72,26 @@ class Family:
     @property
     def is_continuous(self) -> bool:
         return self.support in ("real", "positive", "unit", "circular")
+
+    def working_residuals(
+        self, math: ModuleType, link: str, y: Floats, location: Floats, trials: Floats | None
+    ) -> Floats | None:
+        """About on the scale of the link, for arrays or graphs. None where it has no such form.
+
+        For counts they are those of Zeger and Qaqish (1988).
+        """
+        if self.vectors or self.support == "ordinal":
+            return None
+        if self.support == "circular":
+            return math.sin(y - location)
+        if self.support in ("binary", "unit") or self.has_trials:
+            return 4 * (y / (1 if trials is None else math.maximum(trials, 1)) - location)
+        if self.is_logarithmic or (link == "log" and self.support == "positive"):
+            centre = location if self.is_logarithmic else math.log(location)
+            return (y > 0) * (math.log(math.maximum(y, 1e-300)) - centre)
+        if link == "log" and self.support == "count":
+            return math.log((y + 0.5) / (location + 0.5))
+        return y - location if link == "identity" else None
 
 
 def _precision(mu: Floats, sigma: Floats, *others: Floats) -> Floats:

@@ -120,6 +120,10 @@ class LikelihoodGraph:
         likelihood = Likelihood(self.family, predictors, links, wrappers, trials)
         return likelihood, y.reshape(len(y), -1, *categories).astype(float, copy=False)
 
+    def working_residuals(self, y: Variable) -> Variable | None:
+        x = self.parameters[self.family.location]
+        return self.family.working_residuals(pt, x.link.name, y, x.value, self.trials)  # type: ignore[arg-type]
+
     def variable(self) -> Variable:
         """An unnamed PyMC variable with this likelihood."""
         values = [self.parameters[name].value for name in self.family.links]

@@ -153,6 +153,11 @@ class Likelihood:
             np.where(above, np.maximum(FARTHEST, scores.high), scores.high),
         )
 
+    def working_residuals(self, y: Floats) -> Floats | None:
+        name = self.family.location
+        link, value = self.links[name].name, self.value(name)
+        return self.family.working_residuals(np, link, y, value, self.trials)
+
     def logp(self, y: Floats) -> Floats:
         nonzero, step = self._nonzero(), 0 if self.family.is_continuous else 1
         if isinstance(nonzero, Truncated):

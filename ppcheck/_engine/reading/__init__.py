@@ -33,28 +33,33 @@ from ppcheck._engine.reading._posterior import potentials_with_data
 from ppcheck._engine.reading._row_order import RowMismatch, in_model_order, row_order
 from ppcheck._engine.reading._sides import Sample, Side, Source
 from ppcheck._engine.reading._unconstrained import Unconstrainer, prior_draws
+from ppcheck._engine.reading._observed import by_rows
+from ppcheck._engine.reading._bambi import Specification, built_copy, specification_of, copy_aliases, term_labels
 
 __all__ = [
     "AnyModel",
     "Fit",
     "Formula",
-    "PAST",
     "ModelArray",
     "ModelError",
     "ModelSide",
     "ModelSource",
     "Observed",
+    "PAST",
     "Part",
     "RowMismatch",
     "Sample",
     "Side",
     "Source",
+    "Specification",
     "Unconstrainer",
     "as_pymc",
     "at_one_draw",
     "built_copy",
     "by_observation",
+    "by_rows",
     "centred_intercepts",
+    "copy_aliases",
     "formula_of",
     "from_posterior",
     "from_prior",
@@ -63,9 +68,9 @@ __all__ = [
     "in_model_order",
     "informed",
     "is_bambi",
+    "is_known_bambi",
     "likelihood_at",
     "likelihood_graph",
-    "is_known_bambi",
     "model_arrays",
     "model_in_context",
     "potential_problems",
@@ -73,5 +78,7 @@ __all__ = [
     "prior_draws",
     "read_model",
     "row_order",
+    "specification_of",
+    "term_labels",
     "with_bambi",
 ]

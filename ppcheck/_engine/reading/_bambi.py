@@ -9,6 +9,7 @@ Of any other Bambi we read the graph alone.
 
 import copy
 import gc
+import re
 import sys
 from collections import ChainMap
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias, Union, cast
@@ -28,7 +29,7 @@ from ppcheck._engine.pymc_versions import replace_observed
 
 if TYPE_CHECKING:
     import bambi as bmb
-    from bambi.model_components import DistributionalComponent
+    from bambi.model_components import ConstantComponent, DistributionalComponent
 
 AnyModel: TypeAlias = Union[pm.Model, "bmb.Model"]
 
@@ -164,7 +165,7 @@ def graph_only_notes(given: AnyModel, model: pm.Model) -> list[str]:
     )
     return [
         f"{cause}, so only the PyMC graph was read. The columns of Bambi's data frame are not "
-        "known by name (pass their values, or data=), and remedies are PyMC code, not formulas."
+        "known by name (pass their values, or data=), and there is advice and no edit."
     ]
 
 
@@ -263,24 +264,21 @@ def response_problems(bambi_model: "bmb.Model") -> list[str]:
 
 
 class Formula(NamedTuple):
-    """What it takes to write a Bambi model again, and the columns that it uses."""
+    """A Bambi model's family, and the columns that it uses."""
 
-    main: str
-    others: tuple[str, ...]
     family: str
-    link: str
     outcomes: frozenset[str]
     predictors: frozenset[str]
     groupings: frozenset[str]
     # The columns that are labels even if they hold numbers: by C(), or by categorical=.
-    labels: frozenset[str] = frozenset()
+    labels: frozenset[str]
+    is_weighted: bool
 
 
 def formula_of(bambi_model: AnyModel) -> Formula | None:
     """None for a PyMC model, and for a release of Bambi that we do not know."""
     if not is_known_bambi(bambi_model):
         return None
-    formula, family = bambi_model.formula, bambi_model.family
     designs = [x.design for x in _conditional_parameters(bambi_model).values()]
 
     def columns(kind: str) -> frozenset[str]:
@@ -299,12 +297,77 @@ def formula_of(bambi_model: AnyModel) -> Formula | None:
     labels |= {name for name, x in frame.items() if isinstance(x.dtype, pd.CategoricalDtype)}
     groups = (term.factor for design in designs for term in design.model.group_terms)
     return Formula(
-        formula.main,
-        tuple(formula.additionals),
-        family.name,
-        family.link[family.likelihood.parent].name,
+        bambi_model.family.name,
         frozenset(_parent(bambi_model).design.model.response.var_names),
         columns("common_terms") | columns("group_terms"),
         frozenset(name for factor in groups for name in factor.var_names),
         frozenset(labels - numbers),
+        _response(bambi_model).is_weighted,
     )
+
+
+BambiPrior: TypeAlias = Union["bmb.Prior", float, dict[str, "BambiPrior"]]
+
+
+class Specification(NamedTuple):
+    """What it takes to make a Bambi model again, with the priors that Bambi chose for it."""
+
+    # By parameter, the parent first. For a parameter with a formula, `priors` has each term's.
+    formulas: dict[str, str]
+    priors: dict[str, BambiPrior]
+    options: dict[str, object]
+    # The objects that the formulas name.
+    namespace: dict[str, object]
+
+
+def _marginal_parameters(model: "bmb.Model") -> dict[str, "ConstantComponent"]:
+    if hasattr(model, "marginal_parameters"):
+        return model.marginal_parameters
+    return model.constant_components
+
+
+def specification_of(model: "bmb.Model") -> Specification:
+    formula, parent = model.formula, model.family.likelihood.parent
+    formulas = {parent: formula.main}
+    formulas |= dict(zip(formula.additionals_lhs, formula.additionals, strict=True))
+    priors: dict[str, BambiPrior] = {
+        name: {key: term.prior for key, term in x.terms.items() if term.kind != "offset"}
+        for name, x in _conditional_parameters(model).items()
+    }
+    priors |= {name: x.prior for name, x in _marginal_parameters(model).items()}
+    options = "potentials", "dropna", "auto_scale", "noncentered", "center_predictors"
+    scope = _parent(model).design.env.namespace
+    words = set(re.findall(r"[^\W\d]\w*", " ".join(formulas.values())))
+    return Specification(
+        formulas,
+        copy.deepcopy(priors),
+        {name: getattr(model, name) for name in options},
+        {word: scope[word] for word in words if word in scope},
+    )
+
+
+def term_labels(model: "bmb.Model") -> dict[str, tuple[str, ...]]:
+    """For each name in the posterior, the path to its prior in a `Specification`."""
+    paths: dict[str, tuple[str, ...]]
+    paths = {_label(x): (name,) for name, x in _marginal_parameters(model).items()}
+    for name, parameter in _conditional_parameters(model).items():
+        for key, term in parameter.terms.items():
+            paths[_label(term)] = paths[f"{_label(term)}_offset"] = name, key
+            for argument in ("mu", "sigma") if hasattr(term, "hyperprior_alias") else ():
+                label = f"{_label(term)}_{term.hyperprior_alias.get(argument, argument)}"
+                paths[label] = name, key, argument
+    return paths
+
+
+def copy_aliases(old: "bmb.Model", new: "bmb.Model") -> None:
+    if _response(old).alias:
+        _response(new).alias = _response(old).alias
+    before, after = (_marginal_parameters(x) | _conditional_parameters(x) for x in (old, new))
+    for name in before.keys() & after.keys():
+        after[name].alias = before[name].alias
+        terms = getattr(after[name], "terms", {})
+        for key, term in getattr(before[name], "terms", {}).items():
+            if key in terms and term.alias:
+                terms[key].alias = term.alias
+            if key in terms and getattr(term, "hyperprior_alias", None):
+                terms[key].hyperprior_alias = term.hyperprior_alias

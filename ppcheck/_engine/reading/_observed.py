@@ -1,10 +1,11 @@
 """An observed variable, and the parts into which groups divide it."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from pytensor.graph.basic import Variable
 
 
 class ModelError(ValueError):
@@ -120,3 +121,13 @@ def kind_of_values(*arrays: np.ndarray) -> str:
 def varies(means: np.ndarray, noise: np.ndarray) -> bool:
     """Whether estimated means differ by more than their Monte Carlo variance explains."""
     return bool(np.var(means) > (1.2 + 6 / np.sqrt(np.size(means))) * np.mean(noise))
+
+
+def by_rows(variable: Observed, rv: Variable) -> Observed:
+    """A table of counts in categories as one observation a row. Any other variable is unchanged."""
+    if getattr(rv.owner.op, "name", None) not in ("multinomial", "dirichlet_multinomial"):
+        return variable
+    if variable.keep is not None or variable.data.ndim < 2:
+        return variable
+    dims, labels = variable.dims[:-1], variable.labels[: variable.data.ndim - 1]
+    return replace(variable, data=variable.data[..., 0], dims=dims, labels=labels)
