@@ -27,7 +27,29 @@ def accepts(**spellings: str) -> Callable[[Callable[_P, _T]], Callable[_P, _T]]:
                         error.args = (old + str(error).removeprefix(spellings[old]),)
                 raise
 
+        respelled.__dict__["spellings"] = spellings
         return respelled
+
+    return decorate
+
+
+def accepts_fields(**spellings: str) -> Callable[[type[_T]], type[_T]]:
+    """Let a dataclass take each field ``old="new"`` by its old name too.
+
+    Given both, the old one counts: `dataclasses.replace` passes it beside every present field.
+    """
+
+    def decorate(cls: type[_T]) -> type[_T]:
+        initialise = cls.__init__
+
+        @wraps(initialise)
+        def respelled(*args: Any, **kwargs: Any) -> None:
+            old = {new: kwargs.pop(name) for name, new in spellings.items() if name in kwargs}
+            initialise(*args, **kwargs | old)
+
+        respelled.__dict__["spellings"] = spellings
+        cls.__init__ = respelled  # type: ignore[method-assign]
+        return cls
 
     return decorate
 

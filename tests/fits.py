@@ -29,6 +29,13 @@ def posterior(chains=2, **draws):
     return new_idata({"posterior": xr.Dataset(variables, coords)})
 
 
+def through_zarr(idata, path):
+    """As a user would write and read it. ArviZ 0.23 refuses Zarr 3, so there it takes xarray."""
+    tree = idata if isinstance(idata, xr.DataTree) else idata.to_datatree()
+    tree.to_zarr(path)
+    return xr.open_datatree(path, engine="zarr")
+
+
 def normal_draws(y, count, seed=0):
     """The exact posterior of a normal sample, flat in mu and log sigma."""
     rng, n = np.random.default_rng(seed), len(y)

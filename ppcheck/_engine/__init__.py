@@ -1,5 +1,6 @@
 """A PyMC model and its posterior, read once, evaluated in batches, and fitted to other data."""
 
+from ppcheck._engine.blas import one_blas_thread
 from ppcheck._engine.draws import Block, Draws, Stream, Streaming, generator, threads_for
 from ppcheck._engine.families import Linked, Scores, probit
 from ppcheck._engine.graph import Frame, Graph, stabilised
@@ -123,6 +124,7 @@ __all__ = [
     "is_known_bambi",
     "model_arrays",
     "model_in_context",
+    "one_blas_thread",
     "potential_problems",
     "potentials_with_data",
     "prior_draws",

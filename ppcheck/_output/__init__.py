@@ -2,7 +2,7 @@
 
 from ppcheck._output._displayed import Displayed
 from ppcheck._output._files import atomic_path
-from ppcheck._output._numbers import format_interval, format_number, format_pvalue
+from ppcheck._output._numbers import format_interval, format_number, format_pvalue, interval_digits
 from ppcheck._output._progress import progress
 from ppcheck._output._report import REPORT_PANELS, Provenance, versions
 from ppcheck._output._tabulated import Tabulated
@@ -20,6 +20,7 @@ __all__ = [
     "format_interval",
     "format_number",
     "format_pvalue",
+    "interval_digits",
     "progress",
     "versions",
 ]

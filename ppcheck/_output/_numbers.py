@@ -19,11 +19,17 @@ def format_interval(low: float, high: float, digits: int = 4) -> tuple[str, str]
     >>> format_interval(-50_999.0312, -50_998.9377)
     ('-50,999.031', '-50,998.938')
     """
+    digits = interval_digits(low, high, digits)
+    return format_number(low, digits), format_number(high, digits)
+
+
+def interval_digits(low: float, high: float, digits: int = 4) -> int:
+    """The significant digits of an interval's ends, and of any number within it."""
     width = abs(float(high) - float(low))
     if 0 < width < math.inf:
         first, last = (math.floor(math.log10(x)) for x in (max(abs(low), abs(high)), width))
         digits = min(max(digits, first - last + 2), _MOST_DIGITS)
-    return format_number(low, digits), format_number(high, digits)
+    return digits
 
 
 def format_pvalue(pvalue: float, digits: int = 4, prefix: str = "") -> str:

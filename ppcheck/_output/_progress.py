@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
+from ppcheck._text import printable
+
 
 @contextmanager
 def progress(label: str, total: int, enabled: bool) -> Iterator[Callable[[int], None]]:
@@ -25,5 +27,5 @@ def progress(label: str, total: int, enabled: bool) -> Iterator[Callable[[int], 
         yield lambda steps: None
         return
     with bar:
-        task = bar.add_task(label, total=total)
+        task = bar.add_task(printable(label), total=total)
         yield lambda steps: bar.advance(task, steps)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ppcheck._output._displayed import Displayed
-from ppcheck._output._numbers import format_number
+from ppcheck._output._numbers import format_interval, format_number, format_pvalue
 from ppcheck._output._view import View
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ class Tabulated(Displayed):
         columns = self._columns()
         count = len(next(iter(columns.values())))
         rows = [
-            [_cell(name, values[index]) for name, values in columns.items()]
+            _cells({name: values[index] for name, values in columns.items()})
             for index in range(min(count, _ROWS_SHOWN))
         ]
         cut = [f"The first {_ROWS_SHOWN} of {count:,} rows."] * (count > _ROWS_SHOWN)
@@ -61,7 +61,18 @@ class Tabulated(Displayed):
         )
 
 
+def _cells(row: Mapping[str, np.generic]) -> list[str]:
+    cells = {name: _cell(name, value) for name, value in row.items()}
+    for low in row:
+        if "low" in low and (high := low.replace("low", "high")) in row:
+            ends = row[low].item(), row[high].item()
+            cells[low], cells[high] = format_interval(*ends)
+    return list(cells.values())
+
+
 def _cell(name: str, value: np.generic) -> str:
     if isinstance(value, np.bool_):
         return "yes" if value else "no"
+    if name.endswith("pvalue"):
+        return format_pvalue(value.item())
     return format_number(value.item(), 2 if name.endswith(("mcse", "error")) else 4)

@@ -1,6 +1,7 @@
 """One description of a result, shown alike in a terminal, a notebook and a report.
 
-Every string is treated as text: a user's names never become Rich markup or HTML.
+Every string is treated as text: a user's names never become Rich markup, HTML, or a terminal's
+commands.
 """
 
 import io
@@ -19,6 +20,8 @@ from rich.segment import Segment
 from rich.style import Style
 from rich.table import Table
 from rich.text import Text
+
+from ppcheck._text import printable
 
 _PLAIN_WIDTH = 100
 # How narrow a column of text may be folded, and the space between columns.
@@ -83,6 +86,22 @@ class View:
     # With a heading, the table is a detail: only the report has it, after the items.
     table_heading: str = ""
     table_caption: str = ""
+
+    def __post_init__(self) -> None:
+        def lines(texts: Iterable[str]) -> list[str]:
+            return [printable(text) for text in texts]
+
+        safe = {
+            "title": printable(self.title),
+            "rows": [lines(row) for row in self.rows],
+            **{x: lines(getattr(self, x)) for x in ("columns", "text_columns", "verdict", "notes")},
+            "items": [
+                Item(*lines([x.heading, x.text]), printable(x.code, newlines=True), x.plot)
+                for x in self.items
+            ],
+        }
+        for name, value in safe.items():
+            object.__setattr__(self, name, value)
 
     def rich(self) -> Group:
         parts: list[RenderableType] = [Text(self.title, style="bold")]

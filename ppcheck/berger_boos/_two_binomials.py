@@ -160,7 +160,7 @@ class TwoBinomialsResult(BergerBoosResult):
     """
 
     margin: float
-    measure: str
+    measure: str = "difference"
     _interval: Callable[[float], Interval]
 
     def confidence_interval(self, confidence_level: float = 0.95) -> Interval:

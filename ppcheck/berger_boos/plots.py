@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import ndimage, optimize
 
 from ppcheck import _validate
-from ppcheck._output import Plot, format_number
+from ppcheck._output import Plot, format_pvalue
 from ppcheck._output.figures import (
     AnyFigure,
     Drawn,
@@ -197,7 +197,7 @@ def _draw_marks(ax: Axes, marks: Mapping[str, float]) -> None:
     for (method, p), value, place in zip(ordered, values, places, strict=True):
         ax.axhline(value, gid=method, **style.guide(linewidth=0.7))
         ax.annotate(
-            f" {format_number(p, 3)} {method}",
+            f" {format_pvalue(p, 3)} {method}",
             (1, value),
             (1, place),
             xycoords=ax.get_yaxis_transform(),

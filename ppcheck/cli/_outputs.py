@@ -6,8 +6,11 @@ import math
 import os
 import sys
 from collections.abc import Iterable, Mapping
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, TextIO
+
+from ppcheck._text import printable
 
 
 def add_output_options(parser: argparse.ArgumentParser, *, output_help: str) -> None:
@@ -35,6 +38,8 @@ def guard_outputs(arguments: argparse.Namespace, inputs: Iterable[Path | None]) 
             raise ValueError(f"{option} {path}: the folder {folder} is not writable")
         if path.is_dir() and not (option == "--output" and _is_zarr_store(path)):
             raise ValueError(f"{option} {path} is a folder: name a file")
+        if option == "--output" and path.suffix == ".zarr" and not find_spec("zarr"):
+            raise ValueError(f"--output {path} needs Zarr: pip install zarr, or name a .nc file")
         if path.exists() and any(path.samefile(source) for source in sources):
             if option == "--report":
                 raise ValueError(f"--report {path} is an input: name another file")
@@ -68,12 +73,15 @@ def write(text: str, stream: TextIO | None = None, end: str = "\n") -> None:
         return
     try:
         print(_encodable(text, stream.encoding or "utf-8"), file=stream, end=end, flush=True)
-    except BrokenPipeError:
+    except OSError as error:
         # Python would otherwise fail again when it flushes on exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        if stream is sys.stdout and not isinstance(error, BrokenPipeError):
+            raise OSError(f"cannot write standard output: {error.strerror}") from error
 
 
 def _encodable(text: str, encoding: str) -> str:
+    text = printable(text, newlines=True)
     for symbol, plain in (("─", "-"), ("±", "~"), ("≤", "<=")):
         if not symbol.encode(encoding, "ignore"):
             text = text.replace(symbol, plain)

@@ -5,12 +5,11 @@ import csv
 import io
 import re
 import unicodedata
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ppcheck._warnings import warn
+from ppcheck._warnings import silenced, warn
 from ppcheck.cli._table_numbers import Cell
 
 # In order of preference: a comma may be a decimal mark, and a space part of a name.
@@ -164,9 +163,8 @@ def _sheets(path: Path, content: bytes, wanted: str | None) -> list[Grid]:
     import openpyxl
 
     try:
-        with warnings.catch_warnings():
-            # openpyxl warns of styles and extensions that it drops, and we read only values.
-            warnings.simplefilter("ignore")
+        # openpyxl warns of styles and extensions that it drops, and we read only values.
+        with silenced():
             values = openpyxl.load_workbook(io.BytesIO(content), data_only=True)
             formulas = openpyxl.load_workbook(io.BytesIO(content))
     except Exception as error:  # A damaged archive fails in zipfile, the XML parser or openpyxl.

@@ -1,15 +1,21 @@
 """`frequency_evaluation`: simulate data sets, and compute every p-value for each."""
 
 import inspect
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, cast
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
-from ppcheck._engine import AnyExecutor, AnyModel, Outcomes, Study, as_executor, available_cores
+from ppcheck._engine import (
+    AnyExecutor,
+    AnyModel,
+    Outcomes,
+    Study,
+    as_executor,
+    available_cores,
+    one_blas_thread,
+)
 from ppcheck._output import progress
 from ppcheck._validate import RandomSeed, choice, count, seed
 from ppcheck._warnings import warn
@@ -140,9 +146,7 @@ def frequency_evaluation(
     outcomes = Outcomes[Outcome]()
     with (
         progress("Evaluating", total, progressbar) as advance,
-        threadpool_limits(1, "blas"),
-        # Threads that each mute warnings for a moment can leave them muted for good.
-        warnings.catch_warnings(),
+        one_blas_thread(),
     ):
         stopped = outcomes.collect(
             cast(Study, study), [tasks], executor=pool, cores=threads, advance=advance

@@ -5,7 +5,13 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, TypeAlias
 
-from ppcheck._output import Tabulated
+from ppcheck._output import (
+    Tabulated,
+    format_interval,
+    format_number,
+    format_pvalue,
+    interval_digits,
+)
 from ppcheck._storable import Replayable, storable
 from ppcheck._validate import fraction, number
 
@@ -153,8 +159,11 @@ class HodgesLehmannResult(Replayable, Tabulated):
         return {(): self.equivalence_pvalue}
 
     def _title(self) -> str:
-        low, high = self.bounds
-        return f"{self.method} that the {self.parameter} is within [{low:g}, {high:g}]"
+        low, high = format_interval(*self.bounds, digits=6)
+        return f"{self.method} that the {self.parameter} is within [{low}, {high}]"
+
+    def _digits(self, fewest: int) -> int:
+        return interval_digits(*self.bounds, fewest)
 
     def _values(self) -> dict[str, float]:
         names = ["estimate", "statistic", "pvalue", "equivalence_pvalue"]
@@ -163,25 +172,24 @@ class HodgesLehmannResult(Replayable, Tabulated):
         return values | {"least_departure": self.least_departure()}
 
     def _verdict(self) -> list[str]:
-        least = self.least_departure()
+        least, null = self.least_departure(), format_number(self.null, self._digits(6))
         if least == (1 if self.scale == "ratio" else 0):
-            finding = f"the data establish no departure of the {self.parameter} from {self.null:g}"
+            finding = f"the data establish no departure of the {self.parameter} from {null}"
         else:
             factor = "a factor of " if self.scale == "ratio" else ""
-            finding = (
-                f"the {self.parameter} departs from {self.null:g} by {factor}at least {least:.4g}"
-            )
+            finding = f"the {self.parameter} departs from {null} by {factor}at least {least:.4g}"
         error = f" (standard error {self.equivalence_mcse:.2g})" if self.equivalence_mcse else ""
         return [
             f"With 95% confidence, {finding}.",
-            f"Equivalence p-value {self.equivalence_pvalue:.4g}{error}. "
+            f"Equivalence p-value {format_pvalue(self.equivalence_pvalue)}{error}. "
             f"Verdict at the 5% level: {self.verdict()}.",
         ]
 
     def __repr__(self) -> str:
         error = f", standard error {self.mcse:.2g}" if self.mcse else ""
+        estimate = format_number(self.estimate, self._digits(4))
         numbers = (
-            f"estimate {self.estimate:.4g}, statistic {self.statistic:.4g}, "
-            f"p-value {self.pvalue:.4g} ({self.guarantee}{error})"
+            f"estimate {estimate}, statistic {self.statistic:.4g}, "
+            f"p-value {format_pvalue(self.pvalue)} ({self.guarantee}{error})"
         )
         return "\n".join([self._title(), numbers, *self._verdict()])

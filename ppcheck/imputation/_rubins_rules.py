@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ppcheck import _validate
-from ppcheck._aliases import accepts, alias
+from ppcheck._aliases import accepts, accepts_fields, alias
 from ppcheck._output import Displayed, Plot, View, format_number
 from ppcheck._storable import storable
 from ppcheck._validate import Alternative, Floats
@@ -33,6 +33,7 @@ _LARGEST_QUANTILE = 1e99
 
 
 @storable
+@accepts_fields(level="confidence_level")
 @dataclass(frozen=True, repr=False, eq=False)
 class Pooled(Displayed):
     """What `pool` returns. Each number is a float for one unnamed term, and else an array.

@@ -176,9 +176,11 @@ def _names(
     """Take names from a pandas Series, and refuse a DataFrame that orders them differently."""
     if not hasattr(estimates, "iloc"):
         return [f"x[{i}]" for i in range(np.size(estimates))]
+    from ppcheck._tables import as_pandas
+
     index = list(cast("pd.Series", estimates).index)
     for argument, table in (("covariance", covariance), ("contrasts", contrasts)):
-        columns = list(getattr(table, "columns", index))
+        columns = list(getattr(as_pandas(table), "columns", index))
         if columns != index and set(columns) == set(index):
             raise ValueError(
                 f"{argument} has its columns in another order than estimates: reindex it"

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ppcheck import _validate
-from ppcheck._aliases import alias
+from ppcheck._aliases import accepts_fields, alias
 from ppcheck._output import Tabulated
 from ppcheck._storable import storable
 from ppcheck._validate import Alternative, Floats, RandomSeed, Values
@@ -20,6 +20,7 @@ _BATCH_VALUES = 500_000
 
 
 @storable
+@accepts_fields(error="mcse")
 @dataclass(frozen=True, repr=False)
 class Power(Tabulated):
     """The probability of rejecting.

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ppcheck._aliases import alias
+from ppcheck._aliases import accepts_fields, alias
 from ppcheck._numerics import t_sf
-from ppcheck._output import Displayed, Plot, View, format_number
+from ppcheck._output import Displayed, Plot, View, format_number, format_pvalue
 from ppcheck._validate import Floats, RandomSeed
 from ppcheck.inequalities._contrasts import INTERACTION
 from ppcheck.inequalities._power import DRAWS, Power, power_of
@@ -36,6 +36,7 @@ def format_size(size: float, alpha: float) -> str:
     return f"{size:.{digits}g}" if size > alpha else f"{size:g}"
 
 
+@accepts_fields(errors="se", problems="notes")
 @dataclass(frozen=True, repr=False, eq=False)
 class Inequalities(Displayed):
     """Whether the data establish a set of inequalities. Made by `linear_inequalities`.
@@ -127,10 +128,11 @@ class Inequalities(Displayed):
     @classmethod
     def from_idata(cls, idata: "IData") -> "Inequalities":
         """Read the result that ``extend_inferencedata=True`` stored."""
-        from ppcheck.storage import load_result
+        from ppcheck.storage import load, load_result
 
         advice = "run ppcheck.linear_inequalities(idata, ..., extend_inferencedata=True)"
-        return cls._from_groups({"": load_result(idata, "ppcheck_inequalities", advice)[0]}, idata)
+        load_result(idata, "ppcheck_inequalities", advice)
+        return load(idata, "inequalities")
 
     def _groups_to_store(self) -> "dict[str, xr.Dataset]":
         from ppcheck.inequalities._stored import summary_group
@@ -191,8 +193,9 @@ class Inequalities(Displayed):
             "pvalue": "one-sided p",
             "posterior_probability": f"P({side} 0 | data)",
         }
+        formats = {"pvalue": format_pvalue}
         rows = [
-            [label, *(format_number(column[i]) for column in columns.values())]
+            [label, *(formats.get(name, format_number)(x[i]) for name, x in columns.items())]
             for i, label in enumerate(self.labels)
         ]
         subject = f" in {self.var_name}" if self.var_name else ""
@@ -215,7 +218,7 @@ class Inequalities(Displayed):
 
     def _verdict(self) -> list[str]:
         outcome = "Established" if self.reject else "Not established"
-        evidence = f"p = {format_number(self.lrt_pvalue, 3)}"
+        evidence = format_pvalue(self.lrt_pvalue, 3, "p")
         if self.pvalue_mcse is not None:
             evidence += f" ± {format_number(self.pvalue_mcse, 2)}"
         level = "nominal level" if self.guarantee.startswith("none") else "level"

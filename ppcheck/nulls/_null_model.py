@@ -79,7 +79,10 @@ class NullModel:
     _default_draws = 1000
     _centred: Sequence[str] = ()
 
-    def __init__(self, model: AnyModel, *, title: str | None = None) -> None:
+    def __init__(self, model: AnyModel | None = None, *, title: str | None = None) -> None:
+        if model is None:  # As a subclass written for the first release calls it.
+            self._given, self.title = model, title or type(self).__name__
+            return
         if type(self)._test is NullModel._test and (
             type(self).conditional_pvalue is NullModel.conditional_pvalue
         ):

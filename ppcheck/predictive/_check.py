@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any, Literal
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from ppcheck._engine import (
     AnyExecutor,
@@ -30,6 +29,7 @@ from ppcheck._engine import (
     from_prior,
     from_replicates,
     model_in_context,
+    one_blas_thread,
     threads_for,
 )
 from ppcheck._output import progress
@@ -227,7 +227,7 @@ def _run(idata: IData, model: AnyModel | None, options: Options, resume: Checks 
     _warn(fit.problems)
 
     # Our own threads use every core, and a sum must not depend on how BLAS splits it.
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         evaluator, streaming = (
             Evaluator(source, rows),
             Streaming(options.seed, (Stream.CHECK,), options.cores),

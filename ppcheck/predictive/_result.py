@@ -9,7 +9,7 @@ import xarray as xr
 from ppcheck._output import Displayed, Plot, Provenance, View
 from ppcheck._validate import count
 from ppcheck.predictive._table import table_view
-from ppcheck.storage import IData, details_of, extend, group_names, load_result, new_idata
+from ppcheck.storage import IData, details_of, extend, load, load_result, new_idata
 
 if TYPE_CHECKING:
     from ppcheck._output.figures import Drawn
@@ -186,8 +186,8 @@ class Checks(Displayed):
     def from_idata(cls, idata: IData) -> "Checks":
         """Read the result that `to_idata` or ``extend_inferencedata=True`` stored."""
         advice = "call check(idata, model, extend_inferencedata=True) first"
-        names = [TABLE, DRAWS, *([CALIBRATION] if CALIBRATION in group_names(idata) else [])]
-        return cls({name: load_result(idata, name, advice)[0] for name in names})
+        load_result(idata, TABLE, advice)
+        return load(idata, "checks")
 
     def _figures(self) -> Iterable[Plot]:
         from ppcheck.predictive.plots import report_plots

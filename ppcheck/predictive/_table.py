@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ppcheck._output import View, format_number
+from ppcheck._output import View, format_number, interval_digits
 
 if TYPE_CHECKING:
     from ppcheck.predictive._result import Checks
@@ -57,7 +57,7 @@ def _cells(row: Mapping[Hashable, float]) -> list[str]:
     cells = [
         format_number(row["observed"], digits),
         format_number(row["replicated"], digits),
-        f"{_short(row['misfit_low'])} to {_short(row['misfit_high'])}",
+        " to ".join(_ends(row["misfit_low"], row["misfit_high"])),
         _with_error(row["ppp"], row["mcse"]),
     ]
     if "calibrated" in row:
@@ -67,8 +67,10 @@ def _cells(row: Mapping[Hashable, float]) -> list[str]:
     return [*cells, "flag" if row["flagged"] else "weak" if row.get("powerless") else ""]
 
 
-def _short(value: float) -> str:
-    return format_number(float(f"{value:.2g}"), 3)
+def _ends(low: float, high: float) -> list[str]:
+    """To two digits, or to as many as tell them apart."""
+    digits = max(interval_digits(low, high, 3) - 1, 2)
+    return [format_number(float(f"{end:.{digits}g}"), max(digits, 3)) for end in (low, high)]
 
 
 def _with_error(value: float, error: float) -> str:

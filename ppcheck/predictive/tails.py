@@ -1,12 +1,12 @@
 """From per-draw values to tail probabilities, with ties included, and their Monte Carlo error."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from ppcheck._validate import Floats
+from ppcheck._warnings import silenced
 
 
 class Values(NamedTuple):
@@ -59,8 +59,7 @@ def effective_size(draws: np.ndarray) -> Floats:
     if draws.shape[1] < 8:
         return np.full(draws.shape[-1], float(total))
     dataset = xr.Dataset({"x": (("chain", "draw", "row"), np.asarray(draws, dtype=float))})
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with silenced():
         sizes = az.ess(dataset, method="mean")["x"].to_numpy()
     return np.clip(np.nan_to_num(sizes, nan=total), 1, total)
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ppcheck import _validate
-from ppcheck._aliases import accepts, alias
+from ppcheck._aliases import accepts, accepts_fields, alias
 from ppcheck._output import Tabulated
 from ppcheck._storable import storable
 from ppcheck._validate import Alternative, Floats, Values
@@ -39,6 +39,7 @@ class TTest(Protocol):
 
 
 @storable
+@accepts_fields(level="confidence_level")
 @dataclass(frozen=True, repr=False)
 class PValueInterval(Tabulated):
     """A confidence interval for the expected p-value. It unpacks as ``low, high``.

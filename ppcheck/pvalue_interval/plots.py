@@ -1,14 +1,14 @@
 """How a p-value varies over repeats of an experiment (Lansky, Casella and McCulloch, 1988)."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from ppcheck._output import format_number
+from ppcheck._output import format_interval, format_number, format_pvalue
 from ppcheck._output.figures import AnyFigure, Drawn, require, single, style
 from ppcheck._validate import Floats
+from ppcheck._warnings import silenced
 from ppcheck.pvalue_interval import PValueDistribution, PValueInterval, distribution
 from ppcheck.pvalue_interval import pvalue_interval as interval_for
 
@@ -77,7 +77,7 @@ def pvalue_density(
         band = ax.axvspan(low, high, color=style.ink(), alpha=0.09, linewidth=0)
         entries.append((band, f"{100 * result.confidence_level:g}% interval for the mean"))
         observed = ax.axvline(pvalue, **style.guide("-"))
-        entries.append((observed, f"observed p = {format_number(pvalue, 2)}"))
+        entries.append((observed, format_pvalue(pvalue, 2, "observed p")))
     if by_decade:
         ax.set(xscale="log", xlim=(p[0], p[-1]), ylim=(0, None))
     else:
@@ -121,9 +121,8 @@ def pvalue_interval(
     observed, lows, highs = map(np.ravel, (result.pvalue, result.low, result.high))
     least = max(observed[observed > 0].min(initial=1e-3) / 10, _LEAST)
     p = np.union1d(np.geomspace(least, 0.5, 40), np.linspace(0.1, 0.999, 12))
-    with warnings.catch_warnings():
-        # The result has warned already if its method does not cover, and the title says so.
-        warnings.filterwarnings("ignore", "the published interval")
+    # The result has warned already if its method does not cover, and the title says so.
+    with silenced("the published interval"):
         low, high = interval_for(
             p,
             result.test,
@@ -143,8 +142,8 @@ def pvalue_interval(
     (mark,) = ax.plot(at, highs, **style.dot(style.ink()))
     label = "the results"
     if observed.size == 1:
-        ends = " to ".join(format_number(end, 2) for end in (lows[0], highs[0]))
-        label = f"p = {format_number(observed[0], 2)}: {ends}"
+        ends = " to ".join(format_interval(lows[0], highs[0], 2))
+        label = f"{format_pvalue(observed[0], 2, 'p')}: {ends}"
     ax.set(xscale="log", xlim=(least, 1), ylim=(0, 1.03 * max(np.max(high), highs.max())))
     if 0 < highs.max() < _TINY:
         ax.set_ylim(least, 1)

@@ -2,7 +2,8 @@
 
 import json
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -91,12 +92,29 @@ def load_result(idata: IData, name: str, advice: str) -> tuple[xr.Dataset, dict[
     version = group.attrs.get("ppcheck_format")
     if version is None:
         raise ValueError(f"the group {name!r} has no format version: ppcheck did not write it")
+    if not str(version).isdigit():
+        raise ValueError(f"the group {name!r} is damaged: its format version is {version!r}")
     if int(version) > FORMAT_VERSION:
         raise ValueError(
             f"the group {name!r} has format {version}, and this ppcheck reads up to "
             f"{FORMAT_VERSION}: upgrade ppcheck"
         )
-    return _loaded(group), details_of(group)
+    with undamaged(f"the group {name!r}"):
+        return _loaded(group), details_of(group)
+
+
+@contextmanager
+def undamaged(what: str) -> Iterator[None]:
+    """Whatever fails while a stored result is rebuilt, the cause is in what was stored."""
+    try:
+        yield
+    except (ImportError, MemoryError):
+        raise
+    except Exception as error:
+        raise ValueError(
+            f"{what} is damaged: it is incomplete or was edited ({type(error).__name__}: "
+            f"{str(error)[:200]}). Restore the file from a copy, or compute the result again"
+        ) from error
 
 
 def _loaded(group: xr.Dataset) -> xr.Dataset:
@@ -109,31 +127,43 @@ def details_of(group: xr.Dataset) -> dict[str, Any]:
     return json.loads(group.attrs["ppcheck_details"])
 
 
-def read_idata(path: str | os.PathLike[str]) -> IData:
-    """Read a netCDF file or a Zarr folder into memory."""
+def read_idata(path: str | os.PathLike[str]) -> xr.DataTree:
+    """Read a netCDF file or a Zarr folder into memory, as a tree, which keeps nested groups."""
     source = Path(path)
     if not source.exists():
         raise FileNotFoundError(f"{path} does not exist")
     try:
         with xr.open_datatree(source, engine="zarr" if source.is_dir() else "h5netcdf") as tree:
-            groups = {name: _loaded(node.to_dataset()) for name, node in tree.children.items()}
-            attrs = dict(tree.attrs)
-    except (OSError, ValueError, KeyError) as error:
+            return _tree(tree)
+    except ImportError:
+        raise
+    except Exception as error:  # A damaged file fails in HDF5, a decompressor or a parser.
         raise ValueError(
-            f"{path} is not a netCDF file or Zarr folder, as idata.to_netcdf() and "
+            f"{path} is damaged, or is not a netCDF file or Zarr folder as idata.to_netcdf() and "
             f"idata.to_zarr() write ({error})"
         ) from error
-    idata = new_idata(groups)
-    idata.attrs.update(attrs)
-    return idata
+
+
+def _tree(idata: IData) -> xr.DataTree:
+    if isinstance(idata, xr.DataTree):
+        groups = {node.relative_to(idata): node.to_dataset(inherit=False) for node in idata.subtree}
+    else:
+        groups = {".": xr.Dataset(attrs=idata.attrs), **{x: idata[x] for x in idata.groups()}}
+    return xr.DataTree.from_dict({name: _loaded(group) for name, group in groups.items()})
 
 
 def write_idata(idata: IData, path: str | os.PathLike[str]) -> None:
     """Write atomically: as Zarr if the name ends in .zarr, and otherwise as netCDF."""
     with atomic_path(path) as scratch:
-        if scratch.suffix == ".zarr":
-            # Python 3.11's stack reads only this version of Zarr, and writes no other.
-            version = {"zarr_format": 2} if isinstance(idata, xr.DataTree) else {}
-            idata.to_zarr(str(scratch), **version)  # type: ignore[call-overload]
-        else:
-            idata.to_netcdf(str(scratch), engine="h5netcdf")
+        try:
+            # Always through xarray, as ArviZ 0.23 refuses the Zarr 3 that nutpie brings.
+            tree = _tree(idata)
+            if scratch.suffix == ".zarr":
+                # ArviZ 0.23 reads only this version of the format.
+                tree.to_zarr(scratch, zarr_format=2)
+            else:
+                # HDF5 crashes the process once a write of its own has failed.
+                scratch.write_bytes(tree.to_netcdf(engine="h5netcdf"))
+        except (TypeError, ValueError, RuntimeError) as error:
+            kind = TypeError if isinstance(error, TypeError) else ValueError
+            raise kind(f"cannot write {path}: {error}") from error

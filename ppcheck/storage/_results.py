@@ -16,6 +16,7 @@ from ppcheck.storage._groups import (
     load_result,
     set_groups,
     stamped,
+    undamaged,
 )
 
 # Each kind of result, by the package that exports its class. No other is imported for a file.
@@ -33,6 +34,7 @@ _KINDS = {
 _PACKAGES = {kind: package for package, kinds in _KINDS.items() for kind in kinds}
 # The names that extend_inferencedata=True uses, each for the kind of that name.
 _OWN_NAMES = ("checks", "comparison", "diagnosis", "inequalities")
+_DAMAGED = "damaged"
 _OWN_GROUP = re.compile(rf"ppcheck_({'|'.join(_OWN_NAMES)})(?:_(\w+))?", re.IGNORECASE)
 
 
@@ -120,19 +122,19 @@ def load(idata: IData, name: str) -> Any:
         for group, owner, _, part in _contents(idata)
         if owner == name
     }
-    if (kind := kinds[name]) not in _PACKAGES:
+    if (kind := kinds[name]) == _DAMAGED:
+        raise ValueError(f"the result {name!r} is damaged: its groups do not say what kind it is")
+    if kind not in _PACKAGES:
         raise ValueError(f"{name!r} is a {kind}, which this ppcheck does not know: upgrade ppcheck")
     cls = getattr(import_module(f"ppcheck.{_PACKAGES[kind]}"), kind)
-    try:
-        return (
-            cls._from_groups(parts, idata)
-            if hasattr(cls, "_groups_to_store")
-            else from_group(parts[""])
-        )
-    except (KeyError, TypeError, ValueError) as error:
-        raise ValueError(
-            f"the groups of {name!r} are incomplete or were edited: {error!r}"
-        ) from error
+    with undamaged(f"the result {name!r}"):
+        is_own_layout = hasattr(cls, "_groups_to_store")
+        result = cls._from_groups(parts, idata) if is_own_layout else from_group(parts[""])
+        if not isinstance(result, cls):
+            raise TypeError(f"it should be a {kind}")
+        # Many results read their parts only when they are shown.
+        repr(result), result.summary()
+    return result
 
 
 def stored(idata: IData) -> dict[str, str]:
@@ -170,7 +172,9 @@ def _contents(idata: IData) -> Iterator[tuple[str, str, str, str]]:
     for group in group_names(idata):
         attrs = getattr(get_group(idata, group), "attrs", {}) if group.startswith("ppcheck") else {}
         if "ppcheck_name" in attrs:
-            name, kind, part = (str(attrs[f"ppcheck_{key}"]) for key in ("name", "kind", "part"))
+            # A damaged result is still listed, and does not stand in the way of the others.
+            name, kind = str(attrs["ppcheck_name"]), str(attrs.get("ppcheck_kind", _DAMAGED))
+            part = str(attrs.get("ppcheck_part", "main"))
             yield group, name, kind, "" if part == "main" else part
         elif "ppcheck_format" in attrs and (own := _OWN_GROUP.fullmatch(group)):
             # Format 1 held one result of each kind, known by the names of its groups.

@@ -100,3 +100,17 @@ def test_clustered_binary_data_vary_too_much_between_groups():
     assert per_draw(checks, "replicated")[-1].mean() == pytest.approx(1, abs=0.03)
     with pytest.raises(ValueError, match="pass by="):
         check(posterior(p=p), model, discrepancies=["between_groups"])
+
+
+@pytest.mark.parametrize("options", [{}, {"dims": ("time", "axis")}, {"shape": (30, 3)}])
+def test_a_multivariate_walk_whose_length_comes_from_its_data_or_dims(options):
+    walk = np.random.default_rng(0).normal(size=(30, 3)).cumsum(0)
+    with pm.Model(coords={"time": range(30), "axis": range(3)}) as model:
+        start, cov = pm.MvNormal.dist(np.zeros(3), np.eye(3)), pm.HalfNormal("v") * np.eye(3)
+        pm.MvGaussianRandomWalk(
+            "y", mu=np.zeros(3), cov=cov, init_dist=start, observed=walk, **options
+        )
+    steps = {"steps": lambda y: np.mean(np.diff(y.reshape(30, 3), axis=0) ** 2)}
+    table = check(posterior(v=np.full(400, 4.0)), model, discrepancies=steps).summary()
+    assert table["replicated"].item() == pytest.approx(4, abs=0.15)
+    assert not check(posterior(v=np.ones(400)), model).findings

@@ -9,7 +9,7 @@ import pytest
 
 import ppcheck
 from ppcheck import storage
-from tests.fits import check, newcomb
+from tests.fits import check, newcomb, through_zarr
 
 
 def assert_same(first, second):
@@ -29,8 +29,7 @@ def test_a_result_comes_back_whole(suffix, tmp_path):
         idata.to_netcdf(str(path))
         assert_same(ppcheck.Checks.from_idata(az.from_netcdf(path)), checks)
     else:
-        idata.to_zarr(str(path))
-        assert_same(ppcheck.Checks.from_idata(az.from_zarr(str(path))), checks)
+        assert_same(ppcheck.Checks.from_idata(through_zarr(idata, str(path))), checks)
     # What was read can be written again, over itself.
     storage.write_idata(storage.read_idata(path), tmp_path / f"again.{suffix}")
     storage.write_idata(storage.read_idata(path), tmp_path / f"again.{suffix}")

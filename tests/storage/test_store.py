@@ -19,6 +19,7 @@ import ppcheck
 from ppcheck import berger_boos, hodges_lehmann, storage
 from ppcheck._storable import storable
 from ppcheck.storage import _fields, _results
+from tests.fits import through_zarr
 from tests.storage.results import MAKERS, X, Y
 
 
@@ -62,8 +63,7 @@ def reopened(request, tmp_path_factory):
     if request.param == "nc":
         idata.to_netcdf(path)
         return az.from_netcdf(path)
-    idata.to_zarr(path)
-    return az.from_zarr(path)
+    return through_zarr(idata, path)
 
 
 def test_every_kind_is_listed(reopened):

@@ -15,6 +15,7 @@ from pytensor.compile.builders import OpFromGraph
 from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.basic import Apply, Constant, Variable
 from pytensor.graph.traversal import toposort
+from pytensor.raise_op import Assert
 from pytensor.scan.op import Scan
 from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.elemwise import Elemwise
@@ -108,6 +109,10 @@ def _function_for(node: Apply) -> Function:
         return partial(_blockwise, Step(op.core_op.make_node(*cores)), depth + 1)
     if isinstance(op, CheckParameterValue) and op.can_be_replaced_by_ninf:
         return _within_range
+    if isinstance(op, Assert) and op.msg.startswith("support_shape does not match"):
+        # For a multivariate random walk PyMC also asserts that a vector has one entry fewer than
+        # it has. Nothing reads that length, so compiling drops the assertion.
+        return lambda inputs, context: [inputs[0]]
     return _Guarded(node)
 
 

@@ -1,6 +1,5 @@
 """Signs that the draws do not represent this model's posterior."""
 
-import warnings
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -10,6 +9,7 @@ import xarray as xr
 from ppcheck._engine.draws import Draws
 from ppcheck._engine.reading._posterior import matching_draws
 from ppcheck._engine.reading._unconstrained import log_posterior
+from ppcheck._warnings import silenced
 
 _WORST_RHAT, _FEWEST_DRAWS, _ELEMENTS_EACH = 1.05, 100, 50
 
@@ -41,8 +41,7 @@ def _rhat(values: np.ndarray) -> float:
     table = table[..., :: -(-table.shape[-1] // _ELEMENTS_EACH)].astype(float)
     if len(table) == 1:
         table = table[0, : table.shape[1] // 2 * 2].reshape(2, -1, table.shape[-1])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with silenced():
         rhat = az.rhat(xr.Dataset({"x": (("chain", "draw", "element"), table)}))["x"].to_numpy()
     return float(np.nan_to_num(rhat, nan=1.0, posinf=99.0).max())
 

@@ -10,6 +10,7 @@ from pytensor.graph.basic import Variable
 
 from ppcheck._engine.draws import Draws, Stream, generator
 from ppcheck._engine.pymc_versions import private_view
+from ppcheck._engine.reading._approximation import approximation_problems
 from ppcheck._engine.reading._array_source import ArraySource
 from ppcheck._engine.reading._bambi import (
     AnyModel,
@@ -142,6 +143,7 @@ def from_posterior(idata: IData, given: AnyModel) -> Fit:
     problems = [
         *density_problems(source.model, draws, posterior, statistics),
         *convergence_problems(draws, sampled, statistics),
+        *approximation_problems(source.model, draws, posterior, statistics),
         *potential_problems(source.model),
         *(response_problems(given) if is_known_bambi(given) else ()),
     ]

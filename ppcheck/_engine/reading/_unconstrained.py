@@ -4,10 +4,12 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 
 from ppcheck._engine.draws import Draws, Stream, generator
 from ppcheck._engine.graph import (
+    COMPILING,
     Frame,
     Graph,
     Program,
@@ -59,6 +61,17 @@ def log_posterior(
     """The density that the sampler saw. `careful` takes longer, and guards against rounding."""
     inputs = [model.rvs_to_values[rv] for rv in model.free_RVs]
     return _program([model.logp()], inputs, careful)(Unconstrainer(model)(values))[0]
+
+
+def with_gradient(model: pm.Model) -> Program:
+    """From the value variables to the density that the sampler saw, and its gradient in each."""
+    values = [model.rvs_to_values[rv] for rv in model.free_RVs]
+    plain = [without_labels(item).type() for item in values]
+    inputs = {item: with_labels(x, item) for item, x in zip(values, plain, strict=True)}
+    (density,) = stabilised(detached([model.logp()], inputs))
+    with COMPILING:
+        gradient = pt.grad(density, plain, disconnected_inputs="ignore")
+    return Program(plain, [density, *gradient])
 
 
 def prior_draws(model: pm.Model, count: int, seed: int, key: tuple[int, ...] = ()) -> Draws:

@@ -1,7 +1,6 @@
 """Fit one model to many data sets, compiling it once."""
 
 import dataclasses
-import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple, cast
 
@@ -17,6 +16,7 @@ from ppcheck._engine.graph import COMPILING
 from ppcheck._engine.pymc_versions import read_raw_trace
 from ppcheck._engine.refits._step_methods import StepSampler
 from ppcheck._engine.refits._unconstrained_model import UnconstrainedModel
+from ppcheck._warnings import silenced
 
 if TYPE_CHECKING:
     from nutpie.compile_pymc import CompiledPyMCModel
@@ -64,8 +64,7 @@ class Refitter:
         return Tuning(centre, sds[:, None] * root if size <= _LARGEST_DENSE else sds)
 
     def compile(self) -> None:
-        with COMPILING, warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with COMPILING, silenced():
             if self._sampler is None:
                 differentiable = not self.space.model.discrete_value_vars and self._has_gradient()
                 self._sampler = self._compile_nutpie() if differentiable else self._compile_steps()

@@ -18,7 +18,8 @@ from functools import partial
 from typing import TYPE_CHECKING, Generic, Protocol, TypeAlias, TypeVar, Union
 
 import cloudpickle
-from threadpoolctl import threadpool_limits
+
+from ppcheck._engine.blas import one_blas_thread
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -141,7 +142,7 @@ def _run_on_worker(token: str, pickled: bytes, tasks: Sequence[Task]) -> list[tu
             while len(_studies) > _STUDIES_KEPT:
                 del _studies[next(iter(_studies))]
         study = _studies[token]
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         return study.attempt(tasks)
 
 

@@ -2,7 +2,8 @@
 
 import contextlib
 from collections.abc import Callable, Iterable
-from functools import cache, wraps
+from functools import cache, partial, wraps
+from operator import methodcaller
 from typing import ParamSpec, TypeVar
 
 import numpy as np
@@ -11,6 +12,7 @@ from matplotlib.artist import Artist
 from matplotlib.axis import Axis
 from matplotlib.text import Text
 
+from ppcheck._text import printable
 from ppcheck._warnings import warn
 
 NO_FONT = "No installed font has"
@@ -47,20 +49,29 @@ def _cover(text: Text) -> set[str]:
     return {x for x, family in families.items() if family is None}
 
 
+def _rewrite(artist: Artist, texts: Iterable[Text], change: Callable[[str], str]) -> None:
+    for axis in artist.findobj(Axis):
+        assert isinstance(axis, Axis)
+        labels = [x.get_text() for x in axis.get_ticklabels()]
+        if (changed := list(map(change, labels))) != labels:
+            axis.set_ticks(axis.get_ticklocs(), changed)
+    for text in texts:
+        text.set_text(change(text.get_text()))
+
+
 def _mend(artists: Iterable[Artist]) -> None:
     lacking: set[str] = set()
+    escaped = partial(printable, newlines=True)
     for artist in artists:
         texts = [x for x in artist.findobj(Text) if isinstance(x, Text)]
+        if any(escaped(x.get_text()) != x.get_text() for x in texts):
+            _rewrite(artist, texts, escaped)
         lacking = lacking.union(*map(_cover, texts))
         # Matplotlib would warn again for each character, every time that it draws.
-        marks = dict.fromkeys(map(ord, lacking), "?")
-        for axis in artist.findobj(Axis) if lacking else ():
-            assert isinstance(axis, Axis)
-            labels = [x.get_text() for x in axis.get_ticklabels()]
-            if lacking.intersection("".join(labels)):
-                axis.set_ticks(axis.get_ticklocs(), [x.translate(marks) for x in labels])
-        for text in texts if lacking else ():
-            text.set_text(text.get_text().translate(marks))
+        if lacking:
+            _rewrite(
+                artist, texts, methodcaller("translate", dict.fromkeys(map(ord, lacking), "?"))
+            )
     if lacking:
         warn(
             f"{NO_FONT} {' '.join(sorted(lacking)[:8])}, so the plot shows '?' instead: "
