@@ -21,7 +21,7 @@ def main(folder: Path) -> None:
     # From a file of requirements, as for an installed package only its own version is "direct".
     run(*install, "--resolution=lowest-direct", "--only-binary=:all:", "-r", "pyproject.toml")
     run(*install, "--no-deps", ROOT)
-    run(*install, "pytest")
+    run(*install, "pytest", "hypothesis")
     run(python, "-m", "pytest", "-q", "-p", "no:cacheprovider", "tests/test_dependencies.py")
 
 

@@ -60,4 +60,4 @@ def test_nothing_else_issues_a_warning():
         for node in ast.walk(ast.parse(path.read_text("utf-8")))
         if isinstance(node, ast.Attribute) and ast.unparse(node) == "warnings.warn"
     }
-    assert direct == {"_warnings.py", "_render.py"}  # The second passes Matplotlib's on.
+    assert direct == {"_warnings.py"}

@@ -159,7 +159,7 @@ class HodgesLehmannResult(Replayable, Tabulated):
         return {(): self.equivalence_pvalue}
 
     def _title(self) -> str:
-        low, high = format_interval(*self.bounds, digits=6)
+        low, high = (end.replace(",", "") for end in format_interval(*self.bounds, digits=6))
         return f"{self.method} that the {self.parameter} is within [{low}, {high}]"
 
     def _digits(self, fewest: int) -> int:

@@ -1,5 +1,6 @@
 """Groups and files, for an InferenceData and a DataTree alike."""
 
+import io
 import json
 import os
 from collections.abc import Collection, Iterator, Mapping
@@ -156,14 +157,26 @@ def write_idata(idata: IData, path: str | os.PathLike[str]) -> None:
     """Write atomically: as Zarr if the name ends in .zarr, and otherwise as netCDF."""
     with atomic_path(path) as scratch:
         try:
-            # Always through xarray, as ArviZ 0.23 refuses the Zarr 3 that nutpie brings.
-            tree = _tree(idata)
-            if scratch.suffix == ".zarr":
-                # ArviZ 0.23 reads only this version of the format.
-                tree.to_zarr(scratch, zarr_format=2)
-            else:
-                # HDF5 crashes the process once a write of its own has failed.
-                scratch.write_bytes(tree.to_netcdf(engine="h5netcdf"))
+            files = _encoded(_tree(idata), is_zarr=scratch.suffix == ".zarr")
         except (TypeError, ValueError, RuntimeError) as error:
             kind = TypeError if isinstance(error, TypeError) else ValueError
             raise kind(f"cannot write {path}: {error}") from error
+        for name, content in files.items():
+            (scratch / name).parent.mkdir(parents=True, exist_ok=True)
+            (scratch / name).write_bytes(content)
+
+
+def _encoded(tree: xr.DataTree, *, is_zarr: bool) -> dict[str, bytes]:
+    """The content of each file, by its path within the output.
+
+    Once a write of its own has failed, HDF5 crashes the process, and Zarr goes on writing in the
+    background. xarray does the encoding, as ArviZ 0.23 refuses the Zarr 3 that nutpie brings.
+    """
+    if is_zarr:
+        store: dict[str, Any] = {}
+        # ArviZ 0.23 reads only this version of the format.
+        tree.to_zarr(store, zarr_format=2)
+        return {name: x.to_bytes() if hasattr(x, "to_bytes") else x for name, x in store.items()}
+    image = io.BytesIO()
+    tree.to_netcdf(image, engine="h5netcdf")
+    return {"": image.getvalue()}

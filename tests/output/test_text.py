@@ -43,7 +43,7 @@ def test_a_name_in_an_error_of_the_command(capsys):
 
 
 def test_limits_far_from_zero_differ():
-    assert "[1,000,000.00, 1,000,000.20]" in repr(
+    assert "[1000000, 1000000.2]" in repr(
         hodges_lehmann.student(1e6 + 0.1, 0.01, 9, (1e6, 1e6 + 0.2))
     )
     result = berger_boos.maximize(lambda t: 0 * t + 0.1, (-51_000.02, -51_000.01), points=9)

@@ -49,10 +49,8 @@ def signatures(item=ppcheck, path="ppcheck"):
 def flags(*command):
     with contextlib.redirect_stdout(io.StringIO()) as page:
         cli.main([*command, "--help"])
-    yield (
-        " ".join(command),
-        sorted(set(re.findall(r"(?m)^  (?:-\w, )?(--[\w-]+)", page.getvalue()))),
-    )
+    options = re.findall(r"(?m)^  (-.*?)(?:  |$)", page.getvalue())
+    yield " ".join(command), sorted(set(re.findall(r"--[\w-]+", " ".join(options))))
     for name in re.findall(r"(?m)^    ([a-z][\w-]+)(?:  |$)", page.getvalue()):
         yield from flags(*command, name)
 

@@ -39,7 +39,8 @@ def test_a_damaged_result(name):
         except ValueError as error:
             refusals.append(str(error))
         else:
-            assert len(result.summary()) and result._repr_html_()
+            assert len(result.summary())
+            assert result._repr_html_()
         assert "other" in ppcheck.stored(idata)
     assert len(refusals) > 10
     assert all(name in text or main in text for text in refusals)

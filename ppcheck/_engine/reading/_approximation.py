@@ -42,8 +42,8 @@ def approximation_problems(
         yield (
             "The approximation has not converged (shifting and narrowing its draws raises the "
             f"ELBO by at least {least:,.0f}), so the p-values are unreliable, and any misfit may "
-            "be the fit's and not the model's: run pm.fit for longer, centre the predictors, or use "
-            "pm.sample."
+            "be the fit's and not the model's: run pm.fit for longer, centre the predictors, or "
+            "use pm.sample."
         )
 
 
