@@ -3,11 +3,12 @@
 import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from ppcheck._engine import one_blas_thread
+from ppcheck._engine import shared_process
 from ppcheck._warnings import silenced
 
 
@@ -38,6 +39,17 @@ def test_the_warning_filters_are_restored():
     assert warnings.filters == before
 
 
+def test_a_filter_that_another_package_leaks_is_dropped():
+    @contextmanager
+    def as_arviz_does():
+        with shared_process(), warnings.catch_warnings(action="ignore"):
+            yield
+
+    before = list(warnings.filters)
+    overlap(as_arviz_does)
+    assert warnings.filters == before
+
+
 def test_only_this_threads_matching_warnings_are_held_back():
     with pytest.warns(UserWarning, match="heard") as heard, silenced("held") as held:  # noqa: PT031
         warnings.warn("held here", stacklevel=1)
@@ -54,7 +66,7 @@ def test_the_limit_on_blas_is_lifted():
 
     with threadpool_limits(2, "blas"):
         before = counts()
-        overlap(one_blas_thread)
+        overlap(shared_process)
         assert counts() == before
-        with one_blas_thread():
+        with shared_process():
             assert counts() <= {1}

@@ -1,9 +1,9 @@
 """A PyMC model and its posterior, read once, evaluated in batches, and fitted to other data."""
 
-from ppcheck._engine.blas import one_blas_thread
 from ppcheck._engine.draws import Block, Draws, Stream, Streaming, generator, threads_for
 from ppcheck._engine.families import Linked, Scores, probit
 from ppcheck._engine.graph import Frame, Graph, stabilised
+from ppcheck._engine.process_state import shared_process
 from ppcheck._engine.pymc_versions import private_view
 from ppcheck._engine.reading import (
     AnyModel,
@@ -124,7 +124,6 @@ __all__ = [
     "is_known_bambi",
     "model_arrays",
     "model_in_context",
-    "one_blas_thread",
     "potential_problems",
     "potentials_with_data",
     "prior_draws",
@@ -132,6 +131,7 @@ __all__ = [
     "probit",
     "read_model",
     "row_order",
+    "shared_process",
     "stabilised",
     "threads_for",
     "with_bambi",

@@ -96,7 +96,12 @@ class View:
             "rows": [lines(row) for row in self.rows],
             **{x: lines(getattr(self, x)) for x in ("columns", "text_columns", "verdict", "notes")},
             "items": [
-                Item(*lines([x.heading, x.text]), printable(x.code, newlines=True), x.plot)
+                Item(
+                    printable(x.heading),
+                    printable(x.text),
+                    printable(x.code, newlines=True),
+                    x.plot,
+                )
                 for x in self.items
             ],
         }

@@ -14,7 +14,6 @@ from ppcheck._engine import (
     Study,
     as_executor,
     available_cores,
-    one_blas_thread,
 )
 from ppcheck._output import progress
 from ppcheck._validate import RandomSeed, choice, count, seed
@@ -144,10 +143,7 @@ def frequency_evaluation(
         )
     study.data(cast(Any, tasks[0]))  # A faulty generator should fail before anything is compiled.
     outcomes = Outcomes[Outcome]()
-    with (
-        progress("Evaluating", total, progressbar) as advance,
-        one_blas_thread(),
-    ):
+    with progress("Evaluating", total, progressbar) as advance:
         stopped = outcomes.collect(
             cast(Study, study), [tasks], executor=pool, cores=threads, advance=advance
         )

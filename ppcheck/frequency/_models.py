@@ -28,6 +28,7 @@ from ppcheck._engine import (
     read_model,
     with_bambi,
 )
+from ppcheck._text import printable
 from ppcheck._validate import Floats, numbers
 from ppcheck._warnings import warn
 from ppcheck.frequency._study import Generate, Outcome, Under
@@ -139,7 +140,8 @@ def _as_observations(
     if not isinstance(given, Mapping) and len(names) == 1:
         given = {names[0]: given}
     if not isinstance(given, Mapping) or set(given) != set(names):
-        raise ValueError(f"generator must return a dict with the keys {', '.join(names)}")
+        keys = printable(", ".join(names))
+        raise ValueError(f"generator must return a dict with the keys {keys}")
     data = {}
     for item in source.observed:
         values = np.asarray(given[item.name])

@@ -12,7 +12,7 @@ from ppcheck._engine import (
     AnyModel,
     Frame,
     Graph,
-    is_bambi,
+    as_pymc,
 )
 from ppcheck._engine import Draws as EngineDraws
 from ppcheck._validate import Alternative, Floats
@@ -96,7 +96,7 @@ class NullModel:
     @property
     def model(self) -> pm.Model:
         """The model of the data when the null hypothesis is true."""
-        return self._given.backend.model if is_bambi(self._given) else self._given
+        return as_pymc(self._given)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.title}>"

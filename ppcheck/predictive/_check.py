@@ -29,7 +29,7 @@ from ppcheck._engine import (
     from_prior,
     from_replicates,
     model_in_context,
-    one_blas_thread,
+    shared_process,
     threads_for,
 )
 from ppcheck._output import progress
@@ -211,23 +211,22 @@ def check(
 
 def _run(idata: IData, model: AnyModel | None, options: Options, resume: Checks | None) -> Checks:
     tolerances, executor = read_tolerances(options.tolerance), as_executor(options.executor)
-    fit = _read(idata, model, options)
-    source, draws = fit.source, fit.draws
-    rows = plan_rows(
-        source,
-        draws,
-        options.discrepancies,
-        options.var_names,
-        options.by,
-        batch_size=options.batch_size,
-        also=tolerances,
-    )
-    require_known(tolerances, rows)
-    fit.problems += dict.fromkeys(row.caveat for row in rows if row.caveat)
-    _warn(fit.problems)
+    with shared_process():
+        fit = _read(idata, model, options)
+        source, draws = fit.source, fit.draws
+        rows = plan_rows(
+            source,
+            draws,
+            options.discrepancies,
+            options.var_names,
+            options.by,
+            batch_size=options.batch_size,
+            also=tolerances,
+        )
+        require_known(tolerances, rows)
+        fit.problems += dict.fromkeys(row.caveat for row in rows if row.caveat)
+        _warn(fit.problems)
 
-    # Our own threads use every core, and a sum must not depend on how BLAS splits it.
-    with one_blas_thread():
         evaluator, streaming = (
             Evaluator(source, rows),
             Streaming(options.seed, (Stream.CHECK,), options.cores),

@@ -29,8 +29,8 @@ class ArraySource:
         names = [str(name) for name in observed.data_vars if name in predictive]
         if not names:
             raise ValueError(
-                f"no variable is in both observed_data ({', '.join(map(str, observed))}) and "
-                f"posterior_predictive ({', '.join(map(str, predictive))}): give them one name"
+                f"no variable is in both observed_data ({', '.join(map(repr, observed))}) and "
+                f"posterior_predictive ({', '.join(map(repr, predictive))}): give them one name"
             )
         self.predictive = predictive = by_chain_and_draw(predictive, "posterior_predictive")
         self._posterior, self._observed_data = posterior, observed

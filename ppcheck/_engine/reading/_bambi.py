@@ -154,7 +154,7 @@ def graph_only_notes(given: AnyModel, model: pm.Model) -> list[str]:
     for rv in model.observed_RVs:
         if rv.name.startswith("weighted(") or "Weighted" in type(rv.owner.op).__name__:
             raise ValueError(
-                f"{rv.name} has weights, which simulation ignores, and which ppcheck reads only "
+                f"{rv.name!r} has weights, which simulation ignores, and which ppcheck reads only "
                 "from a model of Bambi 0.17 to 0.21: repeat each row by its weight instead"
             )
     cause = (
@@ -234,13 +234,13 @@ def _repeat_rows(bambi_model: "bmb.Model", view: pm.Model) -> np.ndarray:
     (rv,), weights = view.observed_RVs, _response(bambi_model).data[:, 1]
     if (weights != np.floor(weights)).any():
         raise ValueError(
-            f"{rv.name} has weights that are not whole numbers, and no way of simulating data "
+            f"{rv.name!r} has weights that are not whole numbers, and no way of simulating data "
             "has that likelihood: pass counts as weights, or model what the weights stand for "
             "(a scale that varies, or the survey's design)"
         )
     if weights.sum() > _MOST_ROWS:
         raise ValueError(
-            f"the weights of {rv.name} stand for {weights.sum():,.0f} rows, and the limit is "
+            f"the weights of {rv.name!r} stand for {weights.sum():,.0f} rows, and the limit is "
             f"{_MOST_ROWS:,}: check a model of the counts themselves, such as a multinomial"
         )
     repeats = np.repeat(np.arange(len(weights)), weights.astype(int))

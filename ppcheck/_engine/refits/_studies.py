@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING, Generic, Protocol, TypeAlias, TypeVar, Union
 
 import cloudpickle
 
-from ppcheck._engine.blas import one_blas_thread
+from ppcheck._engine.process_state import shared_process
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -90,7 +90,7 @@ class Outcomes(Generic[Result]):
     ) -> str | None:
         """Run a round at a time until `is_clear`. Return what cut the run short."""
         try:
-            with _workers(study, executor, cores) as results:
+            with shared_process(), _workers(study, executor, cores) as results:
                 for tasks in rounds:
                     for number, outcome in results(tasks):
                         if isinstance(outcome, str):
@@ -142,7 +142,11 @@ def _run_on_worker(token: str, pickled: bytes, tasks: Sequence[Task]) -> list[tu
             while len(_studies) > _STUDIES_KEPT:
                 del _studies[next(iter(_studies))]
         study = _studies[token]
-    with one_blas_thread():
+    return _attempt(study, tasks)
+
+
+def _attempt(study: Study, tasks: Sequence[Task]) -> list[tuple[int, object]]:
+    with shared_process():
         return study.attempt(tasks)
 
 
@@ -151,7 +155,7 @@ def _workers(
     study: Study[Task, Result], executor: Executor | None, cores: int
 ) -> Iterator[Callable[[Sequence[Task]], Iterator[tuple[int, Result | str]]]]:
     """Yield a function from tasks to their outcomes, in the order in which they finish."""
-    attempt: Callable[..., list] = study.attempt
+    attempt: Callable[..., list] = partial(_attempt, study)
     if executor is None:
         study.prepare()
     else:

@@ -6,6 +6,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from ppcheck._text import printable
+
 Names: TypeAlias = Hashable | Iterable[Hashable]
 
 MOST_ROWS, MOST_PANELS = 60, 40
@@ -30,6 +32,6 @@ def matching(values: Sequence[object], wanted: Names, argument: str) -> NDArray[
         raise ValueError(f"{argument} is empty: leave it out to draw everything")
     if unknown := [name for name in names if name not in known]:
         options = list(dict.fromkeys(known))
-        listed = ", ".join(options[:20]) + (", ..." if len(options) > 20 else "")
+        listed = printable(", ".join(options[:20])) + (", ..." if len(options) > 20 else "")
         raise ValueError(f"{argument} names {unknown[0]!r}, which is not among: {listed}")
     return np.isin(known, names)

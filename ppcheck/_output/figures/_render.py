@@ -23,9 +23,9 @@ def render(draw: Callable[..., object]) -> tuple[bytes, int, bool]:
     png, scale = io.BytesIO(), 10 / font_size()
     figure = ReportFigure()
     # A dark style's text needs its own background, whatever the user saves figures with.
-    saving = {"savefig.bbox": "standard", "savefig.transparent": False}
+    saving = rc_context({"savefig.bbox": "standard", "savefig.transparent": False})
     # Matplotlib warns for each character, and the page's reader is the one who needs to know.
-    with _DRAWING, rc_context(saving), silenced(_MISSING_GLYPH) as missing:
+    with _DRAWING, saving, silenced(_MISSING_GLYPH) as missing:
         draw(figure=figure)
         figure.savefig(png, format="png", dpi=_DPI * scale, facecolor=figure.get_facecolor())
     width = round(figure.get_figwidth() * _SHOWN_DPI * scale)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ppcheck._engine import Observed, Part, Side, Source
+from ppcheck._text import printable
 
 # Arguments that ppcheck derives from the likelihood, unless the model has a variable of that name.
 DERIVED = ("expected", "variance", "pit", "residual")
@@ -119,7 +120,7 @@ class Call:
                 raise ValueError(
                     f"the discrepancy {custom.label!r} asks for {name!r}, which is unknown: "
                     + (f"did you mean {close[0]!r}? " if close else "")
-                    + f"The variables are {', '.join(known)}"
+                    + f"The variables are {printable(', '.join(known))}"
                 )
         self.others = [self.observed[name] for name in self.requested if name in self.observed]
         self.data_only = all(name in (*self.observed, *self.data_names) for name in self.requested)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ppcheck._engine import Draws, Stream, Streaming
+from ppcheck._text import printable
 from ppcheck._validate import Floats, number
 from ppcheck.predictive.discrepancies import Evaluator, Row
 from ppcheck.predictive.references._joint import rank_error
@@ -51,7 +52,8 @@ def require_known(tolerances: Mapping[str, Tolerance], rows: Sequence[Row]) -> N
     names = list(dict.fromkeys(row.name for row in rows))
     if unknown := [name for name in tolerances if name not in names]:
         raise ValueError(
-            f"tolerance names {unknown[0]!r}, which is not among the checks: {', '.join(names)}"
+            f"tolerance names {unknown[0]!r}, which is not among the checks: "
+            + printable(", ".join(names))
         )
 
 
