@@ -2,10 +2,11 @@
 
 from ppcheck._engine.draws import Block, Draws, Stream, Streaming, generator, threads_for
 from ppcheck._engine.families import Scores, probit
-from ppcheck._engine.graph import Frame, Graph, evaluate, sources, stabilised
+from ppcheck._engine.graph import Frame, Graph, evaluate, is_labelled, sources, stabilised
 from ppcheck._engine.likelihood import (
     FAMILIES,
     LINKS,
+    WRAPPERS,
     Family,
     Likelihood,
     LikelihoodGraph,
@@ -20,12 +21,13 @@ from ppcheck._engine.likelihood import (
     substituted,
     wrapped,
 )
+from ppcheck._engine.process_state import shared_process
 from ppcheck._engine.pymc_versions import private_view
 from ppcheck._engine.reading import (
+    PAST,
     AnyModel,
     Fit,
     Formula,
-    PAST,
     ModelArray,
     ModelError,
     ModelSide,
@@ -36,11 +38,14 @@ from ppcheck._engine.reading import (
     Sample,
     Side,
     Source,
+    Specification,
     as_pymc,
     at_one_draw,
     built_copy,
     by_observation,
+    by_rows,
     centred_intercepts,
+    copy_aliases,
     formula_of,
     from_posterior,
     from_prior,
@@ -48,9 +53,9 @@ from ppcheck._engine.reading import (
     hierarchy,
     in_model_order,
     is_bambi,
+    is_known_bambi,
     likelihood_at,
     likelihood_graph,
-    is_known_bambi,
     model_arrays,
     model_in_context,
     potential_problems,
@@ -58,6 +63,8 @@ from ppcheck._engine.reading import (
     prior_draws,
     read_model,
     row_order,
+    specification_of,
+    term_labels,
     with_bambi,
 )
 from ppcheck._engine.refits import (
@@ -84,27 +91,26 @@ from ppcheck._engine.refits import (
     available_cores,
     foreign_sampler,
 )
-from ppcheck._engine.reading import by_rows, Specification, built_copy, specification_of, copy_aliases, term_labels, as_pymc
-from ppcheck._engine.graph import is_labelled, evaluate
-from ppcheck._engine.likelihood import WRAPPERS
 
 __all__ = [
+    "DIVERGENCES_ALLOWED",
+    "FAMILIES",
+    "LINKS",
+    "PAST",
+    "WRAPPERS",
     "AnyExecutor",
     "AnyModel",
     "Ascent",
     "BadData",
     "Block",
     "Chain",
-    "DIVERGENCES_ALLOWED",
     "Draws",
-    "FAMILIES",
     "Family",
     "Fit",
     "Formula",
     "Frame",
     "Gradient",
     "Graph",
-    "LINKS",
     "Likelihood",
     "LikelihoodGraph",
     "Linearised",
@@ -118,7 +124,6 @@ __all__ = [
     "Objective",
     "Observed",
     "Outcomes",
-    "PAST",
     "Parameter",
     "Part",
     "Refit",
@@ -136,7 +141,6 @@ __all__ = [
     "Tuning",
     "UnconstrainedModel",
     "Unread",
-    "WRAPPERS",
     "as_executor",
     "as_pymc",
     "ascend",
@@ -175,6 +179,7 @@ __all__ = [
     "read_likelihood",
     "read_model",
     "row_order",
+    "shared_process",
     "sources",
     "specification_of",
     "stabilised",

@@ -12,7 +12,7 @@ from ppcheck._engine import (
     AnyModel,
     Frame,
     Graph,
-    is_bambi,
+    as_pymc,
 )
 from ppcheck._engine import Draws as EngineDraws
 from ppcheck._validate import Alternative, Floats
@@ -79,7 +79,10 @@ class NullModel:
     _default_draws = 1000
     _centred: Sequence[str] = ()
 
-    def __init__(self, model: AnyModel, *, title: str | None = None) -> None:
+    def __init__(self, model: AnyModel | None = None, *, title: str | None = None) -> None:
+        if model is None:  # As a subclass written for the first release calls it.
+            self._given, self.title = model, title or type(self).__name__
+            return
         if type(self)._test is NullModel._test and (
             type(self).conditional_pvalue is NullModel.conditional_pvalue
         ):
@@ -93,7 +96,7 @@ class NullModel:
     @property
     def model(self) -> pm.Model:
         """The model of the data when the null hypothesis is true."""
-        return self._given.backend.model if is_bambi(self._given) else self._given
+        return as_pymc(self._given)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.title}>"
