@@ -61,11 +61,12 @@ else:
     )
 
 __all__ = [
+    "DAYS_IN_YEAR",
+    "TYPE_CHECKING",
     "AddTerm",
     "Basis",
     "Carried",
     "Column",
-    "DAYS_IN_YEAR",
     "Edit",
     "GroupEffect",
     "NewParameter",
@@ -75,7 +76,6 @@ __all__ = [
     "SetFamily",
     "SetPrior",
     "Shift",
-    "TYPE_CHECKING",
     "Term",
     "Vary",
     "Wrap",

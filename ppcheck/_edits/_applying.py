@@ -52,16 +52,20 @@ def apply_edits(model: "AnyModel", edits: Sequence[Edit], data: Table | None) ->
 
 
 def write_edits(
-    edits: Sequence[Edit], names: Collection[str], *, for_bambi: bool, has_table: bool
+    edits: Sequence[Edit], names: Collection[str], frame: Collection[str] | None
 ) -> str:
-    """Code that turns `model`, which has these names, into the new one. Raises `NoEdit`."""
+    """Code that turns `model`, which has these names, into the new one. Raises `NoEdit`.
+
+    For a Bambi model, `frame` names the columns that it holds.
+    """
+    for_bambi, frame = frame is not None, frame or ()
     script, model = WrittenScript(names), Expression("model")
     for variable, group in groupby(edits, lambda x: x.variable):
         own, start = list(group), len(script)
         for edit in own:
             edit.in_formula(script) if for_bambi else edit.in_graph(script)
-        needed = [x for x in _in_table(own) if not (for_bambi and x.is_modelled)]
-        data = [Expression("data")] if needed and has_table else []
+        needed = [x for x in _in_table(own) if x.name not in frame]
+        data = [Expression("data")] if needed else []
         if for_bambi:
             script.close(script.editing.FormulaEditor(model, *data), start)
         else:

@@ -39,7 +39,9 @@ _BUILT_IN |= {
     f"zero_inflated_{x}": (_PLAIN[x], "ZeroInflated")
     for x in ("poisson", "negativebinomial", "binomial")
 }
-_BUILT_IN |= {f"hurdle_{x}": (_PLAIN[x], "Hurdle") for x in ("poisson", "negativebinomial", "gamma")}
+_BUILT_IN |= {
+    f"hurdle_{x}": (_PLAIN[x], "Hurdle") for x in ("poisson", "negativebinomial", "gamma")
+}
 _BUILT_IN["hurdle_lognormal"] = "LogNormal", "Hurdle"
 _NAMES = {parts: name for name, parts in _BUILT_IN.items()}
 # Only later releases have it, and ours is the same.

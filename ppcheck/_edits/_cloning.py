@@ -29,7 +29,7 @@ def cloned(model: pm.Model) -> pm.Model:
         copy.rvs_to_initial_values[copy[rv.name]] = value
     for kind in ("free_RVs", "observed_RVs", "deterministics"):
         places = {x.name: k for k, x in enumerate(getattr(model, kind))}
-        getattr(copy, kind).sort(key=lambda x: places[x.name])  # noqa: B023
+        getattr(copy, kind).sort(key=lambda x: places[x.name])
     return copy
 
 

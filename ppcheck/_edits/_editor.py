@@ -369,7 +369,9 @@ class Editor:
         upper: float = np.inf,
     ) -> None:
         """Add "ZeroInflated" or "Hurdle" with `psi`, or "Censored" or "Truncated" with limits."""
-        if wrapper not in (("Censored", "Truncated") if psi is None else ("ZeroInflated", "Hurdle")):
+        if wrapper not in (
+            ("Censored", "Truncated") if psi is None else ("ZeroInflated", "Hurdle")
+        ):
             raise ValueError(
                 f"wrapper is {wrapper!r}: give 'ZeroInflated' or 'Hurdle' with psi, or 'Censored' "
                 "or 'Truncated' with limits"
@@ -403,7 +405,9 @@ class Editor:
     def _fitted_rows(self, x: Variable) -> Variable:
         """The graph at today's data, whatever `pm.set_data` later brings."""
         leaves = sources(x, self.model.basic_RVs)
-        arrays = [v for v in leaves if isinstance(v, SharedVariable | Constant) and hasattr(v, "ndim")]
+        arrays = [
+            v for v in leaves if isinstance(v, SharedVariable | Constant) and hasattr(v, "ndim")
+        ]
         copies = {v: pt.constant(evaluate([v])[0][0], PAST) for v in arrays}
         return substituted(x, copies | {rv: rv for rv in self.model.basic_RVs})
 

@@ -161,7 +161,9 @@ class FormulaEditor:
         if parameter in self._links:
             return parameter
         if parameter not in ("mu", "p", "eta", "beta"):
-            raise ValueError(f"parameter must be one of {listed([*self._links])}: got {parameter!r}")
+            raise ValueError(
+                f"parameter must be one of {listed([*self._links])}: got {parameter!r}"
+            )
         return self._parent
 
     def add(

@@ -34,7 +34,9 @@ def in_graph(script: Script, column: Column, has_fixed_levels: bool | None = Tru
     """Its numbers, or each row's position among its levels. With None, the `Groups` themselves."""
     edit, arguments = script.edit, _arguments(script, column)
     if column.levels is not None:
-        groups = edit.groups(*arguments, **({"levels": _levels(column)} if has_fixed_levels else {}))
+        groups = edit.groups(
+            *arguments, **({"levels": _levels(column)} if has_fixed_levels else {})
+        )
         return groups if has_fixed_levels is None else groups.index
     if column.origin == "fitted":
         return edit.predictor()

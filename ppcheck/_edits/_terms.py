@@ -262,7 +262,9 @@ class PastResiduals:
     ) -> Expression:
         if self.decay is None:
             past = lagged(residuals, lags=max(self.lags))
-            return past if len(self.lags) == max(self.lags) else past[..., [k - 1 for k in self.lags]]
+            return (
+                past if len(self.lags) == max(self.lags) else past[..., [k - 1 for k in self.lags]]
+            )
         count = len(_bases.geometric(self.decay))
         excess = lagged(math.abs(residuals) / self.typical - 1, lags=count)
         weights = script.np.geomspace(1, rounded(self.decay ** (count - 1)), count)

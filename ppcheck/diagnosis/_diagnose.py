@@ -1,61 +1,37 @@
 """`diagnose`: from a fitted model to the causes of its misfit."""
 
-import math
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-
-import numpy as np
-from threadpoolctl import threadpool_limits
+from typing import TypeVar
 
 from ppcheck import storage
-from ppcheck._columns import in_words, listed
-from ppcheck._engine import (
-    AnyModel,
-    ModelSource,
-    Stream,
-    Streaming,
-    available_cores,
-    formula_of,
-    from_posterior,
-    is_bambi,
-    model_in_context,
-    with_bambi,
-)
-from ppcheck._output import progress, versions
-from ppcheck._validate import RandomSeed, count, fraction, seed
-from ppcheck._warnings import warn
-from ppcheck.diagnosis._case import Case, Stage
-from ppcheck.diagnosis._columns import RowMismatch, Table, read_table
+from ppcheck._engine import AnyModel, Stream, Streaming, available_cores
+from ppcheck._output import progress
+from ppcheck._tables import Table
+from ppcheck._validate import RandomSeed, fraction, seed
+from ppcheck.diagnosis._areas import Adjacency
+from ppcheck.diagnosis._arguments import quietly, read_causes, read_replicates, read_responses
 from ppcheck.diagnosis._neighbours import Locations, Time
-from ppcheck.diagnosis._panels import Panel
-from ppcheck.diagnosis._pictures import Pictures, rootogram
 from ppcheck.diagnosis._quantile_residuals import by_draw
-from ppcheck.diagnosis._refits import Refits
-from ppcheck.diagnosis._result import Diagnosis, Finding
-from ppcheck.diagnosis._search import Found, Search
-from ppcheck.diagnosis.causes import CAUSES, Cause
-from ppcheck.predictive.discrepancies import select_variables
-from ppcheck.predictive.references import rank_error
+from ppcheck.diagnosis._reporting import blank_diagnosis, finding_of
+from ppcheck.diagnosis._response import Layout, Response
+from ppcheck.diagnosis._result import Diagnosis
+from ppcheck.diagnosis._search import JointSearch, Search
+from ppcheck.diagnosis.causes import Cause
 
-_MOST_REPLICATES, _FEWEST_OBSERVATIONS = 100_000, 4
-# A shift of a tenth of a standard deviation in every row gains so much for each.
-_TINY = 0.005
-_ARGUMENTS = {
-    "omitted_predictor": "data=",
-    "serial_correlation": "time=",
-    "spatial_correlation": "locations=",
-}
-_ADAPT = "# For a likelihood with a location mu and a scale sigma: adapt it to yours.\n"
+_Item = TypeVar("_Item")
+# Each fit's replicates standardise its own statistics, which takes at least so many.
+_FEWEST_FOR_A_FIT = 40
 
 
 def diagnose(
-    idata: storage.IData,
-    model: AnyModel | None = None,
+    idata: storage.IData | Sequence[storage.IData],
+    model: AnyModel | Sequence[AnyModel] | None = None,
     *,
-    data: Table | None = None,
+    data: Table | Sequence[Table] | None = None,
     time: Time | None = None,
     locations: Locations | None = None,
+    adjacency: Adjacency | None = None,
     var_names: str | Sequence[str] | None = None,
     causes: str | Iterable[str] | None = None,
     replicates: int = 1000,
@@ -73,9 +49,11 @@ def diagnose(
     Parameters
     ----------
     idata : InferenceData or DataTree
-        With the posterior.
+        With the posterior. A list holds a fit for each imputed data set, and `model` and `data`
+        are then lists too.
     model : pymc.Model or bambi.Model, optional
-        By default, the one in context.
+        By default, the one in context. With none, the posterior_predictive group is searched for
+        what residuals can show, and the p-value is conservative.
     data : DataFrame or dict, optional
         A row for each observation. It names the model's arrays, and its other columns are
         searched as omitted predictors and groupings.
@@ -83,6 +61,9 @@ def diagnose(
         The time of each observation: a column, coordinate or `pm.Data`, or the values.
     locations : two str or array_like of shape (observations, 2), optional
         The place of each observation.
+    adjacency : array_like or sparse matrix, optional
+        Which areas border on each other, over the rows or over the levels of a grouping. By
+        default, that of the model's CAR or ICAR term.
     var_names : str or sequence of str, optional
         The observed variables to diagnose. By default, all.
     causes : str or sequence of str, optional
@@ -95,7 +76,7 @@ def diagnose(
     progressbar : bool, default True
     extend_inferencedata : bool, default False
         Store the result in `idata` as "diagnosis", in place of any earlier one, with the
-        residuals in the group "ppcheck_diagnosis_residuals".
+        residuals in the group "ppcheck_diagnosis_residuals". Of a list, each gets it.
 
     Returns
     -------
@@ -117,203 +98,63 @@ def diagnose(
     ...     idata = pm.sample(500, chains=2, cores=1, random_seed=1, progressbar=False)
     ...     diagnosis = ppcheck.diagnose(idata, random_seed=1)
     >>> diagnosis.findings[0].headline
-    'response bends in dose'
+    'response is nonlinear in dose'
     """
-    alpha, kinds, chosen_seed = fraction(alpha, "alpha"), _chosen(causes), seed(random_seed)
-    replicates = read_replicates(replicates, alpha)
-    with quietly():
-        cases, problems = read_cases(idata, model, data, var_names, time, locations)
-        refits = cases[0].refits
-        search = Search(refits, cases, kinds)
-        tests = [(x.case.name, x.name, len(x.candidates)) for x in search.causes if x.candidates]
-        searched = tuple(name for name in CAUSES if any(name == test[1] for test in tests))
-        if not searched:
-            needs = "; ".join(f"{kind.name} needs {kind.needs}" for kind in kinds)
-            raise ValueError(f"none of the causes can be searched here: {needs}")
-        with progress("Diagnosing", replicates, progressbar) as advance:
-            pvalues = search.simulate(
-                replicates, Streaming(chosen_seed, (Stream.DIAGNOSIS,), available_cores(), advance)
-            )
-        findings = tuple(_finding(found, replicates) for found in search.findings(alpha))
-        panels = (
-            () if findings else [x for stage in search.stages.values() for x in _standard(stage)]
-        )
-    given = {
-        "omitted_predictor": data,
-        "serial_correlation": time,
-        "spatial_correlation": locations,
-    }
-    more = [x for name, x in _ARGUMENTS.items() if given[name] is None and name not in searched]
-    hint = [f"To search more, pass {in_words(more)}."] * bool(more and causes is None)
-    level = "conservative" if refits.obstacle else "at its level asymptotically"
-    diagnosis = Diagnosis(
-        pvalue=float(pvalues.min()),
-        pvalue_mcse=float(rank_error(pvalues.min(), replicates)),
-        findings=findings,
-        searched=searched,
-        not_searched={
-            name: f"needs {kind.needs}" if kind in kinds else "not in causes="
-            for name, kind in CAUSES.items()
-            if name not in searched
-        },
-        guarantee=(
-            f"Monte Carlo, from {replicates:,} {'refitted ' * (not refits.obstacle)}replicates, "
-            f"and {level}"
-        ),
-        problems=tuple(problems),
-        notes=(*hint, *dict.fromkeys(_notes(search))),
-        alpha=alpha,
-        replicates=replicates,
-        random_seed=chosen_seed,
-        _tests=tuple((*test, float(p)) for test, p in zip(tests, pvalues, strict=True)),
-        _panels=tuple(panels[:6]),
-        _versions=versions(),
+    alpha, kinds, chosen = fraction(alpha, "alpha"), read_causes(causes), seed(random_seed)
+    replicates, layout = read_replicates(replicates, alpha), Layout(time, locations, adjacency)
+    idatas = list(idata) if isinstance(idata, list | tuple) else [idata]
+    if not idatas:
+        raise ValueError("idata is an empty list: give a fit for each imputed data set")
+    fits = zip(
+        idatas, _each(model, "model", len(idatas)), _each(data, "data", len(idatas)), strict=True
     )
-    if extend_inferencedata:
-        variables = [case.variable for case in cases]
-        storage.extend(
-            idata, diagnosis, residuals=by_draw(refits.source, variables, refits.draws, chosen_seed)
-        )
+    with quietly():
+        read = [read_responses(*fit, var_names, layout) for fit in fits]
+        joint = simulated([x[0] for x in read], kinds, replicates, chosen, progressbar)
+        problems = [
+            problem if len(read) == 1 else f"In fit {number}: {problem}"
+            for number, (_, own) in enumerate(read, 1)
+            for problem in own
+        ]
+        diagnosis = blank_diagnosis(joint, kinds, problems, alpha, chosen)
+        findings = (finding_of(*x, diagnosis.replicates) for x in joint.findings(alpha))
+        diagnosis = replace(diagnosis, findings=tuple(findings))
+    for own, (responses, _) in zip(idatas, read, strict=True) if extend_inferencedata else ():
+        refits, variables = responses[0].refits, [x.whole for x in responses]
+        residuals = by_draw(refits.source, variables, refits.draws, chosen)
+        storage.extend(own, diagnosis, residuals=residuals)
     return diagnosis
 
 
-@contextmanager
-def quietly() -> Iterator[None]:
-    """Trial steps overflow, and a sum must not depend on how BLAS splits it."""
-    with threadpool_limits(1, "blas"), np.errstate(all="ignore"):
-        yield
-
-
-def read_replicates(replicates: int, alpha: float) -> int:
-    replicates = count(replicates, "replicates", minimum=max(math.ceil(1 / alpha) - 1, 19))
-    if replicates > _MOST_REPLICATES:
-        raise ValueError(f"replicates is at most {_MOST_REPLICATES:,}, not {replicates:,}")
-    return replicates
-
-
-def read_cases(
-    idata: storage.IData,
-    model: AnyModel | None,
-    data: Table | None,
-    var_names: str | Sequence[str] | None,
-    time: Time | None = None,
-    locations: Locations | None = None,
-) -> tuple[list[Case], list[str]]:
-    """A case for each variable, and the problems with the fit, of which it warns."""
-    table, model = read_table(data), model_in_context() if model is None else model
-    storage.group_names(idata)
-    if model is None:
-        raise ValueError("no model was given or is in context: pass it after idata")
-    model = with_bambi(model)
-    fit = from_posterior(idata, model)
-    source = fit.source
-    assert isinstance(source, ModelSource)
-    variables = select_variables(source, var_names)
-    if few := [x.name for x in variables if x.data.size < _FEWEST_OBSERVATIONS]:
-        if len(few) == len(variables):
+def _each(given: _Item | Sequence[_Item] | None, name: str, count: int) -> list[_Item | None]:
+    if not isinstance(given, Sequence) or isinstance(given, str) or count == 1 != len(given):
+        if name == "model" and given is not None and count > 1:
             raise ValueError(
-                f"{listed(few)} has fewer than {_FEWEST_OBSERVATIONS} observations, too few "
-                "to diagnose: use check()"
+                f"idata has {count} fits, so model must be a list of their {count} models"
             )
-        source.notes.append(f"Too few observations to diagnose: {listed(few)}.")
-    source.draw_anew(True, fit.draws)
-    source.prepare([*source.observed, *source.effects], fit.draws)
-    refits = Refits(source, fit.draws)
-    formula = formula_of(model) if is_bambi(model) else None
-    cases, mismatches = [], []
-    for variable in (x for x in variables if x.name not in few):
-        try:
-            cases.append(Case(refits, variable, table, formula, time, locations))
-        except RowMismatch as error:
-            # The user's columns need only suit one of the variables.
-            mismatches.append(error)
-            cases.append(Case(refits, variable, {}, formula, None, None))
-            source.notes.append(
-                f"The columns that were given have other rows than {variable.name}, and were "
-                f"not used for it: {error}."
-            )
-    if len(mismatches) == len(cases):
-        raise mismatches[0]
-    for case in cases[1:]:
-        case.is_first = False
-    for problem in fit.problems:
-        warn(problem)
-    return cases, fit.problems
+        return [given] * count  # type: ignore[list-item]
+    if len(given) != count:
+        raise ValueError(f"idata has {count} fits, and {name} has {len(given)}: give one for each")
+    return list(given)
 
 
-def _chosen(causes: str | Iterable[str] | None) -> list[type[Cause]]:
-    if causes is None:
-        return list(CAUSES.values())
-    if not isinstance(causes, Iterable):
-        raise TypeError(f"causes must be a name or a list of names, not {type(causes).__name__}")
-    names = [causes] if isinstance(causes, str) else list(causes)
-    unknown = [name for name in names if not isinstance(name, str) or name not in CAUSES]
-    if unknown or not names:
-        problem = f"has {unknown[0]!r}, which is unknown" if names else "is empty"
-        raise ValueError(f"causes {problem}: choose from {', '.join(CAUSES)}")
-    return [kind for name, kind in CAUSES.items() if name in names]
-
-
-def _finding(found: Found, replicates: int) -> Finding:
-    cause, account = found.cause, found.explanation
-    is_slight = cause.case.size > 1000 and account.gain < _TINY * cause.case.size
-    return Finding(
-        cause=cause.name,
-        variable=cause.case.name,
-        terms=account.terms,
-        where=account.where,
-        pvalue=found.pvalue,
-        pvalue_mcse=float(rank_error(found.pvalue, replicates)),
-        gain=float(found.gain),
-        size=float(account.size[0]),
-        is_tiny=bool(is_slight if account.is_tiny is None else account.is_tiny),
-        headline=account.headline,
-        size_text=account.size[1],
-        advice=account.advice,
-        code=_ADAPT * (cause.case.family == "other") + account.code,
-        _panel=replace(account.panel(), title=account.headline),
-    )
-
-
-def _standard(stage: Stage) -> Iterator[Panel]:
-    """The pictures in which a good fit can be seen."""
-    case, pictures = stage.case, Pictures.of(stage)
-    if stage.mean_varies:
-        yield replace(
-            pictures.against(stage.fitted), title=f"the residuals of {case.name} by fitted value"
-        )
-    if case.kind == "count":
-        yield replace(rootogram(stage), title=f"the counts of {case.name}")
-    if case.kind != "binary":
-        yield replace(pictures.quantiles(), title=f"the shape of the residuals of {case.name}")
-    if stage.mean_varies and case.kind == "continuous":
-        yield replace(
-            pictures.against(stage.fitted, spread=True),
-            title=f"the spread of {case.name} by fitted value",
-        )
-    for order in case.orders[:1]:
-        yield replace(
-            pictures.correlogram(order),
-            title=f"the residuals of {case.name} along {order.time.phrase}",
-        )
-
-
-def _notes(search: Search) -> Iterator[str]:
-    if search.refits.obstacle:
-        yield (
-            f"The replicates were not refitted, as {search.refits.obstacle}: misfit can be missed."
-        )
-    for case, stage in search.stages.items():
-        if case.is_dependent:
-            yield (
-                f"The values of {case.name} depend on each other, so each was judged given those "
-                "before it, and only the first cause is reported."
-            )
-        elif case.family == "other":
-            yield (
-                f"The likelihood of {case.name} is not a usual regression family, so causes were "
-                "sought in its quantile residuals alone."
-            )
-        yield from case.structure.notes()
-        yield from stage.notes
-    yield from search.refits.source.notes
+def simulated(
+    fits: Sequence[Sequence[Response]],
+    kinds: Sequence[type[Cause]],
+    replicates: int,
+    seed: int,
+    progressbar: bool,
+) -> JointSearch:
+    """The search of each fit's responses, with the replicates shared out among the fits."""
+    if len({tuple(x.name for x in responses) for responses in fits}) > 1:
+        raise ValueError("the fits have different observed variables: give fits of one model")
+    each = replicates if len(fits) == 1 else max(-(-replicates // len(fits)), _FEWEST_FOR_A_FIT)
+    searches = [Search(responses, kinds, responses[0].refits.most(each)) for responses in fits]
+    if not any(cause.candidates for cause in searches[0].causes):
+        needs = "; ".join(f"{kind.name} needs {kind.needs}" for kind in kinds)
+        raise ValueError(f"none of the causes can be searched here: {needs}")
+    with progress("Diagnosing", sum(x.replicates for x in searches), progressbar) as advance:
+        for number, search in enumerate(searches):
+            key = (Stream.DIAGNOSIS, 2, number) if number else (Stream.DIAGNOSIS,)
+            search.simulate(Streaming(seed, key, available_cores(), advance))
+    return JointSearch(searches)

@@ -141,11 +141,15 @@ def _curves(panel: Panel, ax: Axes) -> _Entries:
     for k, (curve, low, high) in enumerate(zip(panel.curves, panel.low, panel.high, strict=True)):
         there = np.isfinite(curve)
         x, look = panel.x[there], style.line(k)
-        look.update(marker=style.marker(k), markersize=4.5)
+        if panel.kind == "curve":
+            look.update(marker=style.marker(k), markersize=4.5 if len(x) <= 25 else 2.5)
         ax.fill_between(
             x, low[there], high[there], color=_band_colour(), linewidth=0, gid="band", zorder=1
         )
         entries.append((ax.plot(x, curve[there], **look, gid="data", zorder=3)[0], names[k]))
+    if len(panel.fitted):
+        line = ax.plot(panel.x, panel.fitted, **style.guide("--", 1.2), gid="fitted", zorder=4)
+        entries.append((line[0], "the model's mean"))
     if len(panel.points) > 300:
         # A few far rows would flatten the curve, which is what there is to see.
         values = np.concatenate(
@@ -276,6 +280,7 @@ def _intervals(panel: Panel, ax: Axes) -> _Entries:
 
 _KINDS: dict[str, Callable[[Panel, Axes], _Entries]] = {
     "curve": _curves,
+    "steps": _curves,
     "groups": _groups,
     "bars": _stems,
     "counts": _stems,

@@ -1,19 +1,19 @@
 """Which observations lie next to each other, in time or in space."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse, spatial
 
 from ppcheck._columns import listed
+from ppcheck._edits import Column, Origin, are_dates, as_labels, as_numbers, dates_in_text, ordering
 from ppcheck._engine import Observed, Stream, generator
 from ppcheck._validate import Floats
-from ppcheck.diagnosis._columns import Column, aligned, as_labels, as_numbers, ordering
+from ppcheck.diagnosis._rows import aligned
 from ppcheck.diagnosis._structure import Structure
 
 Time: TypeAlias = str | ArrayLike
@@ -35,6 +35,21 @@ class Order:
     @cached_property
     def rows(self) -> np.ndarray:
         return np.lexsort([x.values for x in (self.time, self.panel) if x])
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether it is known to be time, and is not just the order of the rows."""
+        return self.time.name != ROW_ORDER
+
+    @property
+    def series(self) -> tuple[Column, ...]:
+        return (self.time, self.panel) if self.panel else (self.time,)
+
+    @cached_property
+    def step(self) -> float:
+        """The usual time from one observation to the next. Months differ in length."""
+        gaps = np.diff(np.unique(self.time.values))
+        return float(gaps[gaps < 1.5 * np.median(gaps)].mean())
 
     def lag(self, steps: int) -> sparse.csr_array:
         """Picks the observation so many steps before each, where there is one."""
@@ -75,10 +90,10 @@ class Lookup:
     """Finds a column by its name in `data=`, the model's data or its coords."""
 
     variable: Observed
-    named: Mapping[str, tuple[ArrayLike, str]]
+    named: Mapping[str, tuple[ArrayLike, Origin]]
+    structure: Structure = field(default_factory=Structure)
 
-    def find(self, name: str, argument: str) -> tuple[ArrayLike, str]:
-        """The values, and an expression that gives them."""
+    def find(self, name: str, argument: str) -> tuple[ArrayLike, Origin]:
         if name not in self.named:
             known = f": choose from {listed(list(self.named))}" if self.named else ""
             raise ValueError(
@@ -86,28 +101,35 @@ class Lookup:
             )
         return self.named[name]
 
-    def column(self, given: str | ArrayLike, argument: str, code: str) -> Column:
+    def column(self, given: str | ArrayLike, argument: str, key: str = "") -> Column:
+        """`key` says where in the argument an array lies."""
+        origin: Origin = "argument"
         name = str(getattr(given, "name", None) or argument)
         if isinstance(given, str):
-            name, (given, code) = given, self.find(given, argument)
+            name, key, (given, origin) = given, "", self.find(given, argument)
         values = aligned(given, self.variable, argument)
-        numbers = as_numbers(values)
+        numbers, is_date = as_numbers(values), are_dates(values)
         if numbers is None and argument == "time":
-            # Dates in ISO form sort as text. In any other form their order would be a guess.
-            dates = pd.to_datetime(pd.Series(values), format="ISO8601", errors="coerce")
-            numbers = as_numbers(dates.to_numpy()) if dates.notna().any() else None
+            numbers, is_date = dates_in_text(values), True
         if numbers is None or np.isnan(numbers).any():
             fault = "is not numbers or dates" if numbers is None else "has missing values"
             raise ValueError(f"{argument} {fault}: every observation needs one")
-        return Column(name, numbers, code)
+        known = (x for x in self.structure.numeric if origin == "argument" or x.name == name)
+        if same := next((x for x in known if x.name and np.array_equal(x.values, numbers)), None):
+            return same
+        if origin == "argument" and np.array_equal(numbers, np.arange(np.size(given))):
+            origin = "rows"
+        is_converted = values.dtype.kind not in "iuf"
+        return Column(name, numbers, origin, key, is_converted=is_converted, is_date=is_date)
 
     def optional(self, name: str, argument: str) -> Column | None:
         try:
-            return self.column(name, argument, "")
+            return self.column(name, argument)
         except ValueError:
             return None
 
-    def orders(self, time: Time | None, structure: Structure) -> list[Order]:
+    def orders(self, time: Time | None) -> list[Order]:
+        structure = self.structure
         if time is not None:
             column = self.column(time, "time", "time")
             if not np.ptp(column.values):
@@ -123,12 +145,13 @@ class Lookup:
         is_sorted = abs(turns.sum()) > 0.5 * np.abs(turns).sum()
         if is_sorted or any((order.rows == positions).all() for order in orders):
             return orders
-        return [*orders, Order(Column(ROW_ORDER, positions, "np.arange(len(y))"))]
+        return [*orders, Order(Column(ROW_ORDER, 1.0 * positions, "rows"))]
 
     def _times(self, structure: Structure) -> Iterator[Column]:
         for name, (values, _) in self.named.items():
-            kind = pd.api.types.infer_dtype(np.ravel(values))
-            is_time = name.lower() in _TIMES or kind.startswith(("date", "period"))
+            cells = np.ravel(values)
+            is_text = cells.dtype.kind in "OU" and dates_in_text(cells[:20]) is not None
+            is_time = name.lower() in _TIMES or are_dates(cells) or is_text
             column = self.optional(name, "time") if is_time else None
             # In survival data, "time" is the outcome.
             if column and ordering(column.values) not in structure.restated:
@@ -155,11 +178,12 @@ class Lookup:
                 f"shape {np.shape(locations)}"
             )
         east, north = (
-            self.column(str(x) if is_named else x, "locations", f"np.asarray(locations)[:, {k}]")
+            self.column(str(x) if is_named else x, "locations", f"locations {k}")
             for k, x in enumerate(np.asarray(locations).T)
         )
-        if not is_named:
-            east.name, north.name = map(str, getattr(locations, "columns", ("east", "north")))
+        names = getattr(locations, "columns", ("east", "north"))
+        for axis, name in zip((east, north), names, strict=True):
+            axis.name = str(name) if axis.name == "locations" else axis.name
         return Places(east, north)
 
 

@@ -20,7 +20,8 @@ def _nothing() -> Floats:
 class Panel:
     """Curves over `x`, each with the band that holds a true model's curves whole, 95% of the time.
 
-    `kind` is "curve", "groups", "bars", "counts", "quantiles", "points", "map" or "intervals".
+    `kind` is "curve", "steps", "groups", "bars", "counts", "quantiles", "points", "map" or
+    "intervals".
     """
 
     kind: str
@@ -39,6 +40,8 @@ class Panel:
     marked: Floats = field(default_factory=_nothing)
     marks: Sequence[str] = ()
     title: str = ""
+    # The model's own curve, where the picture is on the data's scale.
+    fitted: Floats = field(default_factory=lambda: np.empty(0))
 
     @property
     def outside(self) -> np.ndarray:

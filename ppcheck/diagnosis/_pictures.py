@@ -1,19 +1,20 @@
 """Summarise the data's residuals for a picture, and the replicates' alike for its band."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse, special
 
+from ppcheck._edits import Column
 from ppcheck._engine import Stream, generator
 from ppcheck._validate import Floats
-from ppcheck.diagnosis._case import Stage
-from ppcheck.diagnosis._columns import Column
 from ppcheck.diagnosis._neighbours import Order, Places
 from ppcheck.diagnosis._panels import COVERAGE, Panel, envelope
+from ppcheck.diagnosis._step import ForwardStep
+from ppcheck.diagnosis._working_model import WorkingModel
 
-_MOST_POINTS, _MOST_BINS, _MOST_MARKS, _MOST_BARS = 2500, 20, 6, 20
+_MOST_POINTS, _MOST_BINS, _MOST_MARKS = 2500, 20, 6
 
 
 @dataclass
@@ -27,19 +28,25 @@ class Pictures:
     show_points: bool = True
 
     @classmethod
-    def of(cls, stage: Stage, residuals: Floats | None = None) -> "Pictures":
-        case, values = stage.case, stage.residuals.values if residuals is None else residuals
-        table = np.vstack([values, case.null_residuals], dtype=np.float32)
-        if case.family not in ("normal", "bernoulli") or stage.model.layers:
-            return cls(table)
-        information = stage.model.moved.information()[0]
-        if case.family == "bernoulli":
-            return cls(
-                table, f"{case.name} minus its fitted probability", np.sqrt(information), False
-            )
-        if getattr(stage.model.base, "censored", None) is not None:
-            return cls(table)
-        return cls(table, f"{case.name} minus its fitted value", information**-0.5)
+    def of(
+        cls, step: ForwardStep, residuals: Floats | None = None, mended: WorkingModel | None = None
+    ) -> "Pictures":
+        """Of a nominal outcome's categories, it shows the one that `mended` changes most."""
+        likelihood, name, category = step.likelihood, step.name, 0
+        if step.response.kind == "nominal" and mended is not None:
+            change = mended.likelihoods[name].probabilities() - likelihood.probabilities()
+            category = int(np.square(change).sum(axis=(0, 1)).argmax())
+        values = step.residuals.by_category[category] if residuals is None else residuals
+        table = np.vstack([values, step.replicates.residuals[category]], dtype=np.float32)
+        if step.response.kind == "nominal":
+            return cls(table, f"Pearson residual of category {category}", show_points=False)
+        if step.outcome.is_read and step.family.name == "Bernoulli":
+            sd = np.sqrt(likelihood.distribution().variance()[0])
+            return cls(table, f"{name} minus its fitted probability", sd, False)
+        if step.outcome.is_read and step.family.name == "Normal" and not likelihood.wrappers:
+            sd = np.broadcast_to(likelihood.value("sigma")[0], step.response.size)
+            return cls(table, f"{name} minus its fitted value", sd)
+        return cls(table)
 
     def _means(self, codes: np.ndarray, power: int = 1, values: Floats | float = 1.0) -> Floats:
         """Within each bin: the mean, the root mean square, or the slope on `values`."""
@@ -52,15 +59,17 @@ class Pictures:
     def _points(self, x: Floats, power: int = 1) -> Floats:
         y = self.residuals[0] * self.unit
         points = np.column_stack([x, y if power == 1 else np.abs(y)])
-        return points[_thinned(y)] if self.show_points else points[:0]
+        return points[thinned(y)] if self.show_points else points[:0]
 
-    def against(self, column: Column, *, spread: bool = False, by: Column | None = None) -> Panel:
+    def against(
+        self, column: Column, *, spread: bool = False, by: Column | None = None, fine: bool = False
+    ) -> Panel:
         if column.levels is not None:
             return self.groups(column, spread=spread, by=by)
-        power, (halves, names) = 1 + spread, _split(by, len(column.values))
+        power, (halves, names) = 1 + spread, split(by, len(column.values))
         # A binary outcome says less in each row.
         rows = len(column.values) // (len(names or [0]) * (1 if self.show_points else 3))
-        bins = _bins(column.values, rows)
+        bins = binned(column.values, rows, fine=fine)
         x = np.bincount(bins, column.values) / np.bincount(bins)
         return replace(
             self._panel("curve", column.phrase, x, self._cells(bins, halves, power), spread),
@@ -83,7 +92,7 @@ class Pictures:
 
     def groups(self, grouping: Column, *, spread: bool = False, by: Column | None = None) -> Panel:
         assert grouping.levels is not None
-        halves, names = _split(by, len(grouping.values))
+        halves, names = split(by, len(grouping.values))
         table, x = self._cells(grouping.values, halves, 1 + spread), np.arange(len(grouping.levels))
         panel = replace(self._panel("groups", grouping.name, x, table, spread), curve_names=names)
         return in_order(panel, grouping.levels) if by else _ranked(panel, grouping.levels, table)
@@ -112,7 +121,7 @@ class Pictures:
         bars = int(np.clip(2 * np.cbrt(values.shape[1]), 7, 41))
         x = np.linspace(-3, 3, bars)
         codes = (np.clip(np.round((row + 3) / 6 * (bars - 1)), 0, bars - 1) for row in values)
-        return _counted("standardised residual", x, codes)
+        return counted("standardised residual", x, codes)
 
     def outliers(self, against: Column, rows: np.ndarray, names: Sequence[str]) -> Panel:
         widest = np.quantile(np.abs(self.residuals[1:]).max(axis=1), COVERAGE, method="higher")
@@ -153,9 +162,20 @@ class Pictures:
             table,
         )
 
+    def by_neighbours(self, by_area: Callable[[Floats], tuple[Floats, sparse.csr_array]]) -> Panel:
+        """Moran's scatterplot, in bins by each data set's own ranks."""
+        sums, neighbours = by_area(self.residuals)
+        means = (neighbours @ sums.T).T
+        ranked = np.take_along_axis(sums, np.argsort(means, axis=1), axis=1)
+        parts = np.array_split(ranked, int(np.clip(np.cbrt(sums.shape[1]) + 1, 2, 12)), axis=1)
+        table = np.column_stack([part.mean(axis=1) for part in parts])
+        x = (np.arange(len(parts)) + 0.5) / len(parts)
+        label = "rank of the neighbours' mean residual"
+        return banded("curve", label, "residual of the area", "mean in each bin", x, table)
+
     def map(self, places: Places) -> Panel:
         """Local means of the residuals. Those outside the band are ringed."""
-        shown = _thinned(np.zeros(len(places.points)))
+        shown = thinned(np.zeros(len(places.points)))
         near = places.nearest(int(np.clip(len(places.points) // 50, 4, 12)))[shown]
         table = (
             np.array(
@@ -174,23 +194,7 @@ class Pictures:
         return replace(panel, points=places.points[shown])
 
 
-def rootogram(stage: Stage) -> Panel:
-    """The replicates' counts spread with the posterior too, so this band errs on the wide side."""
-    case = stage.case
-    table = np.vstack([case.y, case.null_counts], dtype=np.float32)
-    top = max(np.quantile(table[0], 0.99), np.quantile(table[1], 0.99), 1)
-    width = int(np.ceil(top / np.clip(case.size // 6, 8, _MOST_BARS)))
-    # Zero has a bar of its own, and the last bar takes all that is left.
-    bars = int(np.ceil(top / width)) + 1
-    x = width * np.arange(bars) - (width - 1) / 2 * (np.arange(bars) > 0)
-    label = case.name + f" (in bins of {width})" * (width > 1)
-    panel = _counted(label, x, (np.clip(np.ceil(row / width), 0, bars - 1) for row in table))
-    if table[0].max() > width * (bars - 1):
-        return replace(panel, curve_label=f"the data (last: {width * (bars - 2) + 1} or more)")
-    return panel
-
-
-def _counted(label: str, x: Floats, codes: Iterable[Floats]) -> Panel:
+def counted(label: str, x: Floats, codes: Iterable[Floats]) -> Panel:
     """The band is made for the roots of the counts, which all vary about alike."""
     roots = np.sqrt([np.bincount(row.astype(int), minlength=len(x)) + 3 / 8 for row in codes])
     panel = banded("counts", label, "rows", "the data", x, roots, least_sd=0.35)
@@ -259,7 +263,7 @@ def in_order(panel: Panel, levels: np.ndarray, named: np.ndarray | None = None) 
     )
 
 
-def _thinned(values: Floats) -> np.ndarray:
+def thinned(values: Floats) -> np.ndarray:
     """A random sample of the rows, and the most extreme."""
     if len(values) <= _MOST_POINTS:
         return np.arange(len(values))
@@ -267,9 +271,10 @@ def _thinned(values: Floats) -> np.ndarray:
     return np.union1d(sample, np.argsort(np.abs(values))[-10:])
 
 
-def _bins(values: Floats, rows: int) -> np.ndarray:
+def binned(values: Floats, rows: int, *, fine: bool = False) -> np.ndarray:
     """Of about equal counts. Equal values share a bin, and few values have one each."""
     count = int(np.clip(np.cbrt(rows) + 0.5, 3, _MOST_BINS))
+    count = int(np.clip(rows // 5, count, 3 * _MOST_BINS)) if fine else count
     distinct, codes = np.unique(values, return_inverse=True)
     if len(distinct) <= count:
         return codes
@@ -277,7 +282,7 @@ def _bins(values: Floats, rows: int) -> np.ndarray:
     return np.unique(np.searchsorted(edges, values), return_inverse=True)[1]
 
 
-def _split(by: Column | None, size: int) -> tuple[np.ndarray, list[str]]:
+def split(by: Column | None, size: int) -> tuple[np.ndarray, list[str]]:
     """The curve that each row belongs to, and the curves' names."""
     if by is None:
         return np.zeros(size, int), []

@@ -1,51 +1,77 @@
 """What the causes read from a data set at its fit. Rows are data sets, and columns observations."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from ppcheck._engine import Linked, Observed, Scores
+from ppcheck._engine import Likelihood, Scores
 from ppcheck._validate import Floats
-from ppcheck.diagnosis._layers import WorkingLaw
 
 _NORMAL_MOMENTS = 0, 1, 0, 3
+# Averaging over its range takes about this, over its information, from a count's variance.
+_LOST_TO_AVERAGING = 0.2
 
 
 class Residuals:
-    """Where a law has jumps, each is the exact average over randomised quantile residuals."""
+    """Where a distribution has jumps, each is the average over randomised quantile residuals.
+
+    Binary and nominal outcomes have Pearson's, since for them that average has no known variance.
+    `by_category` has a first axis of a nominal outcome's categories, and otherwise one of length 1.
+    """
 
     def __init__(
         self,
-        variable: Observed,
-        law: WorkingLaw,
+        likelihood: Likelihood,
         y: Floats,
         kept: np.ndarray | None = None,
         effects: Mapping[str, Floats] = {},
+        sensitivities: Mapping[str, Floats] = {},
     ) -> None:
-        self.law, self.y, self.kept, self.effects = law, y, kept, effects
-        information = law.information()
-        if isinstance(law, Linked) and law.family == "bernoulli":
-            # Pearson's, since for these the average of the scores has no known variance.
-            self.values = self._masked((y - law.mean()) / np.sqrt(information + 1e-12), 0)
+        self.likelihood, self.y, self.kept = likelihood, y, kept
+        self.effects, self.sensitivities = effects, sensitivities
+        information, support = likelihood.information(), likelihood.family.support
+        if support == "nominal":
+            p, trials = likelihood.probabilities(), likelihood.trials
+            counts = y if trials is not None else y[..., None] == np.arange(p.shape[-1])
+            expected = p if trials is None else p * trials[..., None]
+            errors = self.masked(np.moveaxis(counts - expected, -1, 0), 0)
+            self.by_category = errors / np.sqrt(np.moveaxis(expected * (1 - p), -1, 0) + 1e-12)
+            self.values = self.by_category[0]
+            self.score = errors / np.sqrt(np.mean(errors**2, axis=(0, 2), keepdims=True) + 1e-300)
+            return
+        if support == "binary":
+            p = likelihood.mean()
+            self.values = self.masked((y - p) / np.sqrt(p * (1 - p) + 1e-12), 0)
         else:
-            scores = law.scores(y)
-            powers = map(self._masked, _powers(scores), _NORMAL_MOMENTS)
+            scores = likelihood.residuals(y)
+            powers = map(self.masked, _powers(scores), _NORMAL_MOMENTS)
             self.values, self.squares, self._cubes, self._fourths = powers
-            self.nearest = self._masked(scores.nearest(), 0)
-            if variable.kind == "count":
-                # Averaging takes about this much from the variance of a small count's score.
-                self.values = self.values * np.sqrt(1 + 0.2 / (information + 1e-3))
-        self.score = _unit(self.values * np.sqrt(information))
+            self.nearest = self.masked(scores.nearest(), 0)
+            if support == "count" and likelihood.link in ("log", "logit"):
+                self.values = self.values * np.sqrt(1 + _LOST_TO_AVERAGING / (information + 1e-3))
+        self.by_category = self.values[None]
+        self.score = unit(self.values * np.sqrt(information))
 
-    def _masked(self, values: Floats, neutral: float) -> Floats:
+    def masked(self, values: Floats, neutral: float) -> Floats:
         return values if self.kept is None else np.where(self.kept, values, neutral)
 
+    def score_of(self, key: str) -> Floats:
+        """Each row's score for another linear predictor than the location's."""
+        return unit(self.masked(self.likelihood.score(self.y, [key], self._logp), 0))
+
+    @cached_property
+    def _logp(self) -> Floats:
+        return self.likelihood.logp(self.y)
+
+    @cached_property
     def spread_score(self) -> Floats:
         """From absolute values, as in Levene's test, since squares let a few rows decide."""
         sizes = np.sqrt(self.squares)
-        return _unit(sizes - sizes.mean(axis=1, keepdims=True))
+        return unit(sizes - sizes.mean(axis=1, keepdims=True))
 
+    @cached_property
     def shape(self) -> tuple[Floats, Floats]:
         """The skewness and the kurtosis."""
         powers = self.values, self.squares, self._cubes, self._fourths
@@ -55,7 +81,7 @@ class Residuals:
         return (c - 3 * a * b + 2 * a**3) / variance**1.5, fourth / variance**2
 
 
-def _unit(values: Floats) -> Floats:
+def unit(values: Floats) -> Floats:
     """Scaled by their own size, so that too much scatter does not look like a pattern."""
     return (
         values / np.sqrt(np.einsum("ij,ij->i", values, values) / values.shape[1] + 1e-300)[:, None]

@@ -6,22 +6,36 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from ppcheck._edits import Edit, NoEdit, apply_edits
 from ppcheck._output import Displayed, Item, Plot, Provenance, View
 from ppcheck._storable import storable
+from ppcheck._tables import Table
 from ppcheck.diagnosis._panels import Panel, sentence
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from ppcheck._engine import AnyModel
     from ppcheck._output.figures import AnyFigure, Drawn, Panels
 
+# For the code of a diagnosis that was stored without edits.
 _SYMBOLS = (
     "In PyMC's lines, mu is the linear predictor, sigma the scale, y the outcome and data your "
     "table."
 )
+# Those of which a clean result says why they were not searched.
+_COMMON = (
+    "curvature",
+    "omitted_predictor",
+    "group_differences",
+    "serial_correlation",
+    "seasonality",
+    "volatility_clustering",
+    "spatial_correlation",
+)
 
 
-def _stated(pvalue: float, replicates: int) -> str:
+def stated_pvalue(pvalue: float, replicates: int) -> str:
     if pvalue < 0.001:
         return "p < 0.001"
     return f"p {'≤' if pvalue * (replicates + 1) < 1.5 else '='} {pvalue:.2g}"
@@ -40,20 +54,24 @@ class Finding:
         The observed variable.
     terms : tuple of str
         The predictors, groupings or parameter that it concerns.
+    parameter : str or None
+        The variable of the model, or the parameter of the likelihood, that it is about.
     where : tuple
-        The rows or groups that stand out, the furthest first: labels, or else positions.
+        The rows or groups that stand out, the furthest first: labels, or else positions. For a
+        change point, the first time or value after it.
     pvalue, pvalue_mcse : float
         Adjusted for the whole search, and its Monte Carlo error. After the first finding it is
         approximate, and allows for those before it.
     gain : float
-        The rise in log-likelihood from the change, less a charge for its parameters and for the
+        The rise in log-likelihood from the change, less a penalty for its parameters and for the
         search. Findings are ranked by it.
     size : float
         How large it is. `size_text` says in what units.
     is_tiny : bool
         Whether it is real, but moves the predictions by less than a tenth of their spread.
     headline, size_text, advice, code : str
-        What is wrong, how much, what to change, and the lines that change it.
+        What is wrong, how much, what to change, and the lines that do what `apply` does. They
+        turn `model` into the new model, and are empty where no edit is safe.
 
     Examples
     --------
@@ -80,11 +98,48 @@ class Finding:
     advice: str
     code: str
     _panel: Panel
+    parameter: str | None = None
+    # None in a finding that was stored before there were edits.
+    _edits: tuple[Edit, ...] | None = None
+    # Why there is no edit.
+    _no_edit: str = ""
 
     @property
     def remedy(self) -> str:
         """What to change: a sentence, and on the lines below it the PyMC or Bambi code."""
-        return f"{self.advice}\n{self.code}"
+        return f"{self.advice}\n{self.code}" if self.code else self.advice
+
+    def apply(self, model: "AnyModel", data: Table | None = None) -> "AnyModel":
+        """Return a new model with this change. The model that is given stays as it is.
+
+        Parameters
+        ----------
+        model : pymc.Model or bambi.Model
+            The one that was diagnosed, or one that other findings have changed.
+        data : DataFrame or dict, optional
+            The table with the columns that the change needs. By default they have the values that
+            were searched.
+
+        Returns
+        -------
+        pymc.Model or bambi.Model
+            With the priors, names, dims, Deterministics, initial values and options of `model`.
+
+        Raises
+        ------
+        ValueError
+            Where no edit is safe, with the reason.
+        """
+        if self._edits is None:
+            raise ValueError(
+                "this finding was stored by a release that had no edits: run diagnose again"
+            )
+        try:
+            if not self._edits:
+                raise NoEdit(self._no_edit)
+            return apply_edits(model, self._edits, data)
+        except NoEdit as error:
+            raise ValueError(f"this finding cannot be applied, as {error}") from error
 
     def __repr__(self) -> str:
         return f"<Finding {self.cause}: {self.headline} (p = {self.pvalue:.2g})>"
@@ -157,6 +212,9 @@ class Diagnosis(Displayed):
     # The pictures to show where there is no finding.
     _panels: tuple[Panel, ...] = ()
     _versions: Mapping[str, str] = field(default_factory=dict)
+    # Why a clean result says little, if it does, and what it could have shown.
+    _caveat: str = ""
+    _reach: str = ""
 
     def summary(self) -> pd.DataFrame:
         """Return a row for each finding, numbered from 1.
@@ -178,6 +236,7 @@ class Diagnosis(Displayed):
             "headline",
             "size_text",
             "remedy",
+            "parameter",
         ]
         rows = [[getattr(finding, name) for name in names] for finding in self.findings]
         return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="finding"), names)
@@ -208,12 +267,16 @@ class Diagnosis(Displayed):
             details.append("It is real but tiny: the predictions would hardly change.")
         if abs(finding.pvalue - self.alpha) < 2 * finding.pvalue_mcse:
             details.append(self._borderline(finding.pvalue_mcse))
+        reason = [f"There is no edit, as {finding._no_edit}."] if finding._no_edit else []
         heading = (
             f"{number + 1}. {lead}{finding.headline if lead else sentence(finding.headline)} "
-            f"({_stated(finding.pvalue, self.replicates)})."
+            f"({stated_pvalue(finding.pvalue, self.replicates)})."
         )
         return Item(
-            heading, " ".join([*details, finding.advice]), finding.code, _plot(finding._panel)
+            heading,
+            " ".join([*details, finding.advice, *reason]),
+            finding.code,
+            _plot(finding._panel),
         )
 
     def _borderline(self, mcse: float) -> str:
@@ -222,9 +285,20 @@ class Diagnosis(Displayed):
             "another seed may differ: use more replicates."
         )
 
+    def _left_out(self, causes: Iterable[str]) -> Iterable[str]:
+        names: dict[str, list[str]] = {}
+        for name in causes:
+            if self.not_searched.get(name, "").startswith("needs "):
+                names.setdefault(self.not_searched[name], []).append(name)
+        for reason, each in names.items():
+            need = "it needs" if len(each) == 1 else "they need"
+            yield f"Not searched: {', '.join(each)}, as {need} {reason.removeprefix('needs ')}."
+
     def _view(self) -> View:
-        count, stated = len(self.findings), _stated(self.pvalue, self.replicates)
+        count, stated = len(self.findings), stated_pvalue(self.pvalue, self.replicates)
         verdict = [*self.problems, f"No misfit found ({stated})."]
+        if self._caveat:
+            verdict[-1] = f"{self._caveat} Within those limits, no misfit was found ({stated})."
         if count:
             verdict[-1] = (
                 f"{count} cause{'s' * (count > 1)} of misfit "
@@ -233,14 +307,20 @@ class Diagnosis(Displayed):
             )
         elif self.pvalue - self.alpha < 2 * self.pvalue_mcse:
             verdict.append(self._borderline(self.pvalue_mcse))
-        missing = ", ".join(self.not_searched)
+        if not count:
+            verdict += filter(None, [self._reach, *self._left_out(_COMMON)])
+        rest = [name for name in self.not_searched if count or name not in _COMMON]
         rows = [
             [name, cause, f"{size:,}", f"{pvalue:.3f}"] for name, cause, size, pvalue in self._tests
         ]
         notes = [
-            *[_SYMBOLS] * any("pm." in finding.code for finding in self.findings),
+            *(
+                [_SYMBOLS]
+                if any("pm." in x.code and x._edits is None for x in self.findings)
+                else []
+            ),
             f"Searched: {', '.join(self.searched)}.",
-            *[f"Not searched: {missing}."] * bool(missing),
+            *([f"Not searched: {', '.join(rest)}."] if rest else []),
             *self.notes,
             f"Guarantee: {self.guarantee}.",
         ]

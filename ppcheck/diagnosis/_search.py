@@ -1,20 +1,23 @@
 """Detect with scores, rank by the gain in fit, allow for the winner, and search again."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ppcheck._engine import Block, ModelSide, Stream, Streaming, generator
+from ppcheck._edits import Column, columns_of
+from ppcheck._engine import Block, Side, Streaming, generator
 from ppcheck._validate import Floats
-from ppcheck.diagnosis._case import Case, Stage
-from ppcheck.diagnosis._refits import Refits
-from ppcheck.diagnosis.causes import Cause, Explanation
+from ppcheck.diagnosis._neighbours import Order
+from ppcheck.diagnosis._response import Response
+from ppcheck.diagnosis._step import ForwardStep, Replicates
+from ppcheck.diagnosis._working_model import WorkingModel
+from ppcheck.diagnosis.causes import CAUSES, Cause, Explanation
 from ppcheck.predictive.references import jointly_adjusted
 
 _MOST_FINDINGS = 6
-# A later finding must also raise the log-likelihood by so much, after all charges.
+# A later finding must also raise the log-likelihood by so much, after all penalties.
 _LEAST_LATER_GAIN = 2.0
 # A cause in the mean comes before one in the errors if it has this share of that one's gain.
 _CLOSE = 0.7
@@ -26,11 +29,37 @@ class Found(NamedTuple):
     cause: Cause
     explanation: Explanation
     pvalue: float
-    gain: float
+    # The penalty for the choice among the cause's candidates.
+    penalty: float
+
+    @property
+    def name(self) -> str:
+        return self.explanation.cause or self.cause.name
+
+    @property
+    def gain(self) -> float:
+        return float(np.nan_to_num(self.explanation.gain - self.penalty, nan=-np.inf))
 
     @property
     def key(self) -> Hashable:
-        return self.cause.case, self.cause.name, frozenset(self.explanation.terms)
+        account = self.explanation
+        variable = None if account.terms == ("outcome",) else self.cause.response.name
+        return variable, self.name, frozenset(account.terms), account.parameter
+
+
+def _label(candidate: Hashable) -> Hashable:
+    """What a candidate is known by, in a later step or in another imputed data set."""
+    if isinstance(candidate, tuple):
+        return tuple(map(_label, candidate))
+    if isinstance(candidate, Order):
+        return _label((candidate.time, candidate.panel))
+    if isinstance(candidate, Column):
+        return (
+            ("fitted",)
+            if candidate.origin == "fitted"
+            else (candidate.name, candidate.levels is None)
+        )
+    return getattr(candidate, "name", candidate)
 
 
 @dataclass
@@ -40,152 +69,205 @@ class _Test:
     cause: Cause
     observed: Floats
     null: Floats
-    # The column of `null` for each candidate.
+    # The column of `null` for each candidate's label.
     places: dict[Hashable, int]
+
+    def _columns(self) -> np.ndarray:
+        """-1 for a candidate that the replicates did not have."""
+        return np.array([self.places.get(_label(x), -1) for x in self.cause.candidates], int)
 
     def highest(self) -> tuple[Floats, Floats]:
         """The highest standardised statistic of the data at each draw, and of each replicate.
 
         The data count towards the mean and spread as a replicate does, so all are treated alike.
         """
-        columns = [self.places[candidate] for candidate in self.cause.candidates]
-        own = self.null.mean(axis=0)
-        own[columns] = self.observed.mean(axis=0)
+        columns = self._columns()
+        own, observed, columns = (
+            self.null.mean(axis=0),
+            self.observed[:, columns >= 0],
+            columns[columns >= 0],
+        )
+        own[columns] = observed.mean(axis=0)
         table = np.vstack([own, self.null])
         mean, sd = table.mean(axis=0), table.std(axis=0) + 1e-9
-        observed = (self.observed - mean[columns]) / sd[columns]
-        return observed.max(axis=1), ((self.null - mean) / sd).max(axis=1)
+        observed = (observed - mean[columns]) / sd[columns]
+        return observed.max(axis=1, initial=-1e6), ((self.null - mean) / sd).max(
+            axis=1, initial=-1e6
+        )
 
-    def best(self) -> Hashable:
-        null = self.null[:, [self.places[candidate] for candidate in self.cause.candidates]]
-        distances = (self.observed.mean(axis=0) - null.mean(axis=0)) / (null.std(axis=0) + 1e-9)
-        return self.cause.candidates[int(distances.argmax())]
+    def distances(self) -> dict[Hashable, float]:
+        """By label, in the replicates' sds. A new candidate's statistic is taken as it is."""
+        columns = self._columns()
+        mean, sd = np.append(self.null.mean(axis=0), 0), np.append(self.null.std(axis=0), 1)
+        distances = (self.observed.mean(axis=0) - mean[columns]) / (sd[columns] + 1e-9)
+        return dict(zip(map(_label, self.cause.candidates), distances, strict=True))
+
+    def tried(self, label: Hashable, pvalue: float) -> Found:
+        candidates = self.cause.candidates
+        explanation = self.cause.explain(next(x for x in candidates if _label(x) == label))
+        return Found(self.cause, explanation, float(pvalue), float(np.log(len(candidates))))
 
 
 class Search:
-    """Each cause has an equal share of alpha, however many candidates it has."""
+    """The search in one fit. Each cause has an equal share of alpha, however many its candidates."""
 
-    def __init__(self, refits: Refits, cases: Sequence[Case], kinds: Sequence[type[Cause]]) -> None:
-        self.refits = refits
-        self.stages = {case: Stage(case, case.fit) for case in cases}
-        self.causes = [kind(stage) for stage in self.stages.values() for kind in kinds]
-        self._tests: list[_Test] = []
-        # For each test, the highest statistic of each replicate.
-        self._null: list[Floats] = []
+    def __init__(
+        self, responses: Sequence[Response], kinds: Sequence[type[Cause]], replicates: int
+    ) -> None:
+        self.refits, self.replicates = responses[0].refits, replicates
+        model = self.refits.working_model([x.whole for x in responses])
+        for response in responses:
+            model = response.completed(model)
+        model, room = (
+            model.stationary(),
+            _KEPT_ELEMENTS // sum(x.whole.data.size for x in responses),
+        )
+        self._kept = min(replicates, _MOST_KEPT, max(room, _FEWEST_KEPT))
+        self.steps = {
+            x.name: ForwardStep(x, model, x.structure, self._room(x, model)) for x in responses
+        }
+        self.causes = [kind(step) for step in self.steps.values() for kind in kinds]
+        self.tests: dict[tuple[str, str], _Test] = {}
 
-    def simulate(self, replicates: int, streaming: Streaming) -> Floats:
-        """Return the p-value of each cause that has candidates, adjusted for the whole search."""
-        causes = [cause for cause in self.causes if cause.candidates]
-        room = _KEPT_ELEMENTS // sum(case.size for case in self.stages)
-        kept = min(replicates, _MOST_KEPT, max(room, _FEWEST_KEPT))
+    def _room(self, response: Response, model: WorkingModel) -> Replicates:
+        keys = model.outcomes[response.name].location_keys if response.kind == "nominal" else [""]
+        shape = self._kept, response.size
+        return Replicates(
+            np.empty((len(keys), *shape), np.float32),
+            *np.zeros((2, *shape), np.float32),
+            {x.name: np.empty((self._kept, x.data.size)) for x in self.refits.effects},
+        )
+
+    def simulate(self, streaming: Streaming) -> None:
+        causes, refits = [cause for cause in self.causes if cause.candidates], self.refits
         # Spread over all the draws, as the replicates are.
-        slots = np.full(replicates, -1)
-        slots[np.arange(kept) * replicates // kept] = np.arange(kept)
-        for case in self.stages:
-            case.null_residuals = np.empty((kept, case.size), np.float32)
-            case.null_counts = np.empty((kept * (case.kind == "count"), case.size), np.float32)
-            case.null_effects = {
-                x.name: np.empty((kept, x.data.size)) for x in self.refits.source.effects
-            }
+        slots = np.full(self.replicates, -1)
+        slots[np.arange(self._kept) * self.replicates // self._kept] = np.arange(self._kept)
 
-        def statistics(refit: Callable[[Block], ModelSide], block: Block) -> list[Floats]:
+        def statistics(refit: Callable[[Block], Side], block: Block) -> list[Floats]:
             side = refit(block)
-            effects = self.refits.effect_scores(side)
-            residuals = {x: self.refits.residuals(side, x.variable, effects) for x in self.stages}
-            if refit == self.refits.to_replicates:
-                own = slots[block.start : block.stop]
-                rows, own = own >= 0, own[own >= 0]
-                for case, each in residuals.items():
-                    case.null_residuals[own] = each.values[rows]
-                    if len(case.null_counts):
-                        case.null_counts[own] = each.y[rows]
-                    for name, scores in effects.items():
-                        case.null_effects[name][own] = scores[rows]
-            results = [cause.statistics(residuals[cause.case]) for cause in causes]
+            effects = refits.effect_scores(side)
+            residuals = {k: x.response.residuals(side, effects) for k, x in self.steps.items()}
+            own = slots[block.start : block.stop]
+            for name, step in self.steps.items() if refit == refits.to_replicates else ():
+                if (own >= 0).any():
+                    step.keep(residuals[name], side, own)
+            results = [cause.statistics(residuals[cause.response.name]) for cause in causes]
             side.close()
             return results
 
-        def run(refit: Callable[[Block], ModelSide], count: int, how: Streaming) -> list[Floats]:
-            draws = self.refits.draws.spaced(count, self.refits.source.parameter_names)
-            blocks = how.map(lambda block: statistics(refit, block), draws, self.refits.draw_size)
+        def run(refit: Callable[[Block], Side], count: int, how: Streaming) -> list[Floats]:
+            blocks = how.map(
+                lambda x: statistics(refit, x), refits.some_draws(count), refits.draw_size
+            )
             return [_finite(np.vstack(x)) for x in zip(*blocks, strict=True)]
 
         silently = replace(streaming, key=(*streaming.key, 1), advance=lambda steps: None)
-        observed = run(self.refits.to_data, self.refits.of_data, silently)
-        nulls = run(self.refits.to_replicates, replicates, streaming)
+        observed = run(refits.to_data, refits.of_data, silently)
+        nulls = run(refits.to_replicates, self.replicates, streaming)
         for cause, own, null in zip(causes, observed, nulls, strict=True):
             if cause.null_is_normal:
-                null = np.abs(generator(streaming.seed, Stream.DIAGNOSIS).normal(size=null.shape))
-            places = {candidate: k for k, candidate in enumerate(cause.candidates)}
-            self._tests.append(_Test(cause, own, null, places))
-        self._null = [test.highest()[1] for test in self._tests]
-        return self._pvalues() if causes else np.empty(0)
+                null = np.abs(generator(streaming.seed, *streaming.key).normal(size=null.shape))
+            places = {_label(candidate): k for k, candidate in enumerate(cause.candidates)}
+            self.tests[cause.response.name, cause.name] = _Test(cause, own, null, places)
 
-    def _pvalues(self) -> Floats:
-        """Causes that have been settled keep their share, so a later finding is no easier."""
-        observed = np.full((self.refits.of_data, len(self._tests)), -1e6)
-        for k, test in enumerate(self._tests):
-            if test.cause.candidates:
-                observed[:, k], self._null[k] = test.highest()
-        return jointly_adjusted(observed, np.column_stack(self._null))
+    def allow_for(self, found: Found, model: WorkingModel, *, explore: bool = False) -> None:
+        """Go on from `model`. The statistics are near pivots, so the replicates still serve.
 
-    def findings(self, alpha: float) -> Iterator[Found]:
-        reported: set[Hashable] = set()
-        for number in range(_MOST_FINDINGS):
-            pvalues = self._pvalues()
-            tried = (
-                self._tried(test, p)
-                for test, p in zip(self._tests, pvalues, strict=True)
-                if p <= alpha
-            )
-            found = _most_important(x for x in tried if x.key not in reported)
-            if found is None or (number and found.gain < _LEAST_LATER_GAIN):
-                return
-            yield found
-            reported.add(found.key)
-            self._allow_for(found)
-
-    def _tried(self, test: _Test, pvalue: float) -> Found:
-        explanation = test.cause.explain(test.best())
-        gain = explanation.gain - np.log(len(test.cause.candidates))
-        return Found(test.cause, explanation, float(pvalue), -np.inf if np.isnan(gain) else gain)
-
-    def _allow_for(self, found: Found) -> None:
-        """The statistics are close to pivots, so the replicates that were made still serve."""
-        before, name = found.cause.stage, found.cause.name
-        stage = Stage(
-            before.case,
-            found.explanation.model,
-            (*before.earlier, name),
-            (*before.terms, *found.explanation.terms),
+        With `explore`, candidates that the replicates did not have are kept too.
+        """
+        account, name = found.explanation, found.cause.response.name
+        before = self.steps[name]
+        self.steps = {key: step.at(model) for key, step in self.steps.items()}
+        self.steps[name] = replace(
+            self.steps[name],
+            structure=before.structure.given(list(columns_of(account.trial.edits))),
+            earlier=(*before.earlier, found.name),
+            terms=(*before.terms, *account.terms),
         )
+        if explore:
+            for cause in (x for x in self.causes if (x.response.name, x.name) not in self.tests):
+                none = np.empty((self.replicates, 0))
+                self.tests[cause.response.name, cause.name] = _Test(cause, none, none, {})
         # Each cause holds its candidates' columns, which must go before the next are made.
         self.causes = []
-        for test in self._tests:
-            if test.cause.case is not stage.case:
-                continue
-            kind = type(test.cause)
+        for (variable, kind), test in self.tests.items():
+            step = self.steps[variable]
             del test.cause
-            test.cause = cause = kind(stage)
-            known = [candidate in test.places for candidate in cause.candidates]
-            # One change moves all the residuals of dependent data, which no working model follows.
-            is_settled = stage.case.is_dependent or set(kind.settled_by) & set(stage.earlier)
-            if any(known) and not is_settled:
-                test.observed = _finite(cause.statistics(stage.residuals))[:, known]
-                cause.candidates = [x for x in cause.candidates if x in test.places]
-            else:
-                cause.candidates = []
+            # One change moves all the residuals of dependent data, which no stand-in follows.
+            is_lost = step.response.is_dependent and not step.outcome.is_read and step.earlier
+            is_settled = is_lost or set(CAUSES[kind].settled_by) & set(step.earlier)
+            test.cause = cause = CAUSES[kind](step, is_settled=bool(is_settled))
+            kept = [explore or _label(x) in test.places for x in cause.candidates]
+            if any(kept):
+                test.observed = _finite(cause.statistics(step.residuals))[:, kept]
+            cause.candidates = [x for x, keep in zip(cause.candidates, kept, strict=True) if keep]
 
 
-def _most_important(tried: Iterable[Found]) -> Found | None:
+class JointSearch:
+    """The searches in one fit, or in one for each imputed data set, as one.
+
+    The data's statistics are averaged over the fits, and all their replicates are the reference.
+    """
+
+    def __init__(self, searches: Sequence[Search]) -> None:
+        self.searches = searches
+        self.keys = [key for key in searches[0].tests if all(key in x.tests for x in searches)]
+        self._null: dict[tuple[str, str], Floats] = {}
+
+    def pvalues(self) -> dict[tuple[str, str], float]:
+        """Westfall-Young min-p. A settled cause keeps its share, so later findings are no easier."""
+        observed = np.full((min(x.refits.of_data for x in self.searches), len(self.keys)), -1e6)
+        for k, key in enumerate(self.keys):
+            tests = [x.tests[key] for x in self.searches]
+            if all(test.cause.candidates for test in tests):
+                own, null = zip(*(test.highest() for test in tests), strict=True)
+                observed[:, k] = np.mean([x[: len(observed)] for x in own], axis=0)
+                self._null[key] = np.concatenate(null)
+        null = np.column_stack([self._null[key] for key in self.keys])
+        return dict(zip(self.keys, map(float, jointly_adjusted(observed, null)), strict=True))
+
+    def _tried(self, key: tuple[str, str], pvalue: float) -> list[Found]:
+        """In each fit, the candidate that stands out most over them all."""
+        distances = [x.tests[key].distances() for x in self.searches]
+        shared = [label for label in distances[0] if all(label in x for x in distances)]
+        label = max(shared, key=lambda label: sum(x[label] for x in distances), default=None)
+        return [x.tests[key].tried(label, pvalue) for x in self.searches] if shared else []
+
+    def best(self, alpha: float, skipped: Collection[Hashable] = ()) -> list[Found]:
+        """The most important finding at this level, as it is in each fit."""
+        tried = (self._tried(key, p) for key, p in self.pvalues().items() if p <= alpha)
+        return most_important(x for x in tried if x and x[0].key not in skipped)
+
+    def findings(self, alpha: float) -> Iterator[tuple[Found, float]]:
+        """Each as it is in the first fit, with its mean gain."""
+        reported: set[Hashable] = set()
+        for number in range(_MOST_FINDINGS):
+            found = self.best(alpha, reported)
+            if not found or (number and _gain(found) < _LEAST_LATER_GAIN):
+                return
+            yield found[0], _gain(found)
+            reported.add(found[0].key)
+            for search, own in zip(self.searches, found, strict=True):
+                search.allow_for(own, own.explanation.allowed_for())
+
+
+def _gain(found: Sequence[Found]) -> float:
+    return float(np.mean([x.gain for x in found]))
+
+
+def most_important(tried: Iterable[list[Found]]) -> list[Found]:
     # Each holds a fitted model, so only the best of each sort is kept.
-    best: dict[str, Found] = {}
+    best: dict[str, list[Found]] = {}
     for found in tried:
-        sort = found.cause.concerns
-        best[sort] = max(best.get(sort, found), found, key=lambda x: x.gain)
-    first, mean = max(best.values(), key=lambda x: x.gain, default=None), best.get("mean")
-    is_close = first and mean and first is best.get("errors") and mean.gain > _CLOSE * first.gain
-    return mean if is_close else first
+        sort = found[0].cause.concerns
+        best[sort] = max(best.get(sort, found), found, key=_gain)
+    first, mean = max(best.values(), key=_gain, default=[]), best.get("mean")
+    return (
+        mean
+        if mean and first is best.get("errors") and _gain(mean) > _CLOSE * _gain(first)
+        else first
+    )
 
 
 def _finite(statistics: Floats) -> Floats:

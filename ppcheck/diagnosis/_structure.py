@@ -7,20 +7,27 @@ import numpy as np
 import pandas as pd
 
 from ppcheck._columns import listed
-from ppcheck._engine import Formula, ModelArray, Observed
-from ppcheck._validate import Floats
-from ppcheck.diagnosis._columns import (
+from ppcheck._edits import (
     Column,
-    aligned,
+    Origin,
+    are_dates,
     as_labels,
     as_numbers,
+    as_text,
     numbers_in_text,
     ordering,
     partition,
+    rounded,
 )
+from ppcheck._engine import Formula, ModelArray, Observed
+from ppcheck._validate import Floats
+from ppcheck.diagnosis._rows import aligned
 
 # A factor with more levels is a grouping, even where the model has it as a predictor.
 _MOST_LEVELS = 8
+# Without a model: the F statistic, and the share of their variance, by which a column must
+# explain the predictive means to count as one that the model uses.
+_LEAST_F, _LEAST_SHARE = 12.0, 2e-4
 
 
 @dataclass
@@ -48,12 +55,41 @@ class Structure:
                 self.skipped |= {column.name: "only number the rows"} if column.name else {}
 
     def given(self, columns: Collection[Column]) -> "Structure":
-        """Once a finding has read whole numbers as numbers, or as labels, they stay so."""
+        """With these columns in the model. Whole numbers then stay numbers, or stay labels."""
         is_label = {x.name: x.levels is not None for x in columns}
         return replace(
             self,
-            left_out=[x for x in self.left_out if not is_label.get(x.name, False)],
+            predictors=self.predictors + [x for x in self.left_out if x in columns],
+            left_out=[x for x in self.left_out if x.name not in is_label],
             groupings=[x for x in self.groupings if x.is_modelled or is_label.get(x.name, True)],
+        )
+
+    def infer_use(self, fitted: Floats) -> None:
+        """Without a model, a column is taken to be in it if it explains the predictive means."""
+        columns = [
+            x for x in self.left_out + self.groupings if x.values.size > 4 * len(x.standardised().T)
+        ]
+        blocks, used = {x: x.standardised() for x in columns}, list[Column]()
+        centred = fitted - fitted.mean()
+
+        def squares(chosen: list[Column]) -> float:
+            design = np.hstack([np.empty((len(fitted), 0)), *(blocks[x] for x in chosen)])
+            return float(np.square(centred - design @ np.linalg.lstsq(design, centred)[0]).sum())
+
+        while (before := squares(used)) > 0 and len(used) < len(columns):
+            after = {x: squares([*used, x]) for x in columns if x not in used}
+            best = max(after, key=lambda x: (before - after[x]) / len(blocks[x].T))
+            explained = (before - after[best]) / len(blocks[best].T)
+            if explained < max(_LEAST_F * after[best] / len(fitted), _LEAST_SHARE * squares([])):
+                break
+            used.append(best)
+        for column in used:
+            column.is_modelled = True
+        self.predictors += [x for x in self.left_out if x.is_modelled]
+        self.left_out = [x for x in self.left_out if not x.is_modelled]
+        self.remarks.append(
+            "From the predictive means, the model is taken to use "
+            f"{listed([x.name for x in used]) if used else 'none of the columns'}."
         )
 
     def notes(self) -> Iterator[str]:
@@ -109,20 +145,17 @@ def read_structure(
         if formula and name in formula.outcomes:
             continue
         is_label = isinstance(series.dtype, pd.CategoricalDtype)
-        term = (name if name.isidentifier() else f"`{name}`") if formula else None
-        if formula and name in formula.labels and not is_label:
-            is_label = True
-            term = term if name in formula.groupings or as_numbers(values) is None else f"C({term})"
-        code = f"data[{series.name!r}]"
+        is_label = is_label or bool(formula and name in formula.labels)
+        is_converted = series.dtype.kind not in "iuf" or not isinstance(series.dtype, np.dtype)
         if not is_label and as_numbers(values) is None:
             parsed = numbers_in_text(values)
             if parsed is not None:
                 found.remarks += _text_remark(name, values[np.isnan(parsed) & ~pd.isna(values)])
-                values, code, term = parsed, f"pd.to_numeric({code}, errors='coerce')", None
+                values = parsed
         if _is_outcome(series, observed):
             again.add(name)
-        for column in _readings(name, values, code, is_label):
-            column.term = term
+        for column in _readings(name, values, "data", "", is_label):
+            column.is_converted = is_converted
             if formula and name in formula.predictors:
                 if column.levels is None and name in formula.groupings:
                     continue
@@ -136,14 +169,14 @@ def read_structure(
     indices = set(formula.groupings if formula else ())
     for array in arrays:
         if array.levels is None:
-            for column in _readings(array.name or "", array.values, array.code, False):
+            for column in _readings(array.name or "", array.values, "model", array.key, False):
                 column.is_modelled = array.is_used
                 if column.levels is None or not array.is_used:
                     add(column)
         elif 1 < len(used := np.unique(array.values)) < size:
             codes = np.searchsorted(used, array.values)
             name = array.name or "group"
-            add(Column(name, codes, array.code, None, array.levels[used], array.is_used))
+            add(Column(name, codes, "model", array.key, array.levels[used], array.is_used))
             indices.add(groupings[partition(codes)].name)
 
     again -= {x.name for x in (numbers | groupings).values() if x.is_modelled}
@@ -239,22 +272,25 @@ def _likeness(values: Floats, array: Floats) -> tuple[bool, float, bool]:
     )
 
 
-def _readings(name: str, values: np.ndarray, code: str | None, is_label: bool) -> Iterator[Column]:
+def _readings(
+    name: str, values: np.ndarray, origin: Origin, key: str, is_label: bool
+) -> Iterator[Column]:
     """A column as numbers, as a grouping, as both, or as neither if it is constant or an id."""
     numbers = None if is_label else as_numbers(values)
     if numbers is not None:
         present = numbers[~np.isnan(numbers)]
         if len(present) < 3 or not np.ptp(present) > 1e-12 * np.abs(present).max():
             return
-        filled = np.where(np.isnan(numbers), present.mean(), numbers)
-        yield Column(name, filled, code, has_gaps=len(present) < len(numbers))
+        fill = rounded(present.mean(), 3, present.std()) if len(present) < len(numbers) else None
+        filled = np.nan_to_num(numbers, nan=fill or 0.0)
+        yield Column(name, filled, origin, key, fill=fill, is_date=are_dates(values))
         if values.dtype.kind not in "Mm" and (present != np.round(present)).any():
             return
     codes, levels = as_labels(values)
     if len(levels) == 2 and numbers is None:
-        yield Column(name, 1.0 * codes, code and f"({code} == {levels[1]!r})")
+        yield Column(name, 1.0 * codes, origin, key, level=as_text(levels[1]))
     if 1 < len(levels) <= len(values) / (1.5 if numbers is None else 2):
-        yield Column(name, codes, code, levels=levels)
+        yield Column(name, codes, origin, key, levels)
 
 
 def _replace_dummies(grouping: Column, numbers: dict[Hashable, Column]) -> bool:

@@ -1,214 +1,262 @@
 """The user's model near its fit, in a form that can be extended and fitted again in NumPy.
 
-Its location and log scale are linear in the parameters, with the model's own derivatives, and
-its priors are normal with the curvature of the model's. For a GLM the likelihood is exact.
+Each parameter of a likelihood has a linear predictor, which is taken to be linear in the model's
+coordinates, with the model's own derivatives. Priors are normal, with the curvature of the model's.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import linalg
+from scipy import linalg, sparse
+from scipy.sparse.linalg import splu
 
-from ppcheck._engine import Linked, ascend
+from ppcheck._engine import Likelihood, ascend
 from ppcheck._validate import Floats
-from ppcheck.diagnosis._layers import Layer, OnScores, WorkingLaw
 
-_NUDGE, _STEPS, _CLOSE_ENOUGH = 1e-6, 80, 2e-3
-# A row that is fitted exactly gains without end as its scale shrinks. So it costs to lower a row's
-# log scale by more than this below the others'.
+Matrix: TypeAlias = Floats | sparse.csc_array
+_MOST_STEPS, _TOLERANCE, _LARGEST_DENSE = 100, 2e-3, 300
+# A row that is fitted exactly gains without end as its scale shrinks. So there is a penalty on a
+# log scale that falls by more than this below the others'.
 _NARROWEST = 2.0
 
 
-@dataclass(frozen=True)
-class Terms:
-    """A linear predictor. Its log prior is pull' b - b' precision b / 2."""
+def compact(matrix: Matrix) -> Matrix:
+    """Dense, unless most of a large matrix is zero."""
+    if not sparse.issparse(matrix):
+        return matrix
+    size = matrix.shape[0] * matrix.shape[1]
+    return matrix.toarray() if matrix.nnz > size / 4 or size < 20_000 else sparse.csc_array(matrix)
 
-    matrix: sparse.csc_array
-    precision: sparse.csc_array
-    is_effect: np.ndarray
-    pull: Floats
-    coefficients: Floats
+
+def scaled(matrix: Matrix, factors: Floats | float) -> Matrix:
+    """Each row times its factor."""
+    factors = np.broadcast_to(np.ravel(factors), matrix.shape[:1])
+    if sparse.issparse(matrix):
+        return sparse.csc_array(sparse.diags_array(factors) @ matrix)
+    return matrix * factors[:, None]
+
+
+@dataclass(frozen=True)
+class Design:
+    """The columns of a linear predictor, and the position of each one's coefficient."""
+
+    matrix: Matrix
+    index: np.ndarray
 
     @classmethod
-    def of(cls, columns: Floats | sparse.csc_array, variance: float = np.inf) -> "Terms":
-        """With a finite `variance`, the coefficients are group effects."""
-        count = columns.shape[1]
-        precision = sparse.eye_array(count, format="csc") / variance
-        zeros = np.zeros(count)
-        return cls(_by_column(columns), precision, zeros < (variance < np.inf), zeros, zeros)
+    def empty(cls, rows: int) -> "Design":
+        return cls(np.empty((rows, 0)), np.empty(0, int))
 
-    def __add__(self, other: "Terms") -> "Terms":
-        return Terms(
-            sparse.hstack([self.matrix, other.matrix], format="csc"),
-            sparse.csc_array(sparse.block_diag([self.precision, other.precision])),
-            np.append(self.is_effect, other.is_effect),
-            np.append(self.pull, other.pull),
-            np.append(self.coefficients, other.coefficients),
-        )
+    def __add__(self, other: "Design") -> "Design":
+        parts = [self.matrix, other.matrix]
+        if any(map(sparse.issparse, parts)):
+            matrix = sparse.hstack(list(map(sparse.csc_array, parts)), format="csc")
+        else:
+            matrix = np.hstack(parts)
+        return Design(matrix, np.append(self.index, other.index))
 
     def __len__(self) -> int:
-        return len(self.pull)
+        return len(self.index)
 
-    def values(self) -> Floats:
-        return self.matrix @ self.coefficients
+    def times(self, factors: Floats | float) -> "Design":
+        return Design(scaled(self.matrix, factors), self.index)
 
-    def curvature(self, weights: Floats) -> sparse.csc_array:
-        rows, count = self.matrix.shape
-        if self.matrix.nnz < rows * count / 3:
-            return sparse.csc_array(self.matrix.T @ (sparse.diags_array(weights) @ self.matrix))
-        dense = self.matrix.toarray()
-        dense *= np.sqrt(weights)[:, None]
-        return sparse.csc_array(dense.T @ dense)
-
-
-def _by_column(columns: Floats | sparse.csc_array) -> sparse.csc_array:
-    """SciPy's own conversion of a full matrix takes several times its memory."""
-    if not isinstance(columns, np.ndarray):
-        return sparse.csc_array(columns)
-    rows, count = columns.shape
-    indices, starts = (
-        np.tile(np.arange(rows, dtype=np.int32), count),
-        rows * np.arange(count + 1, dtype=np.int32),
-    )
-    return sparse.csc_array((columns.ravel("F"), indices, starts), (rows, count))
+    def curvature(self, weights: Floats) -> Matrix:
+        weighted = scaled(self.matrix, np.sqrt(weights))
+        return weighted.T @ weighted
 
 
 class Solver:
     """Solves with a symmetric matrix that may be singular, or have no rows."""
 
-    def __init__(self, matrix: sparse.csc_array) -> None:
+    def __init__(self, matrix: Matrix) -> None:
         diagonal = matrix.diagonal()
-        ridge = sparse.diags_array(np.where(diagonal > 1e-200, 1e-10 * diagonal, 1))
-        self._factors = len(diagonal) and linalg.splu(
-            sparse.csc_array(matrix + ridge), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}
-        )
+        ridge = np.where(diagonal > 1e-200, 1e-10 * diagonal, 1)
+        if len(diagonal) <= _LARGEST_DENSE or not sparse.issparse(matrix):
+            dense = matrix.toarray() if sparse.issparse(matrix) else matrix
+            factors = len(diagonal) and linalg.lu_factor(dense + np.diag(ridge), check_finite=False)
+            self._solve = lambda x: (
+                linalg.lu_solve(factors, x, check_finite=False) if factors else x
+            )
+            return
+        # With the sparsest rows first, the factors of an arrow matrix have no new entries.
+        matrix = sparse.csc_array(matrix + sparse.diags_array(ridge))
+        order = np.argsort(np.diff(matrix.indptr), kind="stable")
+        lu = splu(matrix[order][:, order], "NATURAL", 0, options={"SymmetricMode": True})
+        back = np.argsort(order)
+        self._solve = lambda x: lu.solve(x[order])[back]
 
     def __call__(self, vectors: Floats) -> Floats:
-        return self._factors.solve(vectors) if self._factors else vectors
+        return self._solve(vectors)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One observed variable. `base` is its likelihood with all coefficients at 0."""
+
+    y: Floats
+    base: Likelihood
+    designs: Mapping[str, Design]
+    # Outliers that have been allowed for are not kept.
+    kept: np.ndarray
+    # False where `base` is a normal stand-in for the quantile residuals.
+    is_read: bool = True
+    # How far each other linear predictor moves with the location's, where it is computed from it.
+    coupling: Mapping[str, Floats] = field(default_factory=dict)
+    # For dependent data, turns a change in the means into one in the conditional means.
+    whitening: Floats | None = None
+    # The location's derivative in each row, for each of the user's parameters that could vary.
+    sensitivities: Mapping[str, Floats] = field(default_factory=dict)
+
+    @property
+    def location_keys(self) -> list[str]:
+        return self.base.keys(self.base.family.location)
+
+    def design(self, key: str) -> Design:
+        return self.designs.get(key, Design.empty(len(self.kept)))
+
+    def whitened(self, columns: Matrix) -> Matrix:
+        return columns if self.whitening is None else self.whitening @ columns
+
+    def at(self, coefficients: Floats) -> Likelihood:
+        return self.base.moved(
+            {key: x.matrix @ coefficients[x.index] for key, x in self.designs.items()}
+        )
+
+    def logp(self, likelihood: Likelihood, logp: Floats) -> float:
+        """The sum, with a probability taken as a density over the data's resolution."""
+        atoms = (likelihood.atoms(self.y) & self.kept).sum()
+        total = float(logp[0, self.kept].sum())
+        return total - atoms * np.log(resolution(self.y)) if atoms else total
+
+
+def resolution(y: Floats) -> float:
+    """The usual gap between neighbouring values, which is the unit of data that were rounded."""
+    gaps = np.diff(np.unique(y))
+    return float(np.median(gaps)) if len(gaps) else 1.0
 
 
 @dataclass(frozen=True)
 class WorkingModel:
-    y: Floats
-    base: Linked | OnScores
-    location: Terms
-    scale: Terms
-    # Outliers that have been allowed for are not kept.
-    kept: np.ndarray
-    layers: tuple[tuple[type[Layer], Floats], ...] = ()
-    height: float = np.nan
+    """Its log prior is prior_gradient' b - b' precision b / 2, for the coefficients b."""
+
+    outcomes: Mapping[str, Outcome]
+    precision: sparse.csc_array
+    prior_gradient: Floats
+    is_effect: np.ndarray
+    coefficients: Floats
+    # The log posterior at the mode, once it is fitted.
+    logp: float = np.nan
 
     @cached_property
-    def moved(self) -> Linked | OnScores:
-        return self.base.moved(self.location.values(), self.scale.values())
+    def likelihoods(self) -> dict[str, Likelihood]:
+        return {name: x.at(self.coefficients) for name, x in self.outcomes.items()}
 
-    @cached_property
-    def law(self) -> WorkingLaw:
-        return self._layered(self.moved, [values for _, values in self.layers])
+    def with_outcome(self, name: str, **changes: object) -> "WorkingModel":
+        outcome = replace(self.outcomes[name], **changes)  # type: ignore[arg-type]
+        return replace(self, outcomes={**self.outcomes, name: outcome})
 
-    @cached_property
-    def information(self) -> Floats:
-        return self.moved.information()[0] * self.kept
+    def with_columns(
+        self,
+        name: str,
+        keys: Sequence[str],
+        columns: Matrix,
+        sd: float = np.inf,
+        *,
+        is_effect: bool = False,
+        start: float = 0.0,
+    ) -> "WorkingModel":
+        """New coefficients with a normal prior, which these linear predictors share."""
+        outcome, count = self.outcomes[name], columns.shape[1]
+        new = Design(compact(columns), len(self.coefficients) + np.arange(count))
+        factors: dict[str, Floats | float] = dict.fromkeys(keys, 1.0)
+        if set(keys) & set(outcome.location_keys):
+            factors |= outcome.coupling
+        designs = {key: outcome.design(key) + new.times(x) for key, x in factors.items()}
+        blocks = [self.precision, sparse.eye_array(count) / sd**2]
+        return replace(
+            self.with_outcome(name, designs={**outcome.designs, **designs}),
+            precision=sparse.csc_array(sparse.block_diag(blocks)),
+            prior_gradient=np.append(self.prior_gradient, np.zeros(count)),
+            is_effect=np.append(self.is_effect, np.full(count, is_effect)),
+            coefficients=np.append(self.coefficients, np.full(count, start)),
+        )
 
-    def _layered(self, law: WorkingLaw, parameters: list[Floats]) -> WorkingLaw:
-        for (layer, _), values in zip(self.layers, parameters, strict=True):
-            law = layer(law, values)
-        return law
+    def information(self, name: str, key: str) -> Floats:
+        """Each row's, for one linear predictor. Only the location's has a formula."""
+        outcome, likelihood = self.outcomes[name], self.likelihoods[name]
+        if key in outcome.location_keys:
+            share = len(outcome.location_keys) if likelihood.family.component else 1
+            return likelihood.information()[0] * outcome.kept / share
+        scores = likelihood.score(outcome.y, [key])[0]
+        return np.clip(np.mean(scores**2), 0.005, 2) * outcome.kept
 
-    def with_terms(self, terms: Terms) -> "WorkingModel":
-        return replace(self, location=self.location + terms).fitted()
+    def _log_likelihood(self, b: Floats) -> tuple[float, Floats]:
+        """And its gradient."""
+        total, gradient = 0.0, np.zeros(len(b))
+        for outcome in self.outcomes.values():
+            likelihood = outcome.at(b)
+            logp, scale = likelihood.logp(outcome.y), likelihood.family.scale
+            total += outcome.logp(likelihood, logp)
+            for key, design in outcome.designs.items():
+                score = likelihood.score(outcome.y, [key], logp)[0] * outcome.kept
+                if scale and key == scale[0] and likelihood.family.is_continuous:
+                    change = scale[1] * (design.matrix @ b[design.index])
+                    narrow = np.maximum(change.mean() - change - _NARROWEST, 0)
+                    total -= narrow @ narrow
+                    score = score + 2 * scale[1] * (narrow - narrow.mean())
+                np.add.at(gradient, design.index, design.matrix.T @ score)
+        return total, gradient
 
-    def with_scale(self, terms: Terms) -> "WorkingModel":
-        return replace(self, scale=self.scale + terms).fitted()
+    def _curvature(self, keys: Iterable[tuple[str, str]]) -> sparse.csc_array:
+        total = sparse.csc_array(self.precision.shape)
+        for name, key in keys:
+            design = self.outcomes[name].designs[key]
+            part = sparse.coo_array(design.curvature(self.information(name, key)))
+            places = design.index[part.row], design.index[part.col]
+            total = total + sparse.csc_array((part.data, places), total.shape)
+        return total
 
-    def with_layer(self, layer: type[Layer], *start: float) -> "WorkingModel":
-        return replace(self, layers=(*self.layers, (layer, np.array(start, float)))).fitted()
+    def _keys(self) -> list[tuple[str, str]]:
+        return [(name, key) for name, x in self.outcomes.items() for key in x.designs]
 
-    def _split(self, point: Floats) -> list[Floats]:
-        sizes = [len(self.location), len(self.scale), *(len(x) for _, x in self.layers)]
-        return np.split(point, np.cumsum(sizes)[:-1])
+    def stationary(self) -> "WorkingModel":
+        """Set the prior gradients of the effects and the scales so that the fit is stationary.
 
-    def _slopes(self, point: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """Each row's log density, and its slopes in the location, scale and layers' parameters."""
-        location, scale, *others = self._split(point)
-        law = self.base.moved(self.location.matrix @ location, self.scale.matrix @ scale)
-
-        def density(law: WorkingLaw, parameters: list[Floats] = others) -> Floats:
-            return np.where(self.kept, self._layered(law, parameters).log_density(self.y)[0], 0)
-
-        here = density(law)
-        nudge = _NUDGE / np.sqrt(self.information + 1e-3 * self.information.mean())
-        by_location = (density(law.moved(nudge)) - here) / nudge
-        by_scale = (density(law.moved(0, _NUDGE)) - here) / _NUDGE if len(scale) else 0 * here
-        places = np.arange(len(point))
-        nudged = (point + _NUDGE * (places == k) for k in places[len(location) + len(scale) :])
-        by_layers = [(density(law, self._split(x)[2:]) - here) / _NUDGE for x in nudged]
-        return here, by_location, by_scale, np.reshape(by_layers, (-1, len(here)))
-
-    def _point(self) -> Floats:
-        layers = (values for _, values in self.layers)
-        return np.concatenate([self.location.coefficients, self.scale.coefficients, *layers])
-
-    def balanced(self) -> "WorkingModel":
-        """Give the effects and the scale the slopes that hold them where they are, and fit.
-
-        On the scale, that slope also stands for the degrees of freedom that effects use up.
+        For a scale, that gradient also stands for the degrees of freedom that effects use up.
         """
-        _, by_location, by_scale, _ = self._slopes(self._point())
-        pull = np.where(
-            self.location.is_effect, -(self.location.matrix.T @ by_location), self.location.pull
-        )
-        matters = self.location.precision.diagonal() > 1e-3 * (
-            self.location.matrix.power(2).T @ self.information
-        )
-        location = replace(self.location, pull=pull * matters)
-        pull = -(self.scale.matrix.T @ by_scale)
-        # Where the likelihood is flat, a slope alone would carry the scale off without end.
-        brake = np.abs(pull) * np.sqrt(self.scale.matrix.power(2).mean(axis=0)) / 10
-        precision = sparse.csc_array(self.scale.precision + sparse.diags_array(brake))
-        scale = replace(self.scale, pull=pull, precision=precision)
-        return replace(self, location=location, scale=scale).fitted()
-
-    def fitted(self) -> "WorkingModel":
-        start = self._point()
-        _, _, by_scale, by_layers = self._slopes(start)
-        for_scale = np.clip(np.mean(by_scale**2), 0.01, 2) * self.kept
-        solvers = [
-            Solver(terms.curvature(weights) + terms.precision)
-            for terms, weights in ((self.location, self.information), (self.scale, for_scale))
-        ]
-        for_layers = 1 + np.minimum(by_layers**2, 4).sum(axis=1)
-
-        def metric(gradients: Floats) -> Floats:
-            steps = np.empty_like(gradients)
-            for step, gradient in zip(steps, gradients, strict=True):
-                location, scale, *others = self._split(gradient)
-                layers = np.concatenate([[], *others]) / for_layers
-                step[:] = np.concatenate([solvers[0](location), solvers[1](scale), layers])
-            return steps
-
-        def objective(points: Floats, rows: np.ndarray) -> tuple[Floats, Floats]:
-            here, *slopes, by_layers = self._slopes(points[0])
-            stretch = self.scale.matrix @ self._split(points[0])[1]
-            narrow = np.maximum(stretch.mean() - stretch - _NARROWEST, 0)
-            slopes[1] = slopes[1] + 2 * (narrow - narrow.mean())
-            height, gradient = here.sum() - narrow @ narrow, []
-            for terms, b, slope in zip(
-                (self.location, self.scale), self._split(points[0]), slopes, strict=False
-            ):
-                pressure = terms.precision @ b
-                height += (terms.pull - pressure / 2) @ b
-                gradient.append(terms.matrix.T @ slope + terms.pull - pressure)
-            return np.array([height]), np.concatenate([*gradient, by_layers.sum(axis=1)])[None]
-
-        end = ascend(objective, start[None], metric, steps=_STEPS, tolerance=_CLOSE_ENOUGH)
-        location, scale, *others = self._split(end.points[0])
+        gradient, ridge = self._log_likelihood(self.coefficients)[1], np.zeros(len(self.is_effect))
+        located = [x for x in self._keys() if x[1] in self.outcomes[x[0]].location_keys]
+        for name, key in set(self._keys()) - set(located):
+            design = self.outcomes[name].designs[key]
+            # Where the likelihood is flat, a gradient alone would carry the scale off without end.
+            size = np.sqrt((design.matrix**2).mean(axis=0))
+            ridge[design.index] = np.maximum(ridge[design.index], size / 10)
+        matters = self.precision.diagonal() > 1e-3 * self._curvature(located).diagonal()
+        own = np.where(self.is_effect, -gradient, self.prior_gradient) * matters
         return replace(
             self,
-            location=replace(self.location, coefficients=location),
-            scale=replace(self.scale, coefficients=scale),
-            layers=tuple((layer, x) for (layer, _), x in zip(self.layers, others, strict=True)),
-            height=float(end.heights[0]),
+            prior_gradient=np.where(ridge > 0, -gradient, own),
+            precision=sparse.csc_array(self.precision + sparse.diags_array(ridge * abs(gradient))),
+        ).fitted()
+
+    def fitted(self) -> "WorkingModel":
+        """By L-BFGS, preconditioned with the Fisher information."""
+        solve = Solver(self._curvature(self._keys()) + self.precision)
+
+        def objective(points: Floats, rows: np.ndarray) -> tuple[Floats, Floats]:
+            (b,) = points
+            (logp, gradient), penalty_gradient = self._log_likelihood(b), self.precision @ b
+            logp += (self.prior_gradient - penalty_gradient / 2) @ b
+            return np.array([logp]), (gradient + self.prior_gradient - penalty_gradient)[None]
+
+        start = self.coefficients[None]
+        points, logps, _ = ascend(
+            objective, start, lambda x: solve(x.T).T, steps=_MOST_STEPS, tolerance=_TOLERANCE
+        )
+        return replace(
+            self, coefficients=points[0], logp=float(np.nan_to_num(logps[0], nan=-1e300))
         )

@@ -10,14 +10,16 @@ import xarray as xr
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from ppcheck._edits import Column, Origin, as_labels, as_numbers
 from ppcheck._engine import AnyModel, Observed, Stream, Streaming, available_cores, generator
 from ppcheck._output.figures import AnyFigure, Drawn
+from ppcheck._tables import Table, read_table
 from ppcheck._validate import RandomSeed, seed
-from ppcheck.diagnosis._columns import Column, Table, aligned, as_labels, as_numbers, read_table
-from ppcheck.diagnosis._diagnose import quietly, read_cases, read_replicates
+from ppcheck.diagnosis._arguments import quietly, read_replicates, read_responses
 from ppcheck.diagnosis._drawing import draw_one
 from ppcheck.diagnosis._neighbours import Lookup
 from ppcheck.diagnosis._pictures import Pictures
+from ppcheck.diagnosis._rows import aligned
 from ppcheck.diagnosis._search import Search
 from ppcheck.storage import IData
 
@@ -79,14 +81,14 @@ def residuals(
         default, known = None, []
     else:
         with quietly():
-            cases, _ = read_cases(idata, model, data, var_name)
-            case = _only({x.name: x for x in cases}, var_name)
-            search = Search(case.refits, [case], [])
-            search.simulate(replicates, Streaming(chosen, (Stream.DIAGNOSIS,), available_cores()))
-            stage = search.stages[case]
-            lookup, pictures = case.lookup, Pictures.of(stage)
-        default = stage.fitted if stage.mean_varies else None
-        known = case.structure.predictors + [x for x in case.structure.groupings if x.is_modelled]
+            responses, _ = read_responses(idata, model, data, var_name)
+            response = _only({x.name: x for x in responses}, var_name)
+            search = Search([response], [], response.refits.most(replicates))
+            search.simulate(Streaming(chosen, (Stream.DIAGNOSIS,), available_cores()))
+            step = search.steps[response.name]
+            lookup, pictures = response.lookup, Pictures.of(step)
+        default = step.fitted if step.mean_varies else None
+        known = step.structure.predictors + [x for x in step.structure.groupings if x.is_modelled]
     column = default
     if against is not None:
         column = next((x for x in known if isinstance(against, str) and x.name == against), None)
@@ -117,11 +119,11 @@ def _from_residuals(
         given = _only({str(key): x for key, x in given.items()}, name)
     keep = np.isfinite(given.to_numpy())
     variable = Observed(str(given.name or "the outcome"), given.to_numpy()[keep], keep=keep)
-    named = {
-        str(key): (x.broadcast_like(given).transpose(*given.dims).to_numpy(), "")
+    named: dict[str, tuple[ArrayLike, Origin]] = {
+        str(key): (x.broadcast_like(given).transpose(*given.dims).to_numpy(), "model")
         for key, x in given.coords.items()
     }
-    named |= {key: (x.to_numpy(), "") for key, x in read_table(data).items()}
+    named |= {key: (x.to_numpy(), "data") for key, x in read_table(data).items()}
     count = min(replicates, max(10**7 // variable.data.size, 79))
     null = generator(seed, Stream.DIAGNOSIS).standard_normal(
         (count, variable.data.size), np.float32

@@ -1,4 +1,4 @@
-"""Regressions with one cause of misfit planted, and the means to apply a remedy to them."""
+"""Regressions with one cause of misfit planted."""
 
 from functools import cache
 
@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
-import scipy.interpolate
 from scipy import signal, special
 
 import ppcheck
@@ -21,6 +20,7 @@ DATA = pd.DataFrame(_rng.normal(size=(ROWS, 3)), columns=["age", "dose", "unused
     north=_rng.random(ROWS),
 )
 AGE, DOSE = DATA["age"].to_numpy(), DATA["dose"].to_numpy()
+VISIT = DATA["visit"].to_numpy()
 CLINIC = pd.factorize(DATA["clinic"])[0]
 MEAN = 0.4 * AGE + 0.4 * DOSE
 _EFFECTS = np.linspace(-1.5, 1.5, 12)[CLINIC]
@@ -32,6 +32,9 @@ TERMS = {
     "group_differences": _EFFECTS,
     "varying_slopes": _EFFECTS * DOSE,
     "serial_correlation": signal.lfilter([1], [1, -0.85], _rng.normal(size=ROWS))[DATA["visit"]],
+    "change_point": 2.0 * (VISIT >= 110),
+    "seasonality": 1.3 * np.sin(2 * np.pi * VISIT / 12),
+    "delayed_effect": signal.lfilter([0, 0.8], [1, -0.6], DOSE[np.argsort(VISIT)])[VISIT],
     "spatial_correlation": 2 * (np.sin(8 * DATA["east"]) * np.sin(8 * DATA["north"])).to_numpy(),
 }
 
@@ -43,12 +46,26 @@ def outcome(family, cause=None, seed=1):
         "serial_correlation": 0 * errors,
         "unequal_spread": errors * np.exp(0.5 * DOSE),
         "heavy_tails": rng.standard_t(2.5, ROWS),
+        "light_tails": rng.uniform(-2, 2, ROWS),
+        "volatility_clustering": errors * np.exp(0.9 * np.sin(VISIT / 9)),
         "skew": rng.gamma(3, size=ROWS) / 2,
         "outliers": np.where(np.isin(np.arange(ROWS), [17, 90]), 8, errors),
         "mixture": errors / 2 + 2.5 * (rng.random(ROWS) < 0.4),
     }.get(cause, errors)
     rate = np.exp(1.5 + mu / 2)
     match family, cause:
+        case "normal", "outcome_scale":
+            return np.exp(1 + mu + errors / 2)
+        case "normal", "bounded_outcome":
+            return rng.beta(8 * special.expit(1 + 2 * mu), 8 * special.expit(-1 - 2 * mu))
+        case "normal", "zeros":
+            return np.exp(2 + mu / 4 + errors / 5) * (rng.random(ROWS) < 0.7)
+        case "ordinal", "nonproportional_odds":
+            gap = np.exp(0.7 * DOSE)[:, None] * [-1, 0, 1]
+            return ((2 * mu + rng.logistic(size=ROWS))[:, None] > gap).sum(axis=1)
+        case "weibull", _:
+            shape = 1.5 * np.exp(0.45 * DOSE * (cause == "nonproportional_hazards"))
+            return np.minimum(np.exp(mu) * rng.weibull(shape, ROWS), 2.5)
         case "poisson", "overdispersion":
             return rng.poisson(rate * rng.gamma(2, 1 / 2, ROWS))
         case "poisson", "underdispersion":
@@ -73,18 +90,12 @@ def outcome(family, cause=None, seed=1):
     return mu + errors
 
 
-def build(family, y, remedy=""):
-    """The remedy runs where its lines belong: after mu and sigma, and before the likelihood."""
+def build(family, y):
     with pm.Model() as model:
         slopes = pm.Normal("b", 0, 3, shape=2)
-        names = {"mu": pm.Normal("a", 0, 5) + DATA[["age", "dose"]].to_numpy() @ slopes}
-        if family in ("normal", "censored", "gamma", "gumbel"):
-            names["sigma"] = pm.HalfNormal("sigma", 3)
-        names |= {"y": y, "data": DATA, "trials": TRIALS, "model": model}
-        names |= {"np": np, "pd": pd, "pm": pm, "pt": pt, "scipy": scipy}
-        exec(remedy, names)
-        if not model.observed_RVs:
-            _likelihood(family, names["mu"], names.get("sigma"), y)
+        mu = pm.Normal("a", 0, 5) + DATA[["age", "dose"]].to_numpy() @ slopes
+        has_scale = family in ("normal", "censored", "gamma", "gumbel", "weibull")
+        _likelihood(family, mu, pm.HalfNormal("sigma", 3) if has_scale else None, y)
     return model
 
 
@@ -96,6 +107,8 @@ def _likelihood(family, mu, sigma, y):
             pm.Censored("y", pm.Normal.dist(mu, sigma), None, 1, observed=y)
         case "gamma":
             pm.Gamma("y", sigma**-2, sigma**-2 / pt.exp(mu), observed=y)
+        case "weibull":
+            pm.Censored("y", pm.Weibull.dist(sigma, pt.exp(mu)), None, 2.5, observed=y)
         case "gumbel":
             pm.Gumbel("y", mu, sigma, observed=y)
         case "poisson":

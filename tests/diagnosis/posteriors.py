@@ -10,28 +10,41 @@ from ppcheck._engine.graph import evaluate
 from tests.fits import posterior
 
 
-def approximate(model, count=400):
+def approximate(model, count=400, **held):
+    """`held` fixes the sds of effects, whose joint mode with them is degenerate."""
     source = read_model(model)
     space = UnconstrainedModel(source)
     start = {
         rv.name: np.asarray(x)[None, None]
-        for rv, x in zip(model.free_RVs, _starts(model), strict=True)
+        for rv, x in zip(source.model.free_RVs, _starts(source.model), strict=True)
     }
     point = space.points(Draws(start, 1, 1))[0]
     data = {item.name: item.data[None] for item in source.observed}
-    objective = Gradient(space, space.log_density).given(data)
+    whole, free = Gradient(space, space.log_density).given(data), np.ones(len(point), bool)
+    for rv, place in zip(source.model.free_RVs, space.places.values(), strict=True):
+        if rv.name in held:
+            point[place], free[place] = np.log(held[rv.name]), False
+
+    def placed(x):
+        points = np.tile(point, (len(x), 1))
+        points[:, free] = x
+        return points
+
+    def objective(x, rows):
+        logp, gradient = whole(placed(x), rows)
+        return logp, gradient[:, free]
 
     def cost(x):
         height, slope = objective(x[None], np.arange(1))
         return (-height[0], -slope[0]) if np.isfinite(height[0] + slope.sum()) else (1e30, 0 * x)
 
     with np.errstate(all="ignore"):
-        mode = optimize.minimize(cost, point + 0.01, jac=True, method="BFGS").x
+        mode = optimize.minimize(cost, point[free] + 0.01, jac=True, method="BFGS").x
         steps, rows = 1e-6 * np.eye(len(mode)), np.arange(len(mode))
         curvature = (objective(mode - steps, rows)[1] - objective(mode + steps, rows)[1]) / 2e-6
     values, vectors = np.linalg.eigh(curvature + curvature.T)
     noise = np.random.default_rng(0).normal(size=(count, len(mode)))
-    points = mode + noise / np.sqrt(np.abs(values) / 2) @ vectors.T
+    points = placed(mode + noise / np.sqrt(np.abs(values) / 2) @ vectors.T)
     return posterior(**{name: x[0] for name, x in space.constrained(points, data).arrays.items()})
 
 
@@ -39,6 +52,8 @@ def _starts(model):
     known = {}
     for rv in model.free_RVs:
         known[rv] = evaluate([support_point(rv)], known)[0]
+        if (given := model.rvs_to_initial_values[rv]) is not None:
+            known[rv] = np.array([given], float)
     return [x[0] for x in known.values()]
 
 

@@ -19,7 +19,8 @@ from tests.diagnosis.planted import (
     diagnosis,
     outcome,
 )
-from tests.diagnosis.posteriors import regression
+from tests.diagnosis.posteriors import approximate, regression
+from tests.edits.comparing import applied
 from tests.fits import gallery, newcomb, posterior
 
 PLANTED = {
@@ -36,6 +37,18 @@ PLANTED = {
     ("normal", "varying_slopes"): {"clinic", "dose"},
     ("normal", "serial_correlation"): {"visit"},
     ("normal", "spatial_correlation"): {"east", "north"},
+    ("normal", "change_point"): {"visit"},
+    ("normal", "seasonality"): {"visit"},
+    ("normal", "delayed_effect"): {"dose"},
+    ("normal", "volatility_clustering"): {"visit"},
+    ("normal", "light_tails"): set(),
+    ("normal", "outcome_scale"): set(),
+    ("normal", "bounded_outcome"): set(),
+    ("normal", "zeros"): set(),
+    ("ordinal", "nonproportional_odds"): {"dose"},
+    ("weibull", "nonproportional_hazards"): {"dose"},
+    ("censored", "heavy_tails"): set(),
+    ("poisson", "serial_correlation"): {"visit"},
     ("poisson", "overdispersion"): set(),
     ("poisson", "underdispersion"): set(),
     ("poisson", "zeros"): set(),
@@ -50,7 +63,8 @@ PLANTED = {
 
 
 def test_every_cause_is_tried():
-    assert {cause for _, cause in PLANTED} | {"odd_groups", "prior_conflict"} == set(CAUSES)
+    elsewhere = {"odd_groups", "prior_conflict", "varying_parameter"}
+    assert {cause for _, cause in PLANTED} | elsewhere == set(CAUSES)
 
 
 @pytest.mark.parametrize(("family", "cause"), PLANTED)
@@ -60,8 +74,9 @@ def test_the_cause_comes_first_and_its_remedy_removes_it(family, cause):
     assert (first.cause, set(first.terms), first.variable) == (cause, PLANTED[family, cause], "y")
     assert result.pvalue <= first.pvalue <= 0.05
     assert first.remedy == f"{first.advice}\n{first.code}"
-    mended = build(family, outcome(family, cause), first.code)
-    assert cause not in [finding.cause for finding in diagnose(mended, **KNOWN).findings]
+    mended = applied(first, build(family, outcome(family, cause)), DATA)
+    held = {rv.name: first.size for rv in mended.free_RVs if rv.name.endswith("_sd")}
+    assert cause not in [x.cause for x in diagnose(mended, approximate(mended, **held), **KNOWN).findings]
 
 
 def test_symptoms_are_not_reported_as_further_causes():

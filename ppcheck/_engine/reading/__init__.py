@@ -1,18 +1,20 @@
 """A model and its idata, read once into a `Fit` that supplies data and replicates."""
 
-from ppcheck._engine.reading._bambi import AnyModel, Formula, formula_of, is_bambi, with_bambi
-from ppcheck._engine.reading._covariates import PAST, ModelArray, by_observation, model_arrays
 from ppcheck._engine.reading._bambi import (
     AnyModel,
     Formula,
+    Specification,
     built_copy,
     centred_intercepts,
+    copy_aliases,
     formula_of,
     is_bambi,
     is_known_bambi,
+    specification_of,
+    term_labels,
     with_bambi,
 )
-from ppcheck._engine.reading._covariates import ModelArray, by_observation, model_arrays
+from ppcheck._engine.reading._covariates import PAST, ModelArray, by_observation, model_arrays
 from ppcheck._engine.reading._fit import (
     Fit,
     as_pymc,
@@ -28,15 +30,14 @@ from ppcheck._engine.reading._hierarchy import hierarchy, informed
 from ppcheck._engine.reading._likelihoods import likelihood_at, likelihood_graph
 from ppcheck._engine.reading._model_side import ModelSide
 from ppcheck._engine.reading._model_source import ModelSource
-from ppcheck._engine.reading._observed import ModelError, Observed, Part
+from ppcheck._engine.reading._observed import ModelError, Observed, Part, by_rows
 from ppcheck._engine.reading._posterior import potentials_with_data
 from ppcheck._engine.reading._row_order import RowMismatch, in_model_order, row_order
 from ppcheck._engine.reading._sides import Sample, Side, Source
 from ppcheck._engine.reading._unconstrained import Unconstrainer, prior_draws
-from ppcheck._engine.reading._observed import by_rows
-from ppcheck._engine.reading._bambi import Specification, built_copy, specification_of, copy_aliases, term_labels
 
 __all__ = [
+    "PAST",
     "AnyModel",
     "Fit",
     "Formula",
@@ -45,7 +46,6 @@ __all__ = [
     "ModelSide",
     "ModelSource",
     "Observed",
-    "PAST",
     "Part",
     "RowMismatch",
     "Sample",

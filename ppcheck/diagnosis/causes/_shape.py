@@ -1,31 +1,22 @@
 """What the causes in the residuals' shape share."""
 
-from ppcheck.diagnosis._case import Stage
+from typing import ClassVar
+
 from ppcheck.diagnosis._panels import Panel
 from ppcheck.diagnosis._pictures import Pictures
-from ppcheck.diagnosis._remedies import bambi, likelihood
 from ppcheck.diagnosis.causes._cause import Single
 
 
 class Shape(Single):
-    needs = "a continuous outcome with eight values or more"
+    needs = "a continuous outcome with eight values or more, in a family without that shape"
     concerns = "errors"
-    settled_by = ("heavy_tails", "skew", "mixture")
+    settled_by = ("heavy_tails", "light_tails", "skew", "mixture")
+    # The model already has it if one of these parameters is free.
+    covered_by: ClassVar[tuple[str, ...]] = ()
 
     def applies(self) -> bool:
-        return self.case.kind == "continuous" and self.case.size >= 8
+        is_covered = any(name in self.step.outcome.designs for name in self.covered_by)
+        return self.response.kind == "continuous" and self.response.size >= 8 and not is_covered
 
     def panel(self) -> Panel:
-        return Pictures.of(self.stage).quantiles()
-
-
-def swapped(stage: Stage, family: str, parameters: str) -> str:
-    """The line for a likelihood on the real line, of the outcome on the scale of its link."""
-    outcome = {"log": "np.log(y)", "logit": "np.log(y / (1 - y))"}.get(stage.model.base.link, "y")
-    return likelihood(stage, family, parameters).replace("observed=y)", f"observed={outcome})")
-
-
-def student(stage: Stage) -> str:
-    if stage.case.formula and stage.case.formula.family == "gaussian":
-        return bambi(stage, family="t") or ""
-    return swapped(stage, "StudentT", "nu=pm.Gamma('nu', 2, 0.1), mu=mu, sigma=sigma")
+        return Pictures.of(self.step).quantiles()

@@ -2,52 +2,39 @@
 
 from collections.abc import Iterator
 
-from scipy import sparse
-
+from ppcheck._edits import Column, GroupEffect
 from ppcheck._output import format_number
-from ppcheck.diagnosis._columns import Column
 from ppcheck.diagnosis._pictures import Pictures
-from ppcheck.diagnosis._remedies import bambi, indexed, lines, new_name, width
 from ppcheck.diagnosis._scans import by_group
-from ppcheck.diagnosis.causes._cause import AddedTerms, Explanation
-from ppcheck.diagnosis.causes._extensions import on_link_scale, outside, with_effects
+from ppcheck.diagnosis._working_model import Matrix
+from ppcheck.diagnosis.causes._cause import AddedTerms, Explanation, named_groups
 
 
 class GroupDifferences(AddedTerms[Column]):
-    name, needs = "group_differences", "a grouping that the model leaves out"
+    name, needs = "group_differences", "a grouping that the model leaves out: pass data="
 
-    def columns(self) -> Iterator[tuple[Column, sparse.csc_array]]:
-        span = self.stage.span
-        for grouping in self.case.structure.groupings[: self.room(2)]:
-            if grouping.name not in self.stage.terms and not span.has(grouping.indicators()):
-                yield grouping, by_group(grouping, span.weights)
+    def columns(self) -> Iterator[tuple[Column, Matrix]]:
+        step, whitened = self.step, self.step.outcome.whitened
+        for x in step.structure.groupings[: self.room(2)]:
+            if not step.span.has(whitened(x.indicators())):
+                yield x, whitened(by_group(x, step.span.weights))
 
     def explain(self, candidate: Column) -> Explanation:
-        stage, grouping = self.stage, candidate
-        model, gain, sd = with_effects(stage, grouping.indicators())
-        picture = Pictures.of(stage).groups(grouping)
+        step, grouping = self.step, candidate
+        trial = step.tried(step.add(GroupEffect(grouping, step.prior_sd)))
+        picture, sd = (
+            Pictures.of(step, mended=trial.model).groups(grouping),
+            format_number(trial.sd, 2),
+        )
         return Explanation(
-            gain=gain,
-            model=model,
+            trial=trial,
             terms=(grouping.name,),
-            where=outside(picture, grouping),
-            headline=f"{self.case.name} differs by {grouping.name}",
+            where=named_groups(picture, grouping),
+            headline=f"{step.name} differs by {grouping.name}",
             size=(
-                sd,
-                (
-                    f"The groups' effects have a standard deviation of {format_number(sd, 2)}"
-                    f"{on_link_scale(stage)}."
-                ),
+                trial.sd,
+                f"The groups' effects have a standard deviation of {sd}{step.on_link_scale}.",
             ),
             advice="Add a varying intercept.",
-            code=bambi(stage, [grouping], term=f"(1|{grouping.term})")
-            or lines(
-                indexed(grouping),
-                f"sd = pm.HalfNormal({new_name(grouping.name, 'sd')}, {width(stage, model)})",
-                (
-                    f"mu = mu + sd * pm.Normal({new_name(grouping.name, 'offset')}, "
-                    "shape=len(groups))[index]"
-                ),
-            ),
             panel=lambda: picture,
         )

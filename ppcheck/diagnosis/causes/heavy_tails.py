@@ -1,36 +1,43 @@
 """Large residuals are too common, on both sides."""
 
 import numpy as np
+from scipy import stats
 
 from ppcheck._output import format_number
 from ppcheck._validate import Floats
-from ppcheck.diagnosis._layers import StudentTails
 from ppcheck.diagnosis._residuals import Residuals
 from ppcheck.diagnosis.causes._cause import Explanation
-from ppcheck.diagnosis.causes._shape import Shape, student
+from ppcheck.diagnosis.causes._families import DEGREES_OF_FREEDOM, reshaped
+from ppcheck.diagnosis.causes._shape import Shape
+
+# Rows so many robust standard deviations out are named, up to so many of them.
+_FAR, _MOST_NAMED = 6, 20
 
 
 class HeavyTails(Shape):
-    name = "heavy_tails"
+    name, covered_by = "heavy_tails", ("nu", "tail", "a", "b")
 
     def statistic(self, residuals: Residuals) -> Floats:
-        return np.log(residuals.shape()[1])
+        return np.log(residuals.shape[1])
 
     def explain(self, candidate: str) -> Explanation:
-        model = self.stage.model.with_layer(StudentTails, np.log(5))
-        nu = float(np.exp(model.layers[-1][1][0]))
+        step, edit = reshaped(self.step, "StudentT", nu=DEGREES_OF_FREEDOM)
+        trial = step.tried(edit, start={"nu": -0.5})
+        nu, z = (
+            float(trial.model.likelihoods[step.name].value("nu").mean()),
+            self.step.residuals.nearest[0],
+        )
+        far = np.abs(z - np.median(z)) / stats.median_abs_deviation(z, scale="normal")
         return Explanation(
-            gain=self.stage.gain(model) - 1,
-            model=model,
-            headline=f"{self.case.name} has heavier tails than the model allows",
+            trial=trial,
+            where=self.response.labels(
+                k for k in np.argsort(-far)[:_MOST_NAMED] if _FAR < far[k] < np.inf
+            ),
+            headline=f"{step.name} has heavier tails than the model allows",
             size=(
                 nu,
-                (
-                    f"The residuals are like Student's t with {format_number(nu, 2)} degrees of "
-                    "freedom."
-                ),
+                f"The residuals are like Student's t with {format_number(nu, 2)} degrees of freedom.",
             ),
             advice="Use Student's t.",
-            code=student(self.stage),
             panel=self.panel,
         )

@@ -1,81 +1,68 @@
-"""The fitted mean bends, and no one predictor explains it."""
+"""The mean is nonlinear in its linear predictor, and no one predictor explains it."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
+from ppcheck._edits import SetFamily
 from ppcheck._validate import Floats
 from ppcheck.diagnosis._pictures import Pictures
-from ppcheck.diagnosis._remedies import bambi, lines, standardised, width
 from ppcheck.diagnosis._scans import strongest
-from ppcheck.diagnosis._working_model import Terms
-from ppcheck.diagnosis.causes._cause import AddedTerms, Explanation
+from ppcheck.diagnosis.causes._cause import CLEARLY_BETTER, AddedTerms, Explanation, plainest
+from ppcheck.diagnosis.causes._families import is_plain
 
-# A bend in one predictor is the plainer account, so this one must do clearly better.
-_HANDICAP = 2
+_FOR_PROBABILITIES = "logit", "probit", "cloglog"
 
 
 class Link(AddedTerms[int]):
-    """The candidates are degrees of a polynomial in the fitted location, as in Pregibon's test."""
+    """The candidates are degrees of a polynomial in the fitted location (Pregibon 1980)."""
 
     name, needs = "link", "a mean that varies with more than one predictor"
-
-    def _basis(self, degree: int) -> Floats:
-        return self.stage.span.new(self.stage.fitted.standardised() ** np.arange(degree + 1))
+    settled_by = ("link",)
 
     def columns(self) -> Iterator[tuple[int, Floats]]:
-        if not self.stage.mean_varies or len(np.unique(self.stage.fitted.values.round(9))) < 3:
+        step = self.step
+        if not step.mean_varies or len(np.unique(step.fitted.values.round(9))) < 3:
             return
-        fitted = self.stage.fitted.standardised()[:, 0]
-        for x in self.case.structure.numeric:
-            if x.is_modelled and np.abs(fitted @ x.standardised()) > 0.999 * len(fitted):
-                return
-        if self.case.structure.predictors:
-            yield from ((degree, self._basis(degree)) for degree in (2, 3))
+        z, predictors = step.fitted.standardised(), step.structure.predictors
+        numeric = (x for x in predictors if x.levels is None)
+        if predictors and all(abs(z[:, 0] @ x.standardised()) <= 0.999 * len(z) for x in numeric):
+            yield from ((degree, step.residualize(z ** np.arange(degree + 1))) for degree in (2, 3))
 
     def _allowance(self) -> Floats:
-        """A bend, and room for the slopes to change, since they were fitted without it."""
-        z = self.stage.fitted.standardised()
-        predictors = strongest(
-            self.case.structure.predictors, z[:, 0], min(self.case.size // 20, 20)
-        )
-        return self.stage.span.new(
-            np.hstack([z ** np.arange(5), *(z * x.standardised() for x in predictors)])
-        )
+        """A curve, and room for the slopes to change, since they were fitted without it."""
+        z, count = self.step.fitted.standardised(), min(self.response.size // 20, 20)
+        predictors = strongest(self.step.structure.predictors, z[:, 0], count)
+        return np.hstack([z ** np.arange(5), *(z * x.standardised() for x in predictors)])
+
+    def _other_links(self) -> Iterator[SetFamily]:
+        step, family = self.step, self.step.family
+        if not is_plain(step) or family.is_logarithmic or family.support in ("ordinal", "circular"):
+            return
+        centre, link = float(np.mean(step.likelihood.value(family.location))), step.likelihood.link
+        is_positive = family.support != "real" or self.response.y.min() > 0
+        others = _FOR_PROBABILITIES if family.links[family.location] == "logit" else ["log"]
+        for other in (x for x in others if x != link and is_positive):
+            yield SetFamily(step.name, family.name, {family.location: step.carried(other, centre)})
 
     def explain(self, candidate: int) -> Explanation:
-        stage, case, basis = self.stage, self.case, self._basis(candidate)
-        model = stage.model.with_terms(Terms.of(basis))
-        fitted = stage.fitted.values
-        advice, other = "Try another link, or let the linear predictor bend.", None
-        if (
-            case.family == "normal"
-            and case.y.min() > 0
-            and stage.residuals.score[0] @ (fitted - fitted.mean()) ** 2 > 0
-        ):
-            advice = (
-                "The predictors may multiply: try a log link, or model the logarithm of "
-                f"{case.name}."
-            )
-        if (
-            case.family in ("bernoulli", "binomial")
-            and case.formula
-            and case.formula.link == "logit"
-        ):
-            other = bambi(stage, family=case.formula.family)
-            other = other and f"{other[:-1]}, link='cloglog')"
+        step = self.step
+        powers = [step.term(shape, step.predictor) for shape in ("square", "cube")]
+        curve = plainest([step.tried_in_mean(*powers[:count]) for count in (1, 2)], 0)
+        links = sorted((step.tried(x) for x in self._other_links()), key=lambda x: -x.gain)
+        trial, advice = (
+            plainest([*links[:1], curve]),
+            "Let the linear predictor enter as a polynomial.",
+        )
+        if isinstance(edit := trial.edits[0], SetFamily):
+            advice = f"Use a {next(iter(edit.carried.values())).link} link."
         return Explanation(
-            gain=stage.gain_from_terms(model) - basis.shape[1] - _HANDICAP,
-            model=stage.model.with_terms(Terms.of(self._allowance())),
-            headline=f"{case.name} bends in its fitted value, and no one predictor explains it",
-            size=stage.shift(model),
+            trial=trial,
+            # A curve in one predictor is the plainer account.
+            adjustment=-CLEARLY_BETTER,
+            allowance=lambda: step.at(trial.model).with_columns(trial.model, self._allowance()),
+            headline=f"{step.name} is nonlinear in its fitted value, and no one predictor explains it",
+            size=step.shift(trial.model),
             advice=advice,
-            code=other
-            or lines(
-                standardised(replace(stage.fitted, code="mu")),
-                f"bend = pm.Normal('bend', 0, {width(stage, model)}, shape=2)",
-                "mu = mu + bend[0] * x**2 + bend[1] * x**3",
-            ),
-            panel=lambda: Pictures.of(stage).against(stage.fitted),
+            panel=lambda: Pictures.of(step).against(step.fitted),
         )

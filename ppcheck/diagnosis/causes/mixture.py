@@ -4,66 +4,68 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ppcheck._edits import NewParameter
 from ppcheck._output import format_number
 from ppcheck._validate import Floats
-from ppcheck.diagnosis._layers import TwoNormals
+from ppcheck.diagnosis._data_pictures import density
 from ppcheck.diagnosis._pictures import Pictures
-from ppcheck.diagnosis._remedies import lines, number
 from ppcheck.diagnosis._residuals import Residuals
 from ppcheck.diagnosis.causes._cause import Explanation
-from ppcheck.diagnosis.causes._extensions import on_link_scale
-from ppcheck.diagnosis.causes._shape import Shape, swapped
+from ppcheck.diagnosis.causes._families import reshaped
+from ppcheck.diagnosis.causes._shape import Shape
+from ppcheck.diagnosis.causes.light_tails import LightTails
+from ppcheck.diagnosis.causes.skew import Skew
 
-# With equal variances, two normals have two modes once they are about so many sds apart.
+# With equal variances, two normals have two clear modes once they are so many sds apart.
 _DISTINCT = 2.5
+# The smaller population has at least so many rows, and this share of them.
+_FEWEST, _LEAST_SHARE = 4, 0.04
 
 
 class Mixture(Shape):
     name = "mixture"
 
     def propose(self) -> Sequence[str]:
-        return ["balanced", "lopsided"] if self.applies() else []
+        return ["balanced", "lopsided"] if self.applies() and not self.step.family.component else []
 
     def statistics(self, residuals: Residuals) -> Floats:
         """Two points alone have a kurtosis of 1 above the squared skewness."""
-        skewness, kurtosis = residuals.shape()
+        skewness, kurtosis = residuals.shape
         return np.column_stack([-np.log(np.maximum(kurtosis - skewness**2, 1)), np.abs(skewness)])
 
     def explain(self, candidate: str) -> Explanation:
-        stage, skewness = self.stage, self.stage.residuals.shape()[0][0]
-        fits = (
-            stage.model.with_layer(TwoNormals, odds, 3, 0) for odds in (0, -2 * np.sign(skewness))
+        step, skewness = reshaped(self.step, "TwoNormals")[0], self.step.residuals.shape[0][0]
+        scale, power = step.family.scale or ("sigma", 1)
+        spread = np.mean(step.likelihood.value(scale) ** power)
+        step, edit = reshaped(
+            step,
+            "TwoNormals",
+            distance=NewParameter("log", round(float(np.log(2 * spread)), 1), 0.7),
+            share=NewParameter("logit"),
+            # A component that narrows onto one point would have an unbounded likelihood.
+            ratio=NewParameter("log", 0, 0.4),
         )
-        model = max(fits, key=lambda fit: np.nan_to_num(fit.height, nan=-np.inf))
-        weights, means, sds = TwoNormals(model.law, model.layers[-1][1]).components()
-        apart = abs(means[1] - means[0])
-        distance = float(apart * np.mean(model.moved.information() ** -0.5))
-        # Otherwise two normals only mimic a skewed or long-tailed law, or a few outliers.
-        is_two = (
-            apart > _DISTINCT * np.sqrt(np.mean(sds**2))
-            and weights.min() * self.case.size > 4
-            and weights.min() > 0.04
+        starts = ({"share": odds} for odds in (0, -2 * np.sign(skewness)))
+        trial = max((step.tried(edit, start=x) for x in starts), key=lambda x: x.gain)
+        fit = trial.model.likelihoods[step.name]
+        distance, share, ratio, sd = (
+            float(fit.value(x).mean()) for x in ("distance", "share", "ratio", "sigma")
         )
+        share, sd = min(share, 1 - share), sd * np.sqrt((ratio + 1 / ratio) / 2)
+        if distance < _DISTINCT * sd or share < max(_FEWEST / self.response.size, _LEAST_SHARE):
+            # Two normals only mimic a skewed or short-tailed distribution here.
+            other = LightTails if candidate == "balanced" and abs(skewness) < 0.5 else Skew
+            return other(self.step).explain(other.name)
         return Explanation(
-            gain=stage.gain(model) - 3 if is_two else -np.inf,
-            model=model,
-            headline=f"{self.case.name} comes from two populations",
+            trial=trial,
+            headline=f"{step.name} comes from two populations",
             size=(
                 distance,
-                (
-                    f"They are {format_number(distance, 2)} apart{on_link_scale(stage)}, and the "
-                    f"smaller has {weights.min():.0%} of the rows."
-                ),
+                f"They are {format_number(distance, 2)} apart{step.on_link_scale}, and the "
+                f"smaller has {share:.0%} of the rows.",
             ),
             advice="Look for the grouping behind them, or fit a mixture.",
-            code=lines(
-                f"half = pm.HalfNormal('distance', {number(2 * distance, 1)}) / 2",
-                "means = pm.math.stack([mu - half, mu + half], axis=-1)",
-                swapped(
-                    stage,
-                    "NormalMixture",
-                    "w=pm.Dirichlet('shares', [2, 2]), mu=means, sigma=sigma",
-                ),
+            panel=lambda: (
+                Pictures.of(self.step).histogram() if step.mean_varies else density(self.step)
             ),
-            panel=lambda: Pictures.of(stage).histogram(),
         )

@@ -8,15 +8,16 @@ import numpy as np
 from scipy import sparse
 
 from ppcheck._columns import in_words
+from ppcheck._edits import SetPrior
 from ppcheck._engine import Observed
 from ppcheck._validate import Floats
-from ppcheck.diagnosis._case import plain
+from ppcheck.diagnosis._extending import Trial
 from ppcheck.diagnosis._pictures import banded, in_order
-from ppcheck.diagnosis._remedies import lines
 from ppcheck.diagnosis._residuals import Residuals
-from ppcheck.diagnosis._working_model import Terms, WorkingModel
+from ppcheck.diagnosis._response import plain
+from ppcheck.diagnosis._working_model import Matrix, WorkingModel
 from ppcheck.diagnosis.causes._cause import Cause, Explanation
-from ppcheck.diagnosis.causes._extensions import gain_from_setting_aside
+from ppcheck.diagnosis.causes.outliers import gain_from_setting_aside
 
 # An array of effects, and what is odd about it.
 Oddity: TypeAlias = tuple[Observed, str]
@@ -28,12 +29,14 @@ class OddGroups(Cause[Oddity]):
     settled_by = ("odd_groups",)
 
     def propose(self) -> Sequence[Oddity]:
-        refits, model = self.case.refits, self.stage.model
+        refits, step = self.response.refits, self.step
         linearised, self.spreads = refits.linearised, {}
-        if linearised is None or len(self.case.fit.location) != len(linearised.point):
+        if linearised is None:
             return []
-        information = model.location.matrix.power(2).T @ model.information
-        for effect in refits.source.effects:
+        self.design = step.outcome.design(step.outcome.location_keys[0])
+        information = np.zeros(len(step.model.coefficients))
+        information[self.design.index] = (self.design.matrix**2).T @ step.information
+        for effect in refits.effects:
             place = linearised.places[linearised.space.model[effect.latent]]
             seen, prior = information[place], linearised.effect_precision.diagonal()[place]
             if effect.data.size >= _FEWEST_GROUPS and seen.any():
@@ -57,15 +60,15 @@ class OddGroups(Cause[Oddity]):
         return np.column_stack(columns)
 
     def explain(self, candidate: Oddity) -> Explanation:
-        stage, (effect, _) = self.stage, candidate
+        step, (effect, _) = self.step, candidate
         scores = np.vstack(
-            [stage.residuals.effects[effect.name], self.case.null_effects[effect.name]]
+            [step.residuals.effects[effect.name], step.replicates.effects[effect.name]]
         )
         table = self._standardised(scores, effect)
         z = table[0] - np.median(table[0])
         odd, gain = gain_from_setting_aside(z, max(1, min(len(z) // 8, 20)), True)
         distance = float(z[odd[0]] / np.delete(z, odd).std())
-        # By a normal approximation, the gain from a skewed law for the effects.
+        # By a normal approximation, the gain from a skewed distribution for the effects.
         gain = max(gain, len(z) * min(np.mean(table[0] ** 3) ** 2, 2) / 12 - 1)
         name, labels = self._groups(effect)
         picture = banded(
@@ -73,9 +76,14 @@ class OddGroups(Cause[Oddity]):
         )
         picture = in_order(picture, labels, np.argsort(np.argsort(table[0]))[odd])
         which = in_words(list(labels[odd]))
+        assert self.response.refits.linearised is not None
+        rv = self.response.refits.linearised.space.model[effect.latent]
+        is_normal = getattr(rv.owner.op, "name", None) == "normal"
+        edit = SetPrior(step.name, rv.name, "StudentT", {"nu": 3})
         return Explanation(
-            gain=gain,
-            model=self._freed(effect, odd),
+            trial=Trial((edit,), self._freed(effect, odd), gain),
+            no_edit="" if is_normal else "the effects' prior is not a plain normal one",
+            parameter=effect.name,
             terms=(name,),
             where=tuple(labels[odd]),
             headline=f"{name} {which} {'is' if len(odd) == 1 else 'are'} far from the other groups",
@@ -87,16 +95,6 @@ class OddGroups(Cause[Oddity]):
                 ),
             ),
             advice="Look for what sets it apart, or give the effects heavier tails.",
-            code=lines(
-                (
-                    f"# In place of the normal prior on {effect.latent!r}, with its own mu and "
-                    "sigma if it has them:"
-                ),
-                (
-                    f"effects = pm.StudentT({effect.latent!r}, nu=3, mu=0, sigma=1, "
-                    f"shape={effect.data.shape})"
-                ),
-            ),
             panel=lambda: picture,
             is_tiny=False,
         )
@@ -108,10 +106,10 @@ class OddGroups(Cause[Oddity]):
         )
         name = str(effect.dims[0] if effect.dims else "group").removesuffix("__factor_dim")
         columns = self._columns(effect)
-        for grouping in self.case.structure.groupings if columns is not None else ():
+        for grouping in self.step.structure.groupings if columns is not None else ():
             assert columns is not None
             assert grouping.levels is not None
-            shared = abs(columns).T @ grouping.indicators()
+            shared = sparse.csr_array(abs(columns).T @ grouping.indicators())
             if shared.nnz == len(labels) == len(grouping.levels):
                 if all(x is None for x in effect.labels):
                     labels = np.fromiter(
@@ -120,18 +118,19 @@ class OddGroups(Cause[Oddity]):
                 return grouping.name, labels
         return name, labels
 
-    def _columns(self, effect: Observed) -> sparse.csc_array | None:
+    def _columns(self, effect: Observed) -> Matrix | None:
         """How each group's effect moves the rows, if each is a coordinate of its own."""
-        linearised = self.case.refits.linearised
+        linearised = self.response.refits.linearised
         assert linearised is not None
         place = linearised.places[linearised.space.model[effect.latent]]
-        return (
-            self.stage.model.location.matrix[:, place]
-            if place.stop - place.start == effect.data.size
-            else None
-        )
+        own = np.flatnonzero((self.design.index >= place.start) & (self.design.index < place.stop))
+        return self.design.matrix[:, own] if len(own) == effect.data.size else None
 
     def _freed(self, effect: Observed, odd: np.ndarray) -> WorkingModel:
         """The model in which the odd groups are not shrunk."""
-        columns, model = self._columns(effect), self.stage.model
-        return model if columns is None else model.with_terms(Terms.of(columns[:, odd]))
+        columns, step = self._columns(effect), self.step
+        if columns is None:
+            return step.model
+        return step.model.with_columns(
+            step.name, step.outcome.location_keys, columns[:, odd]
+        ).fitted()

@@ -1,24 +1,41 @@
 """A few rows lie far from a model that fits the rest."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
+from scipy import special, stats
 
 from ppcheck._columns import in_words
+from ppcheck._edits import Column, Edit
 from ppcheck._output import format_number
 from ppcheck._validate import Floats
-from ppcheck.diagnosis._case import Stage
-from ppcheck.diagnosis._columns import Column
+from ppcheck.diagnosis._extending import Trial
 from ppcheck.diagnosis._pictures import Pictures
 from ppcheck.diagnosis._residuals import Residuals
 from ppcheck.diagnosis._working_model import WorkingModel
 from ppcheck.diagnosis.causes._cause import Cause, Explanation
-from ppcheck.diagnosis.causes._extensions import charge, gain_from_setting_aside
-from ppcheck.diagnosis.causes._shape import student
-from ppcheck.diagnosis.causes.overdispersion import wider
+from ppcheck.diagnosis.causes._families import DEGREES_OF_FREEDOM, reshaped, widened
 
 _ROUNDS = 5
+# Half the median of a chi-square with one degree of freedom: how far the median row's log density
+# lies below that at the centre.
+_MEDIAN_DROP = stats.chi2.median(1) / 2
+# Beyond so many standard deviations a row's own density has lost its digits. It is also gross.
+_GROSS = 8
+
+
+def penalty(rows: int, chosen: np.ndarray | int) -> Floats:
+    """What it costs, in log-likelihood, to pick some rows and fit each."""
+    return -special.betaln(rows - chosen + 1, chosen + 1) - np.log(rows + 1) + 1.5 * chosen
+
+
+def gain_from_setting_aside(values: Floats, most: int, is_free: bool) -> tuple[np.ndarray, float]:
+    """The values that are worth a parameter each, were they normal, and the gain from that."""
+    order = np.argsort(-np.abs(values))[:most]
+    removed, count = np.cumsum(values[order] ** 2), np.arange(1, len(order) + 1)
+    left = np.maximum(1 - removed / (values @ values), 1e-12)
+    gains = (-len(values) * np.log(left) if is_free else removed) / 2 - penalty(len(values), count)
+    return order[: gains.argmax() + 1], float(gains.max())
 
 
 class Outliers(Cause[int]):
@@ -28,82 +45,87 @@ class Outliers(Cause[int]):
     settled_by = ("outliers",)
 
     def propose(self) -> Sequence[int]:
-        self.most = min(max(3, self.case.size // 25), self.case.size // 4)
-        self.is_free = self.case.kind == "continuous" and self.stage.model.scale.matrix.nnz > 0
-        applies = self.case.kind in ("continuous", "count") and self.case.size >= 5
+        size = self.response.size
+        self.most = min(max(5, size // 8), size // 4)
+        applies = self.response.kind in ("continuous", "count") and size >= 5
         return [k for k in (1, 3) if applies and k <= self.most]
 
     def statistics(self, residuals: Residuals) -> Floats:
         squares, top = residuals.nearest**2, self.candidates[-1]
         largest = -np.sort(np.partition(-squares, top - 1, axis=1)[:, :top]).cumsum(axis=1)
         largest = largest[:, np.subtract(self.candidates, 1)]
-        if self.is_free:
+        if self.step.has_free_scale:
             largest = largest / (residuals.squares.sum(axis=1, keepdims=True) - largest + 1e-300)
         return np.log(largest + 1e-300)
 
     def _set_aside(self, start: WorkingModel, rows: np.ndarray) -> tuple[WorkingModel, float]:
-        kept = ~np.isin(np.arange(self.case.size), rows)
-        model = replace(start, kept=kept).fitted()
-        # Each row set aside counts as if it lay at the centre of its law.
-        z = model.law.scores(model.y).nearest()[0, rows]
-        central = model.law.log_density(model.y)[0, rows] + z**2 / 2
-        if self.case.kind == "count":
-            central = -np.log1p(2 * np.pi * model.law.mean()[0, rows].clip(0)) / 2
-        elif (far := np.abs(z) > 8).any():
-            central[far] = np.median(model.law.log_density(model.y)) + 0.23
-        return model, self.stage.gain(model) + central.sum() - float(
-            charge(self.case.size, len(rows))
+        step, y = self.step, self.step.outcome.y
+        model = start.with_outcome(step.name, kept=~np.isin(np.arange(y.shape[1]), rows)).fitted()
+        fit = model.likelihoods[step.name]
+        # Each row set aside counts as if it lay at the centre of its distribution.
+        z = fit.residuals(y).nearest()[0, rows]
+        central = fit.logp(y)[0, rows] + z**2 / 2
+        if self.response.kind == "count" and step.outcome.is_read:
+            central = -np.log1p(2 * np.pi * fit.mean()[0, rows].clip(0)) / 2
+        elif (far := np.abs(z) > _GROSS).any():
+            central[far] = np.median(fit.logp(y)) + _MEDIAN_DROP
+        return model, model.logp - step.model.logp + central.sum() - float(
+            penalty(y.shape[1], len(rows))
         )
 
-    def explain(self, candidate: int) -> Explanation:
-        """A forward search, since one outlier can hide the next."""
-        stage, case = self.stage, self.case
-        model, rows, gain = stage.model, np.empty(0, int), -np.inf
+    def _forward_search(self) -> tuple[WorkingModel, np.ndarray, float]:
+        """One outlier can hide the next (Atkinson 1994)."""
+        model, rows, gain = self.step.model, np.empty(0, int), -np.inf
         for _ in range(_ROUNDS):
             if len(rows) >= self.most:
                 break
-            z = model.law.scores(model.y).nearest()[0] * model.kept
-            more = np.append(
-                rows, gain_from_setting_aside(z, self.most - len(rows), self.is_free)[0]
-            )
-            trial, better = self._set_aside(model, more)
+            z = self.step.at(model).residuals.nearest[0]
+            further = gain_from_setting_aside(z, self.most - len(rows), self.step.has_free_scale)[0]
+            trial, better = self._set_aside(model, more := np.union1d(rows, further))
             if len(rows) and not better > gain + 1:
                 break
             model, rows, gain = trial, more, better
-        residuals = Residuals(case.variable, model.law, model.y).values
-        rows = rows[np.argsort(-np.abs(residuals[0, rows]))]
-        names, fitted = case.row_names(rows), model.law.mean()[0]
-        size, sentence = (
-            float(residuals[0, rows[0]]),
-            f"The furthest has a quantile residual of {residuals[0, rows[0]]:.1f}.",
-        )
-        if case.family != "other":
-            size = float(case.y[rows[0]] - fitted[rows[0]])
-            shown = [
-                (
-                    f"{format_number(case.y[k])} in {name}, against a fit of "
-                    f"{format_number(fitted[k], 3)}"
-                )
+        return model, rows, gain
+
+    def _robust(self) -> tuple[Edit, ...]:
+        step = self.step
+        if self.response.kind == "count":
+            return (edit,) if (edit := widened(step)) else ()
+        own, edit = reshaped(step, "StudentT", nu=DEGREES_OF_FREEDOM)
+        return (edit,) if own is step and "nu" not in step.outcome.designs else ()
+
+    def explain(self, candidate: int) -> Explanation:
+        step, response = self.step, self.response
+        model, rows, gain = self._forward_search()
+        after = step.at(model)
+        residuals = Residuals(after.likelihood, step.outcome.y).values
+        rows = rows[np.argsort(-np.abs(residuals[0, rows]), kind="stable")]
+        names, fitted, furthest = response.row_names(rows), after.likelihood.mean()[0], rows[0]
+        size = float(residuals[0, furthest])
+        sentence = f"The furthest has a quantile residual of {size:.1f}."
+        if step.outcome.is_read:
+            size = float(response.y[furthest] - fitted[furthest])
+            shown = (
+                f"{format_number(response.y[k])} in {name}, against a fit of {format_number(fitted[k], 3)}"
                 for k, name in zip(rows[:3], names, strict=False)
-            ]
+            )
             sentence = f"It is {'; '.join(shown)}."
-        after = Stage(case, model)
-        against = after.fitted if after.mean_varies else Column("row", 1.0 * np.arange(case.size))
+        against = (
+            after.fitted if after.mean_varies else Column("row", 1.0 * np.arange(response.size))
+        )
+        count, edits = "an outlier" if len(rows) == 1 else f"{len(rows)} outliers", self._robust()
         return Explanation(
-            # The more rows it takes, the better an account heavy tails are.
-            gain=gain - max(len(rows) - 3, 0),
-            model=model,
-            where=case.labels(rows),
-            headline=(
-                f"{case.name} has {'an outlier' if len(rows) == 1 else f'{len(rows)} outliers'}: "
-                f"{in_words(names)}"
-            ),
+            trial=Trial(edits, model, gain),
+            # The more rows it takes, short of gross ones, the better an account heavy tails are.
+            adjustment=-max((np.abs(residuals[0, rows]) < _GROSS).sum() - 3, 0),
+            no_edit="" if edits else "the family has no more robust form",
+            where=response.labels(rows),
+            headline=f"{step.name} has {count}: {in_words(names)}",
             size=(size, sentence),
             advice=(
                 f"Check {'that value' if len(rows) == 1 else 'those values'}. If there is no "
                 "error, use a robust likelihood."
             ),
-            code=wider(stage) if case.kind == "count" else student(stage),
             panel=lambda: Pictures.of(after, residuals).outliers(against, rows, names),
             is_tiny=False,
         )

@@ -1,77 +1,71 @@
-"""Counts scatter more than their family allows."""
+"""The outcome scatters more than a family with no free dispersion allows."""
 
 from typing import ClassVar
 
 import numpy as np
 
-from ppcheck._engine import Linked
+from ppcheck._edits import SetFamily, Shift
 from ppcheck._output import format_number
 from ppcheck._validate import Floats
-from ppcheck.diagnosis._case import Stage
-from ppcheck.diagnosis._layers import Stretched
+from ppcheck.diagnosis._data_pictures import rootogram
+from ppcheck.diagnosis._extending import Trial
 from ppcheck.diagnosis._panels import Panel
-from ppcheck.diagnosis._pictures import Pictures, rootogram
-from ppcheck.diagnosis._remedies import bambi, likelihood, lines
+from ppcheck.diagnosis._pictures import Pictures
 from ppcheck.diagnosis._residuals import Residuals
 from ppcheck.diagnosis.causes._cause import Explanation, Single
-from ppcheck.diagnosis.causes._extensions import WIDER, widened
+from ppcheck.diagnosis.causes._families import is_plain, widened
 
-
-def wider(stage: Stage) -> str:
-    """The lines for a family with more scatter."""
-    family, formula = stage.case.family, stage.case.formula
-    inflated = "ZeroInflated" * (getattr(stage.model.base, "inflation", None) is not None)
-    if formula and formula.family in ("poisson", "binomial", "zero_inflated_poisson"):
-        other = formula.family.replace("binomial", "beta_binomial").replace(
-            "poisson", "negativebinomial"
-        )
-        return bambi(stage, family=other) or ""
-    if family == "poisson":
-        parameters = (
-            f"{'psi=psi, ' * bool(inflated)}mu=pm.math.exp(mu), alpha=pm.LogNormal('alpha', 1, 2)"
-        )
-        return likelihood(stage, f"{inflated}NegativeBinomial", parameters)
-    if family == "binomial":
-        return lines(
-            "p, kappa = pm.math.sigmoid(mu), pm.LogNormal('kappa', 2, 2)",
-            likelihood(stage, "BetaBinomial", "n=trials, alpha=p * kappa, beta=(1 - p) * kappa"),
-        )
-    if stage.case.kind == "continuous" and stage.model.base.link != "log":
-        return "sigma = sigma * pm.LogNormal('scale_factor', 0, 1)"
-    return "mu = mu + pm.HalfNormal('noise_sd') * pm.StudentT('noise', nu=4, shape=len(y))"
+_IN_WORDS = {
+    "NegativeBinomial": "a negative binomial",
+    "BetaBinomial": "a beta binomial",
+    "Weibull": "a Weibull",
+    "DiscreteNormal": "a rounded normal",
+}
 
 
 class Dispersion(Single):
-    needs = "counts, or a likelihood with no free scale"
+    needs = "a likelihood with no free scale or dispersion"
     settled_by: ClassVar[tuple[str, ...]] = ("overdispersion", "underdispersion")
 
     def applies(self) -> bool:
-        return self.case.kind == "count" or (
-            self.case.kind == "continuous" and not self.case.variable.free_scale
+        step, scale = self.step, self.step.family.scale
+        is_free = scale and any(
+            key in step.outcome.designs for key in step.likelihood.keys(scale[0])
+        )
+        return self.response.kind in ("count", "continuous") and not is_free
+
+    def account(self, edit: SetFamily | None, word: str) -> Explanation:
+        """Without another family, the scale is freed, or else that of a stand-in."""
+        step = self.step
+        trial: Trial
+        if edit is not None:
+            trial, advice = step.tried(edit), f"Use {_IN_WORDS[edit.family]} likelihood."
+        else:
+            own = step if is_plain(step) and step.family.scale else step.on_residuals()
+            assert own.family.scale is not None
+            trial = own.tried(own.add(Shift("factor", 1.0), own.family.scale[0]))
+            advice = "Let its spread be estimated."
+        ratio = float(step.residuals.squares.mean())
+        if step.family.name in ("Poisson", "Binomial") and not step.likelihood.wrappers:
+            fit = step.likelihood.distribution()
+            squares = (self.response.y - fit.mean()) ** 2 / np.maximum(fit.variance(), 1e-9)
+            ratio = float(squares[0, step.outcome.kept].mean())
+        return Explanation(
+            trial=trial,
+            headline=f"{step.name} is {word}",
+            size=(ratio, f"The variance is {format_number(ratio, 2)} times what the model allows."),
+            advice=advice,
+            panel=self._panel,
         )
 
-    def size(self) -> tuple[float, str]:
-        base, y = self.stage.model.moved, self.case.y
-        if (
-            isinstance(base, Linked)
-            and base.family in WIDER
-            and not (base.truncated or base.censored)
-            and base.inflation is None
-        ):
-            kept, squares = self.stage.model.kept, (y - base.mean()[0]) ** 2
-            ratio = float(np.mean(squares[kept] / np.maximum(base.information()[0, kept], 1e-9)))
-        else:
-            ratio = float(self.stage.residuals.squares.mean())
-        return ratio, f"The variance is {format_number(ratio, 2)} times what the model allows."
-
-    def panel(self) -> Panel:
+    def _panel(self) -> Panel:
         # The replicates' counts are those of the model before any change.
-        if self.case.kind == "count" and not self.stage.earlier:
-            counts = rootogram(self.stage)
+        if self.response.kind == "count" and not self.step.earlier:
+            counts = rootogram(self.step)
             # With few rows, or means that differ widely, only the residuals show it.
             if counts.outside.any():
                 return counts
-        return Pictures.of(self.stage).quantiles()
+        return Pictures.of(self.step).quantiles()
 
 
 class Overdispersion(Dispersion):
@@ -81,19 +75,4 @@ class Overdispersion(Dispersion):
         return np.log(residuals.squares.mean(axis=1))
 
     def explain(self, candidate: str) -> Explanation:
-        stage = self.stage
-        model = widened(stage.model) or stage.model.with_layer(Stretched, 0.1)
-        family = {"poisson": "a negative binomial", "binomial": "a beta binomial"}.get(
-            self.case.family
-        )
-        return Explanation(
-            gain=stage.gain(model) - 1,
-            model=model,
-            headline=f"{self.case.name} is overdispersed",
-            size=self.size(),
-            advice=f"Use {family} likelihood."
-            if family
-            else "Give it a further source of variance.",
-            code=wider(stage),
-            panel=self.panel,
-        )
+        return self.account(widened(self.step), "overdispersed")

@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from ppcheck._edits import SetPrior, rounded
 from ppcheck._output import format_number
 from ppcheck._validate import Floats
+from ppcheck.diagnosis._extending import Trial
 from ppcheck.diagnosis._panels import Panel
-from ppcheck.diagnosis._remedies import number
 from ppcheck.diagnosis._residuals import Residuals
-from ppcheck.diagnosis._working_model import Terms
+from ppcheck.diagnosis._working_model import WorkingModel
 from ppcheck.diagnosis.causes._cause import Cause, Explanation
 
 # A prior that has a smaller share of the precision is judged as if it had this much, so one
@@ -29,11 +30,12 @@ class PriorConflict(Cause[int]):
     """
 
     name, needs = "prior_conflict", "proper priors, and a gradient"
-    null_is_normal = True
+    null_is_normal = takes_nominal = True
 
     def propose(self) -> Sequence[int]:
-        refits = self.case.refits
-        if refits.linearised is None or not self.case.is_first:
+        refits = self.response.refits
+        # It concerns the whole model, and is searched with the first variable.
+        if refits.linearised is None or self.step.name != next(iter(self.step.model.outcomes)):
             return []
         slope, share = refits.linearised.root_prior
         share = np.minimum(share, _MOST_SHARE)
@@ -44,7 +46,7 @@ class PriorConflict(Cause[int]):
             is_light = (family == "normal") | ((family in _POSITIVE) & (slope[places[rv]] < 0))
             least[places[rv]] = np.where(is_light, _LEAST_SHARE, _IN_OTHER_TAILS)
         self.z = np.sqrt(2 * self.gains / np.maximum(share, least))
-        done = [places[rv] for rv in refits.linearised.roots if rv.name in self.stage.terms]
+        done = [places[rv] for rv in refits.linearised.roots if rv.name in self.step.terms]
         coordinates = np.flatnonzero((slope != 0) | (share > 0))[:_MOST_PARAMETERS]
         return [int(k) for k in coordinates if not any(x.start <= k < x.stop for x in done)]
 
@@ -52,15 +54,11 @@ class PriorConflict(Cause[int]):
         return np.tile(self.z[self.candidates], (len(residuals.values), 1))
 
     def explain(self, candidate: int) -> Explanation:
-        stage, refits = self.stage, self.case.refits
+        step, refits = self.step, self.response.refits
         assert refits.linearised is not None
         rv, index, label = refits.linearised.label(candidate)
         place = refits.linearised.places[rv]
-        model = stage.model
-        if len(self.case.fit.location) == len(refits.linearised.point):
-            model = replace(
-                model, location=_freed(model.location, place), scale=_freed(model.scale, place)
-            ).fitted()
+        model = _freed(step.model, place)
         posterior = refits.draws.spaced(2000, [rv.name]).arrays[rv.name][0]
         prior = refits.linearised.prior_draws(rv, 2000)
         ends = np.array(
@@ -72,7 +70,7 @@ class PriorConflict(Cause[int]):
         )
         slope, share = (x[candidate] for x in refits.linearised.root_prior)
         # How far the prior moves the estimate, in posterior standard deviations.
-        pull = abs(slope) / (1 - min(share, 0.999))
+        distance = abs(slope) / (1 - min(share, 0.999))
         middle = float(ends[-1, 1])
         sentence = f"The posterior median is {format_number(middle, 3)}"
         if prior is not None:
@@ -85,18 +83,15 @@ class PriorConflict(Cause[int]):
             5 * np.abs(ends).max(),
             refits.linearised.space.model.rvs_to_transforms.get(rv),
         )
-        shape = f", shape={posterior.shape[1:]}" if posterior.ndim > 1 else ""
-        code = {
+        priors: dict[str | None, tuple[str, dict[str, float]]] = {
             None: (
-                f"pm.Normal({rv.name!r}, sigma={number(wide + pull * np.ptp(ends[-1]) / 2, 1)}"
-                f"{shape})"
+                "Normal",
+                {"mu": 0, "sigma": rounded(wide + distance * np.ptp(ends[-1]) / 2, 1)},
             ),
-            "log": f"pm.HalfNormal({rv.name!r}, sigma={number(wide, 1)}{shape})",
-            "logodds": f"pm.Beta({rv.name!r}, 1, 1{shape})",
-        }.get(
-            getattr(transform, "name", None),
-            f"# Give {rv.name!r} a wider prior of the same family.",
-        )
+            "log": ("HalfNormal", {"sigma": rounded(wide, 1)}),
+            "logodds": ("Beta", {"alpha": 1, "beta": 1}),
+        }
+        wider = priors.get(getattr(transform, "name", None))
         panel = Panel(
             "intervals",
             label,
@@ -110,26 +105,27 @@ class PriorConflict(Cause[int]):
         )
         return Explanation(
             # A wider prior raises the marginal likelihood by about z^2 / 2.
-            gain=max(stage.gain(model), self.z[candidate] ** 2 / 2) - 1,
-            model=model,
+            trial=Trial(
+                (SetPrior(step.name, rv.name, *wider),) if wider else (),
+                model,
+                max(model.logp - step.model.logp, self.z[candidate] ** 2 / 2) - 1,
+            ),
+            no_edit="" if wider else "a prior with such limits has no wider form",
+            parameter=rv.name,
             terms=(rv.name,),
             where=(label[len(rv.name) + 1 : -1],) if index else (),
             headline=f"the prior on {label} conflicts with the data",
             size=(middle, f"{sentence}."),
             advice="Check its units, and widen it.",
-            code=code,
             panel=lambda: panel,
-            is_tiny=bool(pull < 1),
+            is_tiny=bool(distance < 1),
         )
 
 
-def _freed(terms: Terms, place: slice) -> Terms:
+def _freed(model: WorkingModel, place: slice) -> WorkingModel:
     """Without the priors of some coordinates."""
-    if len(terms) < place.stop or not terms.matrix[:, place].nnz:
-        return terms
-    kept = np.ones(len(terms))
+    kept = np.ones(len(model.coefficients))
     kept[place] = 0
     mask = sparse.diags_array(kept)
-    return replace(
-        terms, precision=sparse.csc_array(mask @ terms.precision @ mask), pull=terms.pull * kept
-    )
+    precision = sparse.csc_array(mask @ model.precision @ mask)
+    return replace(model, precision=precision, prior_gradient=model.prior_gradient * kept).fitted()

@@ -5,14 +5,16 @@ from typing import TypeAlias
 
 import numpy as np
 
+from ppcheck._edits import PastResiduals
 from ppcheck._validate import Floats
-from ppcheck.diagnosis._neighbours import ROW_ORDER, Order
+from ppcheck.diagnosis._extending import Trial, extended
+from ppcheck.diagnosis._neighbours import Order
 from ppcheck.diagnosis._pictures import Pictures
-from ppcheck.diagnosis._remedies import as_array, lines, source, width
 from ppcheck.diagnosis._residuals import Residuals
-from ppcheck.diagnosis._working_model import WorkingModel
-from ppcheck.diagnosis.causes._cause import Cause, Explanation
-from ppcheck.diagnosis.causes._extensions import with_neighbours
+from ppcheck.diagnosis._step import ForwardStep
+from ppcheck.diagnosis.causes._cause import NEEDS_TIME, Cause, Explanation, plainest
+from ppcheck.diagnosis.causes._curves import best_smooth
+from ppcheck.diagnosis.causes._families import widened
 
 # An order, a lag, and the sign of the correlation.
 Lag: TypeAlias = tuple[Order, int, int]
@@ -21,18 +23,37 @@ _SEASONS = 4, 7, 12, 24
 _WEAK = 1 / 3
 
 
+def with_dispersion(step: ForwardStep, trial: Trial) -> Trial:
+    """A process that drifts behind counts also overdisperses them."""
+    wider = widened(step) if step.response.kind == "count" else None
+    return plainest([trial, extended(trial, wider)], 0) if wider else trial
+
+
+def no_past_residuals(step: ForwardStep) -> str:
+    """Why the model cannot be given a term in its own residuals, if it cannot."""
+    variable = step.response.whole
+    if variable.keep is not None or variable.data.ndim > 1:
+        return "a term in past residuals needs an outcome with one axis and no gaps"
+    if (
+        step.outcome.whitening is not None
+        or step.likelihood.working_residuals(step.outcome.y) is None
+    ):
+        return "this likelihood has no residuals on the scale of its link"
+    return ""
+
+
 class SerialCorrelation(Cause[Lag]):
-    name, needs = "serial_correlation", "an order in time, such as time="
+    name, needs = "serial_correlation", NEEDS_TIME
     settled_by = ("serial_correlation",)
 
     def propose(self) -> Sequence[Lag]:
         candidates, self.lags = [], []
-        for order in self.case.orders:
+        for order in self.response.orders:
             lags = [(1, 1)]
-            if order.time.name != ROW_ORDER:
-                lags += [(k, 1) for k in (2, *_SEASONS) if k <= self.case.size / 8]
+            if order.is_timed:
+                lags += [(k, 1) for k in (2, *_SEASONS) if k <= self.response.size / 8]
                 # Terms fitted since the replicates were made leave a negative correlation.
-                lags += [(1, -1)] * (not self.stage.earlier)
+                lags += [] if self.step.earlier else [(1, -1)]
             for steps, sign in lags:
                 if (lag := order.lag(steps)).nnz >= 5:
                     candidates.append((order, steps, sign))
@@ -45,65 +66,32 @@ class SerialCorrelation(Cause[Lag]):
         return np.column_stack(sums) / (np.einsum("ij,ij->i", u, u)[:, None] + 1e-300)
 
     def explain(self, candidate: Lag) -> Explanation:
-        stage, (order, steps, _) = self.stage, candidate
-        lag, u = order.lag(steps), stage.residuals.values[0]
-        gain = with_neighbours(stage, [lag])[1]
-        model, more = with_neighbours(stage, [order.lag(k) for k in sorted({1, 2, steps})])
-        gain = max(gain, more)
-        later, earlier = lag.nonzero()
-        correlation = float(np.corrcoef(u[later], u[earlier])[0, 1])
-        is_weak, within = (
-            order.time.name == ROW_ORDER,
-            f", within each {order.panel.name}" if order.panel else "",
-        )
-        advice = "Add autoregressive errors."
-        if is_weak:
+        step, (order, steps, _) = self.step, candidate
+        choices = dict.fromkeys([(steps,), tuple(sorted({1, steps})), tuple(sorted({1, 2, steps}))])
+        trials = [step.tried(step.add(PastResiduals(order.time, order.panel, x))) for x in choices]
+        trial = best = with_dispersion(step, plainest(trials, 1))
+        advice, no_edit = "Add autoregressive errors.", no_past_residuals(step)
+        if (no_edit or self.response.formula) and not order.panel and steps == 1:
+            smooth = with_dispersion(step, best_smooth(step, order.time))
+            if smooth.gain > best.gain / 3:
+                trial, advice, no_edit = smooth, "Add a smooth function of time.", ""
+        if not order.is_timed:
             advice = (
                 "Row order alone is weak evidence: see what the rows are sorted by. If it is "
-                "time, add autoregressive errors."
+                f"time, {advice.lower()}"
             )
+        later, earlier = order.lag(steps).nonzero()
+        u = step.residuals.values[0]
+        correlation = float(np.corrcoef(u[later], u[earlier])[0, 1])
+        within = f", within each {order.panel.name}" if order.panel else ""
         return Explanation(
-            gain=gain * _WEAK if is_weak else gain,
-            model=model,
+            trial=trial,
+            adjustment=max(best.gain, trial.gain) * (1 if order.is_timed else _WEAK) - trial.gain,
+            allowance=lambda: with_dispersion(step, trials[-1]).model,
+            no_edit=no_edit,
             terms=(order.time.name,),
-            headline=(
-                f"the residuals of {self.case.name} are correlated along {order.time.phrase}"
-                f"{within}"
-            ),
+            headline=f"the residuals of {step.name} are correlated along {order.time.phrase}{within}",
             size=(correlation, f"The correlation at lag {steps} is {correlation:.2f}."),
             advice=advice,
-            code=self._code(order, steps, model),
-            panel=lambda: Pictures.of(stage).correlogram(order),
-        )
-
-    def _code(self, order: Order, steps: int, model: WorkingModel) -> str:
-        (time, comment), panel = source(order.time, "time"), order.panel
-        series, remark = source(panel, "group") if panel else ("np.zeros(len(y))", "")
-        first = (
-            f"order = np.lexsort([{as_array(time)}, pd.factorize({as_array(series)})[0]]){comment}"
-            f"{remark}"
-        )
-        if not panel:
-            first = f"order = np.argsort({as_array(time)}, kind='stable'){comment}"
-        if self.case.family not in ("normal", "t") or getattr(model.base, "censored", None):
-            rho = (
-                "[pm.Uniform('rho', -1, 1)]"
-                if steps == 1
-                else f"pm.Normal('rho', 0, 0.3, shape={steps})"
-            )
-            return lines(
-                first,
-                f"rho, sd = {rho}, pm.HalfNormal('drift_sd', {width(self.stage, model)})",
-                (
-                    "drift = pm.AR('drift', rho, sigma=sd, init_dist=pm.Normal.dist(0, sd), "
-                    "shape=len(y))"
-                ),
-                "mu = mu + drift[np.argsort(order)]",
-            )
-        return lines(
-            first,
-            f"now, before = order[{steps}:], order[:-{steps}]",
-            f"same = {as_array(series)}[now] == {as_array(series)}[before]" * bool(panel),
-            f"carried = pm.Uniform('rho', -1, 1) * (y - mu)[before]{' * same' * bool(panel)}",
-            "mu = mu + pt.zeros(len(y))[now].set(carried)",
+            panel=lambda: Pictures.of(step).correlogram(order),
         )

@@ -1,141 +1,104 @@
-"""The scale varies with the mean, a predictor or a group."""
+"""The scale, or a count's dispersion, varies with the mean, a predictor, a group or time."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
-from scipy import sparse
 
+from ppcheck._edits import AddTerm, Column, GroupEffect
 from ppcheck._output import format_number
 from ppcheck._validate import Floats
-from ppcheck.diagnosis._columns import Column
+from ppcheck.diagnosis._extending import Trial
 from ppcheck.diagnosis._pictures import Pictures
-from ppcheck.diagnosis._remedies import bambi, indexed, lines, new_name, standardised
 from ppcheck.diagnosis._residuals import Residuals
-from ppcheck.diagnosis._scans import Span, by_group, strongest
-from ppcheck.diagnosis._working_model import Terms
-from ppcheck.diagnosis.causes._cause import WORTH_A_SQUARE, AddedTerms, Explanation
-from ppcheck.diagnosis.causes._extensions import group_variance
+from ppcheck.diagnosis._scans import by_group, strongest
+from ppcheck.diagnosis._working_model import Matrix
+from ppcheck.diagnosis.causes._cause import AddedTerms, Explanation, plainest
+from ppcheck.diagnosis.causes._curves import columns
 
-# A column, or None for the fitted mean, and whether the log scale bends in it.
-Driver: TypeAlias = tuple[Column | None, bool]
-_SCALES = {"normal": "sigma", "t": "sigma", "lognormal": "sigma", "gamma": "alpha", "beta": "kappa"}
-
-
-def _basis(column: Column, bends: bool) -> Floats:
-    """Clipped, so that one far row cannot pass for a trend."""
-    return np.clip(column.standardised(), -2.5, 2.5) ** np.arange(1, 2 + bends)
+# A column or the fitted mean, and the degree of the log scale's polynomial in it.
+Driver: TypeAlias = tuple[Column, int]
+_MOST_STANDING_IN = 5
 
 
 class UnequalSpread(AddedTerms[Driver]):
-    name, concerns = "unequal_spread", "errors"
-    needs = "a continuous outcome, and something for its spread to vary with"
+    name, concerns, takes_nominal = "unequal_spread", "errors", False
+    needs = "a likelihood with a scale or dispersion, and something for it to vary with"
 
-    def columns(self) -> Iterator[tuple[Driver, Floats | sparse.csc_array]]:
-        if self.case.kind != "continuous":
+    @property
+    def _scale(self) -> str:
+        assert self.step.family.scale is not None
+        return self.step.family.scale[0]
+
+    def _terms(self, x: Column, degree: int) -> list[AddTerm]:
+        shapes = ("clipped slope", "clipped square")[:degree]
+        return [self.step.term(shape, x, parameter=self._scale) for shape in shapes]
+
+    def columns(self) -> Iterator[tuple[Driver, Matrix]]:
+        step, structure = self.step, self.step.structure
+        is_discrete = not step.outcome.is_read and self.response.kind != "continuous"
+        if step.family.scale is None or is_discrete or step.outcome.whitening is not None:
             return
-        stage, structure = self.stage, self.case.structure
-        ones = 1.0 * stage.model.kept
-        self.span = Span(stage.model.scale + Terms.of(ones[:, None]), ones)
-        numeric: list[Column | None] = [
-            *strongest(structure.numeric, stage.fitted.values, self.room(3))
-        ]
-        if stage.mean_varies:
-            fitted = stage.fitted.standardised()[:, 0]
-            if not any(
-                x and np.abs(fitted @ x.standardised()) > 0.999 * len(fitted) for x in numeric
-            ):
-                numeric.append(None)
+        span, ones = step.span_of(step.likelihood.keys(self._scale)[0]), 1.0 * step.outcome.kept
+        times = [x.time for x in self.response.orders if x.is_timed]
+        numeric = [*strongest(structure.numeric, step.fitted.values, self.room(3))]
+        numeric += [x for x in times if x not in numeric]
+        labelled = [x for x in structure.groupings + structure.predictors if x.levels is not None]
+        if step.family.name == "Weibull":
+            # For its predictors this is the test of proportional hazards.
+            numeric, labelled = (
+                [x for x in each if x not in structure.predictors] for each in (numeric, labelled)
+            )
+        elif step.mean_varies:
+            fitted = step.fitted.standardised()[:, 0]
+            if all(abs(fitted @ x.standardised()) <= 0.999 * len(fitted) for x in numeric):
+                numeric.append(step.fitted)
         for x in numeric:
-            for bends in (False, True)[: len(np.unique((x or stage.fitted).values)) - 1]:
-                yield (x, bends), self.span.new(_basis(x or stage.fitted, bends))
-        for x in structure.groupings + structure.predictors:
-            if (
-                x.levels is not None
-                and len(x.levels) <= len(ones) / 3
-                and not self.span.has(x.indicators())
-            ):
-                yield (x, False), by_group(x, ones)
+            for degree in (1, 2)[: len(np.unique(x.values)) - 1]:
+                yield (x, degree), span.residualize(columns(*self._terms(x, degree)))
+        for x in labelled:
+            if x.values.max() < len(ones) / 3 and not span.has(x.indicators()):
+                yield (x, 1), by_group(x, ones)
 
     def statistics(self, residuals: Residuals) -> Floats:
-        return self.scan(residuals.spread_score())
+        is_count = self.response.kind == "count"
+        return self.scan(residuals.score_of(self._scale) if is_count else residuals.spread_score)
+
+    def _trials(self, x: Column) -> list[Trial]:
+        step = self.step
+        if x.levels is not None:
+            return [step.tried(step.add(GroupEffect(x, 0.5), self._scale))]
+        if x.origin == "fitted" and self.response.formula:
+            # A formula cannot hold the mean, so its strongest predictors stand in.
+            others = strongest(step.structure.predictors, x.values, _MOST_STANDING_IN)
+            return [step.tried(*(self._terms(other, 1)[0] for other in others))]
+        x = step.predictor if x.origin == "fitted" else x
+        degrees = (1, 2)[: len(np.unique(x.values)) - 1]
+        return [step.tried(*self._terms(x, degree)) for degree in degrees]
 
     def explain(self, candidate: Driver) -> Explanation:
-        stage, (driver, _), bends = self.stage, candidate, False
-        x, ones = driver or stage.fitted, np.ones((self.case.size, 1))
-        if x.levels is None:
-            bases = [self.span.new(_basis(x, bends)) for bends in (False, True)]
-            fits = [stage.model.with_scale(Terms.of(basis)) for basis in bases]
-            bends = not bases[0].size or fits[1].height > fits[0].height + WORTH_A_SQUARE
-            model, basis = fits[bends], bases[bends]
-            gain, allowed = stage.gain(model) - basis.shape[1], fits[1]
-        else:
-            sizes = 2 * x.sums(ones[:, 0])
-            logs = np.log(x.sums(stage.residuals.squares[0]) / sizes + 1e-12) / 2
-            variance = group_variance(sizes * (logs - logs @ sizes / sizes.sum()), sizes, None, 0)
-            model = allowed = stage.model.with_scale(Terms.of(x.indicators(), variance))
-            gain = stage.gain(model) - np.log1p(variance * sizes).sum() / 2 - 1
-        change = model.scale.values() - stage.model.scale.values()
+        step, (x, _) = self.step, candidate
+        trials = self._trials(x)
+        trial, is_mean = plainest(trials), x.origin == "fitted"
+        assert step.family.scale is not None
+        key, after = step.likelihood.keys(self._scale)[0], trial.model.likelihoods[step.name]
+        change = step.family.scale[1] * (after.predictors[key] - step.likelihood.predictors[key])[0]
         ratio = float(np.exp(np.ptp(np.quantile(change, [0.025, 0.975]))))
         verb = "differs by"
         if x.levels is None:
-            slope = np.corrcoef(change, x.values)[0, 1]
+            slope = np.corrcoef(np.broadcast_to(change, x.values.shape), x.values)[0, 1]
             verb = "grows with" if slope > 0.7 else "falls with" if slope < -0.7 else "varies with"
-        advice = "Give the scale a model of its own."
-        if (
-            driver is None
-            and verb == "grows with"
-            and self.case.family == "normal"
-            and self.case.y.min() > 0
-        ):
-            advice = f"Model the logarithm of {self.case.name}, or let the scale follow the mean."
+        what = "dispersion" if self.response.kind == "count" else "spread"
         return Explanation(
-            gain=gain,
-            model=allowed,
-            terms=(x.name,) if driver else (),
-            headline=f"the spread of {self.case.name} {verb} {x.phrase if driver else 'its mean'}",
+            trial=trial,
+            allowance=lambda: trials[-1].model,
+            terms=() if is_mean else (x.name,),
+            parameter=self._scale if step.outcome.is_read else None,
+            headline=f"the {what} of {step.name} {verb} {'its mean' if is_mean else x.phrase}",
             size=(
                 ratio,
-                (
-                    f"The spread is {format_number(ratio, 2)} times as large at one "
-                    "end as at the other."
-                ),
+                f"The {what} is {format_number(ratio, 2)} times as large at one end as at the other.",
             ),
-            advice=advice,
-            code=self._code(x, driver is None, bends),
-            panel=lambda: Pictures.of(stage).against(x, spread=True),
-        )
-
-    def _code(self, x: Column, is_mean: bool, bends: bool) -> str:
-        scale, drivers = _SCALES.get(self.case.family), [x]
-        if is_mean:
-            drivers = [*strongest(self.case.structure.predictors, x.values, 5)]
-        terms = [
-            f"poly({d.term}, 2)"
-            if bends
-            else f"C({d.term})"
-            if d.levels is not None
-            else str(d.term)
-            for d in drivers
-        ]
-        if (
-            scale
-            and drivers
-            and (code := bambi(self.stage, drivers, also=f"{scale} ~ {' + '.join(terms)}"))
-        ):
-            return code
-        name = f"{'mean' if is_mean else x.name}_spread"
-        if x.levels is not None:
-            return lines(
-                indexed(x),
-                (
-                    f"sigma = sigma * pm.math.exp(pm.ZeroSumNormal({new_name(name)}, 0.7, "
-                    "shape=len(groups))[index])"
-                ),
-            )
-        first = standardised(replace(x, code="mu") if is_mean else x)
-        square = f" + pm.Normal({new_name(name, 'square')}, 0, 0.3) * x**2" * bends
-        return lines(
-            first, f"sigma = sigma * pm.math.exp(pm.Normal({new_name(name)}, 0, 0.5) * x{square})"
+            advice=f"Give the {what} a model of its own.",
+            panel=lambda: Pictures.of(step).against(x, spread=True),
         )
