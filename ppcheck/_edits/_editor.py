@@ -24,6 +24,10 @@ from ppcheck._edits._table import AlignedTable
 from ppcheck._engine import (
     LINKS,
     PAST,
+    Block,
+    Draws,
+    Frame,
+    Graph,
     LikelihoodGraph,
     ModelArray,
     ModelSource,
@@ -138,12 +142,17 @@ class Editor:
     @property
     def _graph(self) -> LikelihoodGraph:
         if self._likelihood is None:
-            known = starting_values(self.model)
-            with np.errstate(all="ignore"):
-                logp = evaluate([pm.logp(self._rv.owner.clone().default_output(), self._y)], known)
+            known, rng = starting_values(self.model), np.random.default_rng(0)
+            draws = Draws({rv.name: known[rv][None] for rv in self.model.free_RVs}, 1, 1)
+            side, frame = (
+                self._source.sides(Block(draws, 0, 1, 0))[0],
+                Frame(Graph(known), 1, known),
+            )
             try:
+                with np.errstate(all="ignore"):
+                    logp = side.log_density(self._whole)
                 self._likelihood = read_likelihood(
-                    self._rv, self._y, self._whole.keep, lambda x: evaluate([x], known)[0], logp[0]
+                    self._rv, self._y, self._whole.keep, lambda x: frame(x, rng), logp
                 )
             except Unread as error:
                 raise NoEdit(f"{self._whole.name} cannot be edited, as {error}") from error
@@ -260,7 +269,7 @@ class Editor:
         positions = positions.reshape(full.shape)
         seen = self._in_full(name, positions)[0]
         for array in (x for x in self._arrays if x.levels is not None and x.graph is not None):
-            assert array.graph is not None and array.levels is not None
+            assert array.levels is not None
             if partition(array.values) != partition(seen):
                 continue
             if levels is None and array.name in self.model.coords:

@@ -83,8 +83,8 @@ def _grouping(
     """Labels decide if the matrix has them. Then come the model's own order, and the rows."""
     groupings = [x for x in structure.groupings + structure.predictors if x.levels is not None]
     for column in groupings if labels and labels != list(map(str, range(size))) else ():
-        assert column.levels is not None and labels is not None
-        if set(names := list(map(as_text, column.levels))) <= set(labels):
+        assert column.levels is not None
+        if labels and set(names := list(map(as_text, column.levels))) <= set(labels):
             positions = np.array([labels.index(name) for name in names])[column.values]
             return Column(
                 column.name, positions, column.origin, column.key, np.array(labels, object)

@@ -15,7 +15,7 @@ from ppcheck._engine import (
     from_posterior,
     from_replicates,
     model_in_context,
-    one_blas_thread,
+    shared_process,
     with_bambi,
 )
 from ppcheck._tables import Table, read_table
@@ -33,7 +33,7 @@ _MOST_REPLICATES, _FEWEST_OBSERVATIONS = 100_000, 4
 @contextmanager
 def quietly() -> Iterator[None]:
     """Trial steps overflow, and a sum must not depend on how BLAS splits it."""
-    with one_blas_thread(), np.errstate(all="ignore"):
+    with shared_process(), np.errstate(all="ignore"):
         yield
 
 
