@@ -8,6 +8,7 @@ from typing import cast
 
 from threadpoolctl import threadpool_limits
 
+_IGNORE_ALL = ("ignore", None, Warning, None, 0)
 _lock, _settings = threading.Lock(), ExitStack()
 # The thread of each call under way, and all that have made one since there was none.
 _calls: list[int] = []
@@ -41,8 +42,11 @@ def shared_process() -> Iterator[None]:
 def _drop_leaked_filters(original: object, before: list) -> None:
     """ArviZ and PyTensor use `catch_warnings`, so in two threads their filters can outlive them.
 
-    It works on a copy of the list of filters, and the sign of a leak is that a copy is left.
+    It works on a copy of the list of filters, so a leak leaves a copy in force. Otherwise only a
+    filter of all warnings is dropped, as a package that was imported meanwhile may have set others.
     """
-    if len(_threads) > 1 and warnings.filters is not original:
+    if len(_threads) > 1:
         filters = cast(list, warnings.filters)
-        filters[:] = [entry for entry in filters if entry[0] != "ignore" or entry in before]
+        added = [entry for entry in filters if entry[0] == "ignore" and entry not in before]
+        leaked = added if filters is not original else [x for x in added if x == _IGNORE_ALL]
+        filters[:] = [entry for entry in filters if entry not in leaked]

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from ppcheck._warnings import silenced
 from ppcheck.cli._model_file import find_model, run_file
 from ppcheck.cli._outputs import guard_outputs
 
@@ -75,7 +76,9 @@ def _sample(model: "AnyModel", draws: int, seed: int) -> "IData":
     level = logger.level
     logger.setLevel(logging.CRITICAL)
     try:
-        return model.fit(**options) if is_bambi(model) else pm.sample(model=model, **options)
+        # NUTS tries steps that overflow while it tunes.
+        with silenced("overflow encountered"):
+            return model.fit(**options) if is_bambi(model) else pm.sample(model=model, **options)
     except Exception as error:
         raise ValueError(
             f"the model could not be sampled ({type(error).__name__}: {str(error)[:300]}); sample "
