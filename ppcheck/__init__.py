@@ -7,6 +7,7 @@ from ppcheck._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from ppcheck import berger_boos as berger_boos
+    from ppcheck import editing as editing
     from ppcheck import hodges_lehmann as hodges_lehmann
     from ppcheck import imputation as imputation
     from ppcheck import inequalities as inequalities
@@ -29,6 +30,8 @@ if TYPE_CHECKING:
     from ppcheck.predictive import correlation as correlation
     from ppcheck.predictive import discrepancy as discrepancy
     from ppcheck.pvalue_interval import _CallablePackage
+    from ppcheck.revision import Revision as Revision
+    from ppcheck.revision import revise as revise
     from ppcheck.storage import load as load
     from ppcheck.storage import store as store
     from ppcheck.storage import stored as stored
@@ -41,6 +44,7 @@ else:
         {
             "ppcheck": [
                 "berger_boos",
+                "editing",
                 "hodges_lehmann",
                 "imputation",
                 "inequalities",
@@ -54,6 +58,7 @@ else:
             "ppcheck.inequalities": ["Inequalities", "linear_inequalities"],
             "ppcheck.nulls": ["Comparison", "compare"],
             "ppcheck.predictive": ["Checks", "check", "check_arrays", "correlation", "discrepancy"],
+            "ppcheck.revision": ["Revision", "revise"],
             "ppcheck.storage": ["load", "store", "stored"],
         },
     )

@@ -40,7 +40,7 @@ from ppcheck._edits._column import (
     partition,
     rounded,
 )
-from ppcheck._edits._script import NoEdit
+from ppcheck._edits._script import NoEdit, identifier
 from ppcheck._edits._terms import Basis, GroupEffect, PastResiduals, Shift, Term
 
 if TYPE_CHECKING:
@@ -93,6 +93,7 @@ __all__ = [
     "contrasts",
     "dates_in_text",
     "fourier",
+    "identifier",
     "lagged",
     "numbers",
     "numbers_in_text",

@@ -432,4 +432,6 @@ class Editor:
     ) -> Variable:
         """Return for each row the `values` of the fitted rows before it, as `lagged` does."""
         series = None if by is None else self._fitted_rows(by)
-        return _bases.lagged(values, self._fitted_rows(time), series, lags=lags, at=(time, by))
+        past = _bases.lagged(values, self._fitted_rows(time), series, lags=lags, at=(time, by))
+        past.name = PAST
+        return past

@@ -1,7 +1,7 @@
 """A PyMC model and its posterior, read once, evaluated in batches, and fitted to other data."""
 
 from ppcheck._engine.draws import Block, Draws, Stream, Streaming, generator, threads_for
-from ppcheck._engine.families import Scores, probit
+from ppcheck._engine.families import Censored, NoClosedForm, Scores, probit
 from ppcheck._engine.graph import Frame, Graph, evaluate, is_labelled, sources, stabilised
 from ppcheck._engine.likelihood import (
     FAMILIES,
@@ -17,6 +17,7 @@ from ppcheck._engine.likelihood import (
     family_named,
     of_family,
     read_likelihood,
+    replaced,
     standard_normal,
     substituted,
     wrapped,
@@ -60,12 +61,14 @@ from ppcheck._engine.reading import (
     model_in_context,
     potential_problems,
     potentials_with_data,
+    predicted_parameters,
     prior_draws,
     read_model,
     row_order,
     specification_of,
     term_labels,
     with_bambi,
+    worst_rhat,
 )
 from ppcheck._engine.refits import (
     DIVERGENCES_ALLOWED,
@@ -103,6 +106,7 @@ __all__ = [
     "Ascent",
     "BadData",
     "Block",
+    "Censored",
     "Chain",
     "Draws",
     "Family",
@@ -120,6 +124,7 @@ __all__ = [
     "ModelSide",
     "ModelSource",
     "NewtonRefitter",
+    "NoClosedForm",
     "NoGradient",
     "Objective",
     "Observed",
@@ -173,11 +178,13 @@ __all__ = [
     "of_family",
     "potential_problems",
     "potentials_with_data",
+    "predicted_parameters",
     "prior_draws",
     "private_view",
     "probit",
     "read_likelihood",
     "read_model",
+    "replaced",
     "row_order",
     "shared_process",
     "sources",
@@ -188,5 +195,6 @@ __all__ = [
     "term_labels",
     "threads_for",
     "with_bambi",
+    "worst_rhat",
     "wrapped",
 ]

@@ -5,8 +5,7 @@ from dataclasses import replace
 from typing import TypeVar
 
 from ppcheck import storage
-from ppcheck._engine import AnyModel, Stream, Streaming, available_cores
-from ppcheck._output import progress
+from ppcheck._engine import AnyModel
 from ppcheck._tables import Table
 from ppcheck._validate import RandomSeed, fraction, seed
 from ppcheck.diagnosis._areas import Adjacency
@@ -14,14 +13,11 @@ from ppcheck.diagnosis._arguments import quietly, read_causes, read_replicates, 
 from ppcheck.diagnosis._neighbours import Locations, Time
 from ppcheck.diagnosis._quantile_residuals import by_draw
 from ppcheck.diagnosis._reporting import blank_diagnosis, finding_of
-from ppcheck.diagnosis._response import Layout, Response
+from ppcheck.diagnosis._response import Layout
 from ppcheck.diagnosis._result import Diagnosis
-from ppcheck.diagnosis._search import JointSearch, Search
-from ppcheck.diagnosis.causes import Cause
+from ppcheck.diagnosis._search import simulated
 
 _Item = TypeVar("_Item")
-# Each fit's replicates standardise its own statistics, which takes at least so many.
-_FEWEST_FOR_A_FIT = 40
 
 
 def diagnose(
@@ -136,25 +132,3 @@ def _each(given: _Item | Sequence[_Item] | None, name: str, count: int) -> list[
     if len(given) != count:
         raise ValueError(f"idata has {count} fits, and {name} has {len(given)}: give one for each")
     return list(given)
-
-
-def simulated(
-    fits: Sequence[Sequence[Response]],
-    kinds: Sequence[type[Cause]],
-    replicates: int,
-    seed: int,
-    progressbar: bool,
-) -> JointSearch:
-    """The search of each fit's responses, with the replicates shared out among the fits."""
-    if len({tuple(x.name for x in responses) for responses in fits}) > 1:
-        raise ValueError("the fits have different observed variables: give fits of one model")
-    each = replicates if len(fits) == 1 else max(-(-replicates // len(fits)), _FEWEST_FOR_A_FIT)
-    searches = [Search(responses, kinds, responses[0].refits.most(each)) for responses in fits]
-    if not any(cause.candidates for cause in searches[0].causes):
-        needs = "; ".join(f"{kind.name} needs {kind.needs}" for kind in kinds)
-        raise ValueError(f"none of the causes can be searched here: {needs}")
-    with progress("Diagnosing", sum(x.replicates for x in searches), progressbar) as advance:
-        for number, search in enumerate(searches):
-            key = (Stream.DIAGNOSIS, 2, number) if number else (Stream.DIAGNOSIS,)
-            search.simulate(Streaming(seed, key, available_cores(), advance))
-    return JointSearch(searches)

@@ -10,6 +10,7 @@ from ppcheck._edits import Edit, NoEdit, apply_edits
 from ppcheck._output import Displayed, Item, Plot, Provenance, View
 from ppcheck._storable import storable
 from ppcheck._tables import Table
+from ppcheck._text import printable
 from ppcheck.diagnosis._panels import Panel, sentence
 
 if TYPE_CHECKING:
@@ -142,7 +143,7 @@ class Finding:
             raise ValueError(f"this finding cannot be applied, as {error}") from error
 
     def __repr__(self) -> str:
-        return f"<Finding {self.cause}: {self.headline} (p = {self.pvalue:.2g})>"
+        return printable(f"<Finding {self.cause}: {self.headline} (p = {self.pvalue:.2g})>")
 
     def plot(self, ax: "Axes | None" = None, *, figure: "AnyFigure | None" = None) -> "Drawn":
         """Show the misfit in the data, beside the band that a true model would fill.

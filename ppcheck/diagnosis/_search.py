@@ -1,5 +1,6 @@
 """Detect with scores, rank by the gain in fit, allow for the winner, and search again."""
 
+import copy
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -7,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ppcheck._edits import Column, columns_of
-from ppcheck._engine import Block, Side, Streaming, generator
+from ppcheck._engine import Block, Side, Streaming, available_cores, generator
+from ppcheck._output import progress
 from ppcheck._validate import Floats
 from ppcheck.diagnosis._neighbours import Order
 from ppcheck.diagnosis._response import Response
@@ -17,6 +19,8 @@ from ppcheck.diagnosis.causes import CAUSES, Cause, Explanation
 from ppcheck.predictive.references import jointly_adjusted
 
 _MOST_FINDINGS = 6
+# Each fit's replicates standardise its own statistics, which takes at least so many.
+_FEWEST_FOR_A_FIT = 40
 # A later finding must also raise the log-likelihood by so much, after all penalties.
 _LEAST_LATER_GAIN = 2.0
 # A cause in the mean comes before one in the errors if it has this share of that one's gain.
@@ -171,6 +175,12 @@ class Search:
             places = {_label(candidate): k for k, candidate in enumerate(cause.candidates)}
             self.tests[cause.response.name, cause.name] = _Test(cause, own, null, places)
 
+    def copy(self) -> "Search":
+        """To go on from, leaving this one where it is."""
+        other = copy.copy(self)
+        other.tests = {key: replace(test) for key, test in self.tests.items()}
+        return other
+
     def allow_for(self, found: Found, model: WorkingModel, *, explore: bool = False) -> None:
         """Go on from `model`. The statistics are near pivots, so the replicates still serve.
 
@@ -272,3 +282,25 @@ def most_important(tried: Iterable[list[Found]]) -> list[Found]:
 
 def _finite(statistics: Floats) -> Floats:
     return np.nan_to_num(statistics, nan=0, posinf=1e6, neginf=-1e6)
+
+
+def simulated(
+    fits: Sequence[Sequence[Response]],
+    kinds: Sequence[type[Cause]],
+    replicates: int,
+    seed: int,
+    progressbar: bool,
+) -> JointSearch:
+    """The search of each fit's responses, with the replicates shared out among the fits."""
+    if len({tuple(x.name for x in responses) for responses in fits}) > 1:
+        raise ValueError("the fits have different observed variables: give fits of one model")
+    each = replicates if len(fits) == 1 else max(-(-replicates // len(fits)), _FEWEST_FOR_A_FIT)
+    searches = [Search(responses, kinds, responses[0].refits.most(each)) for responses in fits]
+    if not any(cause.candidates for cause in searches[0].causes):
+        needs = "; ".join(f"{kind.name} needs {kind.needs}" for kind in kinds)
+        raise ValueError(f"none of the causes can be searched here: {needs}")
+    with progress("Diagnosing", sum(x.replicates for x in searches), progressbar) as advance:
+        for number, search in enumerate(searches):
+            key = (Stream.DIAGNOSIS, 2, number) if number else (Stream.DIAGNOSIS,)
+            search.simulate(Streaming(seed, key, available_cores(), advance))
+    return JointSearch(searches)

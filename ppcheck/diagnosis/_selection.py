@@ -57,14 +57,19 @@ class SearchedFit:
         self.responses, self._alpha = responses, alpha
         replicates = max(399, int(np.ceil(10 / alpha)) - 1)
         joint = simulated([responses], kinds, replicates, seed, progressbar)
-        self._search, self._blank = joint.searches[0], blank_diagnosis(joint, kinds, problems, alpha, seed)
+        self._search, self._blank = (
+            joint.searches[0],
+            blank_diagnosis(joint, kinds, problems, alpha, seed),
+        )
 
     def _fresh(self) -> JointSearch:
         return JointSearch([self._search.copy()])
 
     def diagnosis(self) -> Diagnosis:
         found = self._fresh().findings(self._alpha)
-        return replace(self._blank, findings=tuple(finding_of(*x, self._blank.replicates) for x in found))
+        return replace(
+            self._blank, findings=tuple(finding_of(*x, self._blank.replicates) for x in found)
+        )
 
     def picture(self, step: Step, title: str) -> Panel:
         return replace(step.picture(self._search.steps[step.finding.variable]), title=title)
@@ -110,7 +115,10 @@ def _can_apply(found: Found) -> bool:
     if no_edit(found) or any(x.time.name in account.terms for x in orders):
         return False
     # A volatility's constants are in the units that the outcome had then.
-    if found.name in ("outcome_scale", "bounded_outcome", "link") and "volatility_clustering" in step.earlier:
+    if (
+        found.name in ("outcome_scale", "bounded_outcome", "link")
+        and "volatility_clustering" in step.earlier
+    ):
         return False
     return account.trial.gain + min(account.adjustment, 0) > max(_LEAST_GAIN, found.penalty)
 

@@ -10,6 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from ppcheck._columns import listed
 from ppcheck._edits import Column, Origin, as_labels, as_numbers
 from ppcheck._engine import AnyModel, Observed, Stream, Streaming, available_cores, generator
 from ppcheck._output.figures import AnyFigure, Drawn
@@ -104,7 +105,7 @@ def _only(variables: Mapping[str, _Variable], name: str | None) -> _Variable:
     if len(variables) == 1 and name is None:
         return next(iter(variables.values()))
     if name is None or name not in variables:
-        raise ValueError(f"var_name must be one of {', '.join(variables)}, not {name!r}")
+        raise ValueError(f"var_name must be one of {listed(list(variables))}, not {name!r}")
     return variables[name]
 
 

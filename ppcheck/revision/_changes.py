@@ -44,7 +44,9 @@ class Quantities:
         known = [x.name for each in columns.values() for x in each]
         if unknown := [x for x in names or () if x not in known and x not in posterior]:
             choices = listed(list(dict.fromkeys([*known, *map(str, posterior)])))
-            raise ValueError(f"quantities has {unknown[0]!r}, which is unknown: choose from {choices}")
+            raise ValueError(
+                f"quantities has {unknown[0]!r}, which is unknown: choose from {choices}"
+            )
         self.variables = [x for x in names or () if x not in known]
         for name in (x for x in self.variables if posterior[x][0, 0].size > _MOST_ELEMENTS):
             raise ValueError(f"quantities has {name!r}, with more than {_MOST_ELEMENTS} elements")
@@ -54,7 +56,9 @@ class Quantities:
         chosen = [*(x.name for each in self._chosen.values() for x in each), *self.variables]
         self._tolerances: dict[str | None, float] = {}
         if isinstance(tolerance, Mapping):
-            if unknown := [x for x in tolerance if str(x).partition("[")[0] not in chosen and x not in chosen]:
+            if unknown := [
+                x for x in tolerance if str(x).partition("[")[0] not in chosen and x not in chosen
+            ]:
                 raise ValueError(
                     f"tolerance has {unknown[0]!r}, which is not among the quantities: {listed(chosen)}"
                 )
@@ -74,7 +78,9 @@ class Quantities:
             outcome = f" on {response.name}" if len(fit.responses) > 1 else ""
             for x in self._chosen[response.name]:
                 for contrast in contrasts(x, x in stepped):
-                    for name, draws in effects.of(x, self._predictors[response.name], contrast).items():
+                    for name, draws in effects.of(
+                        x, self._predictors[response.name], contrast
+                    ).items():
                         yield x.name, name + outcome, draws
         for name in self.variables:
             yield from ((name, *each) for each in variable_draws(fit.idata, [name]).items())

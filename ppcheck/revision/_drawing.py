@@ -34,11 +34,16 @@ def _changes(revision: "Revision", ax: Axes) -> None:
     ax.axvspan(-1, 1, color=(band := style.tint(style.ink(), 0.12)), linewidth=0)
     entries: list[style.Entry] = []
     for k, label in enumerate(("before", "after")):
-        rows, (middle, low, high) = np.arange(len(changes)) + 0.3 * k - 0.15, scaled.T[3 * k : 3 * k + 3]
+        rows, (middle, low, high) = (
+            np.arange(len(changes)) + 0.3 * k - 0.15,
+            scaled.T[3 * k : 3 * k + 3],
+        )
         ax.hlines(rows, low, high, color=f"C{k}")
         look = style.dot(f"C{k}", filled=bool(k), shape=style.marker(k))
         entries.append((ax.plot(middle, rows, **look, gid=label)[0], f"{label} (95%)"))
-    notes = [f"{format_number(x.before, 3)} to {format_number(x.after, 3)}: {x.verdict}" for x in changes]
+    notes = [
+        f"{format_number(x.before, 3)} to {format_number(x.after, 3)}: {x.verdict}" for x in changes
+    ]
     style.label_rows(ax, [x.name for x in changes], notes)
     style.title(ax, "The quantities before and after")
     style.label_axes(ax, "distance from the first estimate, in tolerances")
@@ -56,7 +61,11 @@ def _part(revision: "Revision", part: str, number: int, figure: AnyFigure) -> No
 
 
 def _height(revision: "Revision", part: str) -> float:
-    count = len(revision.steps) if part == "gains" else 1.5 * min(len(revision._changes), _MOST_ROWS) + 1
+    count = (
+        len(revision.steps)
+        if part == "gains"
+        else 1.5 * min(len(revision._changes), _MOST_ROWS) + 1
+    )
     return _MISFIT_HEIGHT if part == "misfit" else rows_size(round(count))[1]
 
 

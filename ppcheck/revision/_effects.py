@@ -72,7 +72,6 @@ def predictors_of(response: Response) -> list[Column]:
     return kept
 
 
-
 class Effects:
     """Average marginal effects in one fit, on the scale of the outcome.
 
@@ -133,7 +132,9 @@ class Effects:
             if x.levels is None and x.level is None and len(np.unique(x.values)) > 2:
                 frame[name] = pd.Series(map(x.shown, values)) if x.is_date else values
             else:
-                frame[name] = frame[name].iloc[np.full(len(frame), np.argmax(x.values == values[0]))].array
+                frame[name] = (
+                    frame[name].iloc[np.full(len(frame), np.argmax(x.values == values[0]))].array
+                )
         with silenced():
             predicted = predicted_parameters(self._model, self._idata, frame, self._thinning)
         family, (parent, *_) = self._graph.family, predicted.values()
@@ -157,6 +158,8 @@ def variable_draws(idata: storage.IData, names: Collection[str]) -> dict[str, Fl
         array = posterior[name].transpose("chain", "draw", ...)
         values = array.to_numpy().reshape(-1, *array.shape[2:])
         for index in np.ndindex(array.shape[2:]):
-            labels = (str(array[dim].to_numpy()[k]) for dim, k in zip(array.dims[2:], index, strict=True))
+            labels = (
+                str(array[dim].to_numpy()[k]) for dim, k in zip(array.dims[2:], index, strict=True)
+            )
             found[f"{name}[{', '.join(labels)}]" if index else name] = values[(..., *index)]
     return found

@@ -32,7 +32,11 @@ def _features(x: Column, others: Sequence[Column]) -> Iterator[Function]:
         if len(np.unique(x.values)) > 4:
             yield lambda values: own(values, 3)
         if len(np.unique(x.values)) > 3 and x.values.min() >= 0:
-            for curve in (np.sqrt, np.log1p, *((np.log, np.reciprocal) if x.values.min() > 0 else ())):
+            for curve in (
+                np.sqrt,
+                np.log1p,
+                *((np.log, np.reciprocal) if x.values.min() > 0 else ()),
+            ):
                 yield lambda values, f=curve: np.column_stack([np.ones(len(values)), f(values)])  # type: ignore[misc]
     else:
 

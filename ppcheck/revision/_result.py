@@ -43,7 +43,11 @@ class Change(NamedTuple):
             for x, low, high in (self[2:5], self[5:8])
         )
         what = f"The effect of {self.name}" if self.is_effect else self.name
-        ending = "too close to the tolerance to call" if self.verdict == "undecided" else f"a {self.verdict} change"
+        ending = (
+            "too close to the tolerance to call"
+            if self.verdict == "undecided"
+            else f"a {self.verdict} change"
+        )
         return f"{what} was {old}, and is {new}: {ending}."
 
 
@@ -189,13 +193,22 @@ class Revision(Displayed):
 
     def _view(self) -> View:
         rows = [
-            [x.name, *(f"{format_number(a, 3)} ({' to '.join(format_interval(b, c, 3))})" for a, b, c in (x[2:5], x[5:8])), x.verdict]
+            [
+                x.name,
+                *(
+                    f"{format_number(a, 3)} ({' to '.join(format_interval(b, c, 3))})"
+                    for a, b, c in (x[2:5], x[5:8])
+                ),
+                x.verdict,
+            ]
             for x in self._changes
         ]
         items = []
         if self.steps:
             plot = Plot("The gain of each step", "By the working model.", self._draw("gains"))
-            items = [Item("The revised model", "These lines make it from the first.", self.code, plot)]
+            items = [
+                Item("The revised model", "These lines make it from the first.", self.code, plot)
+            ]
         return View(
             "Revision",
             ["quantity", "before (95%)", "after (95%)", "change"],

@@ -125,7 +125,11 @@ def revise(
     >>> revision.changes().index.tolist()
     ['dose']
     """
-    alpha, max_steps, chosen = fraction(alpha, "alpha"), count(max_steps, "max_steps", minimum=1), seed(random_seed)
+    alpha, max_steps, chosen = (
+        fraction(alpha, "alpha"),
+        count(max_steps, "max_steps", minimum=1),
+        seed(random_seed),
+    )
     kinds, layout = read_causes(causes), Layout(time, locations, adjacency)
     asked = [] if causes is None else [kind.name for kind in kinds]
     given = model_in_context() if model is None else model
@@ -134,7 +138,9 @@ def revise(
     storage.group_names(idata)
     fit = from_posterior(idata, model := with_bambi(given))
     _require_convergence(fit)
-    options = read_sample_kwargs(sample_kwargs, model, sum(x.data.size for x in fit.source.observed))
+    options = read_sample_kwargs(
+        sample_kwargs, model, sum(x.data.size for x in fit.source.observed)
+    )
     with quietly():
         responses, problems = read_responses(idata, model, data, var_names, layout)
         compared = Quantities(Fitted(model, idata, responses), quantities, tolerance)
@@ -167,13 +173,18 @@ def revise(
         last, revised, revision = first, None, result()
         with quietly(), silenced():
             if confirmed is not None:
-                own, problems = read_responses(confirmed.idata, confirmed.model, data, var_names, layout)
+                own, problems = read_responses(
+                    confirmed.idata, confirmed.model, data, var_names, layout
+                )
                 last = SearchedFit(own, problems, kinds, alpha, chosen, progressbar)
                 revised = Fitted(confirmed.model, confirmed.idata, own)
                 revision = replace(revision, elpd_gain=confirmed.gain, elpd_gain_se=confirmed.se)
             terms = [getattr(edit, "term", None) for edit in revision._edits]
             stepped = [x.inputs[0] for x in terms if isinstance(x, Basis) and x.shape == "step"]
-            pictures = ((first.picture(x, f"Before: {x.finding.headline}"), last.picture(x, "After")) for x in steps)
+            pictures = (
+                (first.picture(x, f"Before: {x.finding.headline}"), last.picture(x, "After"))
+                for x in steps
+            )
             revision = replace(
                 revision,
                 diagnosis=last.diagnosis(),
@@ -185,7 +196,9 @@ def revise(
             raise
         revision = result()
         revision._holding(revision.apply(model, data), None)
-        warn("revise was interrupted: the result holds the steps so far, and their model is not sampled")
+        warn(
+            "revise was interrupted: the result holds the steps so far, and their model is not sampled"
+        )
     if added := _added_columns(steps, first):
         warn(_column_warning(added))
     for each in {id(x): x for x in (idata, revision.idata) if x is not None}.values():
@@ -250,7 +263,9 @@ def _added_columns(steps: Sequence[Step], first: SearchedFit) -> list[str]:
     structures = [x.structure for x in first.responses]
     unused = [x for each in structures for x in each.left_out + each.groupings if not x.is_modelled]
     times = [order.time for x in first.responses for order in x.orders]
-    used = columns_of(in_order([x.finding for x in steps if x.finding.cause != "spatial_correlation"]))
+    used = columns_of(
+        in_order([x.finding for x in steps if x.finding.cause != "spatial_correlation"])
+    )
     return list(dict.fromkeys(x.name for x in used if x in unused and x not in times))
 
 

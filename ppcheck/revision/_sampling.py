@@ -48,7 +48,9 @@ def read_sample_kwargs(given: Mapping[str, object] | None, model: AnyModel, rows
     if unknown := [name for name in options if name not in known or name in _OURS]:
         raise ValueError(f"sample_kwargs has {listed(unknown)}, which the sampler cannot be given")
     for name in ("draws", "chains"):
-        if name in options and not (isinstance(options[name], int | np.integer) and options[name] > 0):  # type: ignore[operator]
+        if name in options and not (
+            isinstance(options[name], int | np.integer) and options[name] > 0
+        ):  # type: ignore[operator]
             raise ValueError(f"sample_kwargs[{name!r}] must be a whole number above 0")
     if (size := rows * options.get("draws", 1000) * options.get("chains", 4)) > _MOST_ELEMENTS:  # type: ignore[operator]
         raise ValueError(
@@ -79,7 +81,9 @@ def sampled(model: AnyModel, options: Mapping, seed: int, progressbar: bool) -> 
     for attempt in [first] if is_tuned else [first, first | {"target_accept": _CAUTIOUS}]:
         try:
             with _unlogged(not progressbar), silenced():
-                idata = model.fit(**attempt) if is_bambi(model) else pm.sample(model=model, **attempt)
+                idata = (
+                    model.fit(**attempt) if is_bambi(model) else pm.sample(model=model, **attempt)
+                )
         except (RuntimeError, FloatingPointError) as error:
             raise NotSampled(f"its sampler failed ({str(error).splitlines()[0][:100]})") from error
         except ValueError as error:
@@ -123,7 +127,10 @@ def _log_density(fit: Fit, variable: Observed, count: int, *, by_row: bool = Fal
 
 
 def add_log_likelihood(idata: storage.IData, fit: Fit) -> None:
-    source, posterior, observed = fit.source, *(storage.get_group(idata, x) for x in ("posterior", "observed_data"))
+    source, posterior, observed = (
+        fit.source,
+        *(storage.get_group(idata, x) for x in ("posterior", "observed_data")),
+    )
     assert isinstance(source, ModelSource)
     assert posterior is not None
     assert observed is not None
@@ -160,7 +167,11 @@ def leave_one_out(fit: Fit) -> LeaveOneOut:
         if varies.any():
             group = xr.Dataset({"y": (("chain", "draw", "row"), values[..., varies])})
             with silenced():
-                result = az.loo(storage.new_idata({"log_likelihood": group}), pointwise=True, reff=1.0)
-            elpd[variable.name][varies] = result.elpd_i if hasattr(result, "elpd_i") else result.loo_i
+                result = az.loo(
+                    storage.new_idata({"log_likelihood": group}), pointwise=True, reff=1.0
+                )
+            elpd[variable.name][varies] = (
+                result.elpd_i if hasattr(result, "elpd_i") else result.loo_i
+            )
             unreliable += int((result.pareto_k > _UNRELIABLE_K).sum())
     return LeaveOneOut(elpd, unreliable)

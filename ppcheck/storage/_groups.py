@@ -14,7 +14,7 @@ import xarray as xr
 from ppcheck._output import atomic_path
 from ppcheck._version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 if TYPE_CHECKING:
     from arviz import InferenceData

@@ -22,6 +22,7 @@ from ppcheck.storage._groups import (
 # Each kind of result, by the package that exports its class. No other is imported for a file.
 _KINDS = {
     "diagnosis": ["Diagnosis"],
+    "revision": ["Revision"],
     "predictive": ["Checks"],
     "nulls": ["Comparison"],
     "frequency": ["FrequencyEvaluation"],
@@ -33,7 +34,7 @@ _KINDS = {
 }
 _PACKAGES = {kind: package for package, kinds in _KINDS.items() for kind in kinds}
 # The names that extend_inferencedata=True uses, each for the kind of that name.
-_OWN_NAMES = ("checks", "comparison", "diagnosis", "inequalities")
+_OWN_NAMES = ("checks", "comparison", "diagnosis", "inequalities", "revision")
 _DAMAGED = "damaged"
 _OWN_GROUP = re.compile(rf"ppcheck_({'|'.join(_OWN_NAMES)})(?:_(\w+))?", re.IGNORECASE)
 

@@ -1,6 +1,6 @@
 """The moments and distribution function of each observation."""
 
-from ppcheck._engine.families._compound import Mixture, Simulated, Truncated
+from ppcheck._engine.families._compound import Censored, Mixture, Simulated, Truncated
 from ppcheck._engine.families._continuous import Gamma, Normal, SkewNormal, StudentT
 from ppcheck._engine.families._discrete import (
     Bernoulli,
@@ -21,6 +21,7 @@ __all__ = [
     "BetaBinomial",
     "Binomial",
     "Categorical",
+    "Censored",
     "FromSciPy",
     "Gamma",
     "Law",

@@ -10,10 +10,12 @@ from ppcheck._engine.reading._bambi import (
     formula_of,
     is_bambi,
     is_known_bambi,
+    predicted_parameters,
     specification_of,
     term_labels,
     with_bambi,
 )
+from ppcheck._engine.reading._convergence import worst_rhat
 from ppcheck._engine.reading._covariates import PAST, ModelArray, by_observation, model_arrays
 from ppcheck._engine.reading._fit import (
     Fit,
@@ -75,10 +77,12 @@ __all__ = [
     "model_in_context",
     "potential_problems",
     "potentials_with_data",
+    "predicted_parameters",
     "prior_draws",
     "read_model",
     "row_order",
     "specification_of",
     "term_labels",
     "with_bambi",
+    "worst_rhat",
 ]

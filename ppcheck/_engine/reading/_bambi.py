@@ -26,6 +26,7 @@ from pytensor.tensor.random.type import RandomType
 from ppcheck._engine.draws import Draws
 from ppcheck._engine.graph import evaluate
 from ppcheck._engine.pymc_versions import replace_observed
+from ppcheck.storage import IData, get_group, new_idata
 
 if TYPE_CHECKING:
     import bambi as bmb
@@ -371,3 +372,19 @@ def copy_aliases(old: "bmb.Model", new: "bmb.Model") -> None:
                 terms[key].alias = term.alias
             if key in terms and getattr(term, "hyperprior_alias", None):
                 terms[key].hyperprior_alias = term.hyperprior_alias
+
+
+def predicted_parameters(
+    model: "bmb.Model", idata: IData, frame: pd.DataFrame, thinning: int
+) -> dict[str, np.ndarray]:
+    """Each parameter that has a formula, the parent first, with the shape (draws, rows, ...)."""
+    posterior = get_group(idata, "posterior")
+    assert posterior is not None
+    some = new_idata({"posterior": posterior.isel(draw=slice(None, None, thinning))})
+    predicted = get_group(model.predict(some, data=frame, inplace=False), "posterior")
+    assert predicted is not None
+    arrays = {
+        name: predicted[_label(x)].transpose("chain", "draw", "__obs__", ...).to_numpy()
+        for name, x in _conditional_parameters(model).items()
+    }
+    return {name: x.reshape(-1, *x.shape[2:]) for name, x in arrays.items()}

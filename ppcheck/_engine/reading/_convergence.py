@@ -19,17 +19,21 @@ def convergence_problems(
 ) -> Iterator[str]:
     if len(draws) < _FEWEST_DRAWS:
         yield f"The posterior has only {len(draws)} draws: the p-values are very rough."
-    rhats = {name: _rhat(draws.arrays[name]) for name in names} if draws.length >= 8 else {}
-    if rhats and max(rhats.values()) > _WORST_RHAT:
-        worst = max(rhats, key=rhats.__getitem__)
+    worst, rhat = worst_rhat(draws, names)
+    if rhat > _WORST_RHAT:
         yield (
-            f"The chains have not converged (R-hat is {rhats[worst]:.2f} for {worst}), so the "
+            f"The chains have not converged (R-hat is {rhat:.2f} for {worst}), so the "
             "p-values are unreliable: sample for longer, or reparametrise the model."
         )
     if statistics is not None and "diverging" in statistics:
         share = float(statistics["diverging"].mean())
         if share > 0.01:
             yield f"{share:.0%} of the draws diverged, so the chains may not have converged."
+
+
+def worst_rhat(draws: Draws, names: Iterable[str]) -> tuple[str, float]:
+    rhats = [(name, _rhat(draws.arrays[name])) for name in names] if draws.length >= 8 else []
+    return max(rhats, key=lambda x: x[1], default=("", 1.0))
 
 
 def _rhat(values: np.ndarray) -> float:

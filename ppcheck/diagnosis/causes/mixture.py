@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ppcheck._edits import NewParameter
+from ppcheck._engine import Likelihood
 from ppcheck._output import format_number
 from ppcheck._validate import Floats
 from ppcheck.diagnosis._data_pictures import density
@@ -18,8 +19,22 @@ from ppcheck.diagnosis.causes.skew import Skew
 
 # With equal variances, two normals have two clear modes once they are so many sds apart.
 _DISTINCT = 2.5
+# The density between them is at most this share of the geometric mean of theirs.
+_TROUGH = 0.7
 # The smaller population has at least so many rows, and this share of them.
 _FEWEST, _LEAST_SHARE = 4, 0.04
+
+
+def _has_trough(fit: Likelihood, y: Floats) -> bool:
+    """Whether the rows are clearly sparser between the components than at either.
+
+    Two normals also fit a flat or a skewed density, which has no such trough.
+    """
+    share, distance = fit.value("share"), fit.value("distance")
+    values = np.log(np.maximum(y, 1e-300)) if fit.family.is_logarithmic else y
+    places = (values - fit.value("mu")) / distance + share
+    lower, middle, upper = np.histogram(places, [-0.25, 0.25, 0.75, 1.25])[0]
+    return bool(middle < _TROUGH * np.sqrt(lower * upper))
 
 
 class Mixture(Shape):
@@ -52,7 +67,10 @@ class Mixture(Shape):
             float(fit.value(x).mean()) for x in ("distance", "share", "ratio", "sigma")
         )
         share, sd = min(share, 1 - share), sd * np.sqrt((ratio + 1 / ratio) / 2)
-        if distance < _DISTINCT * sd or share < max(_FEWEST / self.response.size, _LEAST_SHARE):
+        is_two = distance > _DISTINCT * sd and share > max(
+            _FEWEST / self.response.size, _LEAST_SHARE
+        )
+        if not (is_two and _has_trough(fit, step.outcome.y)):
             # Two normals only mimic a skewed or short-tailed distribution here.
             other = LightTails if candidate == "balanced" and abs(skewness) < 0.5 else Skew
             return other(self.step).explain(other.name)
