@@ -11,8 +11,9 @@ INSTALLER = $(if $(UV),uv,pip (uv would be faster))
 .PHONY: demo test lint notebooks docs install
 
 demo: $(VENV)/.has-ppcheck
-	@echo "Fitting a model of 392 cars and diagnosing it. The first run also compiles it."
+	@echo "Fitting a model of 392 cars, diagnosing it and revising it. The first run also compiles."
 	$(BIN)/ppcheck diagnose models/auto.py --seed 1
+	$(BIN)/ppcheck revise models/auto.py --seed 1
 
 test: install
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile

@@ -12,7 +12,7 @@ from ppcheck.cli._outputs import write
 
 __all__ = ["main"]
 
-_COMMANDS: tuple[str, ...] = ("diagnose", "check", "compare", "pool")
+_COMMANDS: tuple[str, ...] = ("diagnose", "revise", "check", "compare", "pool")
 _USER_ERROR = 2
 _INTERRUPTED = 130
 
@@ -40,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     0
     """
     parser = _Parser(
-        prog="ppcheck", description="Diagnose or check a PyMC model, or test a hypothesis."
+        prog="ppcheck", description="Diagnose, revise or check a PyMC model, or test a hypothesis."
     )
     parser.add_argument("--version", action="version", version=f"ppcheck {__version__}")
     parser.add_argument("--traceback", action="store_true", help="show the traceback of an error")

@@ -1,4 +1,4 @@
-"""What `check` and `diagnose` share: a model file, and its posterior, sampled if need be."""
+"""What the commands on a fit share: a model file, and its posterior, sampled if need be."""
 
 import argparse
 import contextlib
@@ -20,7 +20,7 @@ MISFIT = 1
 
 class FittedFile(NamedTuple):
     idata: "IData"
-    model: "AnyModel"
+    model: "AnyModel | None"
     # All that the file defines.
     names: dict[str, object]
     seed: int
@@ -58,12 +58,10 @@ def fit_file(arguments: argparse.Namespace) -> FittedFile:
     return FittedFile(idata, model, names, seed)
 
 
-def _sample(model: "AnyModel", draws: int, seed: int) -> "IData":
-    import pymc as pm
+def sampling_options(draws: int, seed: int) -> dict[str, object]:
+    from ppcheck._engine import available_cores
 
-    from ppcheck._engine import available_cores, is_bambi
-
-    options = {
+    return {
         "draws": draws,
         "chains": 4,
         "cores": min(4, available_cores()),
@@ -72,6 +70,14 @@ def _sample(model: "AnyModel", draws: int, seed: int) -> "IData":
         # The result reports on convergence.
         "compute_convergence_checks": False,
     }
+
+
+def _sample(model: "AnyModel", draws: int, seed: int) -> "IData":
+    import pymc as pm
+
+    from ppcheck._engine import is_bambi
+
+    options = sampling_options(draws, seed)
     logger = logging.getLogger("pymc")
     level = logger.level
     logger.setLevel(logging.CRITICAL)

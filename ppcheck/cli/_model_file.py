@@ -32,7 +32,7 @@ def run_file(path: Path) -> dict[str, Any]:
     return module.__dict__
 
 
-def _compile(path: Path) -> types.CodeType:
+def read_source(path: Path) -> str:
     if not path.is_file():
         raise ValueError(f"{path} {'is a folder' if path.is_dir() else 'does not exist'}")
     if path.suffix in (".nc", ".ipynb"):
@@ -45,6 +45,11 @@ def _compile(path: Path) -> types.CodeType:
                 source = file.read()
     except (SyntaxError, UnicodeError):
         raise ValueError(f"{path} is not UTF-8 text: save it as UTF-8") from None
+    return source
+
+
+def _compile(path: Path) -> types.CodeType:
+    source = read_source(path)
     try:
         return compile(source, str(path), "exec", dont_inherit=True)
     except (SyntaxError, ValueError) as error:

@@ -25,12 +25,11 @@ def add_output_options(parser: argparse.ArgumentParser, *, output_help: str) -> 
 def guard_outputs(arguments: argparse.Namespace, inputs: Iterable[Path | None]) -> None:
     """Refuse, before any work is done, an output that is unwritable or would replace an input."""
     sources = [path for path in inputs if path is not None and path.exists()]
-    output, report = arguments.output, arguments.report
-    if output and report and output.resolve() == report.resolve():
-        raise ValueError(f"--output and --report both name {output}")
-    for option, path in (("--output", output), ("--report", report)):
-        if path is None:
-            continue
+    paths = {f"--{x}": getattr(arguments, x, None) for x in ("output", "report", "code")}
+    paths = {option: path for option, path in paths.items() if path is not None}
+    for option, path in paths.items():
+        if (first := next(k for k, x in paths.items() if x.resolve() == path.resolve())) != option:
+            raise ValueError(f"{first} and {option} both name {path}")
         folder = path.resolve().parent
         if not folder.is_dir():
             raise ValueError(f"{option} {path}: the folder {folder} does not exist")
@@ -41,8 +40,8 @@ def guard_outputs(arguments: argparse.Namespace, inputs: Iterable[Path | None]) 
         if option == "--output" and path.suffix == ".zarr" and not find_spec("zarr"):
             raise ValueError(f"--output {path} needs Zarr: pip install zarr, or name a .nc file")
         if path.exists() and any(path.samefile(source) for source in sources):
-            if option == "--report":
-                raise ValueError(f"--report {path} is an input: name another file")
+            if option != "--output":
+                raise ValueError(f"{option} {path} is an input: name another file")
             if not arguments.force:
                 raise ValueError(f"--output {path} is an input: name another file, or add --force")
 
