@@ -149,9 +149,9 @@ class Pictures:
     def correlogram(self, order: Order) -> Panel:
         lags = [order.lag(k) for k in range(1, int(np.clip(len(order.rows) // 4, 2, 24)) + 1)]
         lags = [lag for lag in lags if lag.nnz >= min(10, lags[0].nnz)]
-        table = np.array(
-            [[x @ (lag @ x) / (x @ x) * len(x) / lag.nnz for lag in lags] for x in self.residuals]
-        )
+        u, pairs = self.residuals, (lag.nonzero() for lag in lags)
+        sums = [np.einsum("ij,ij->i", u[:, a], u[:, b]) / len(a) for a, b in pairs]
+        table = np.column_stack(sums) / np.mean(u**2, axis=1, keepdims=True)
         x = 1.0 + np.arange(len(lags))
         return banded(
             "bars",

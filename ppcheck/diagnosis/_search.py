@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ppcheck._edits import Column, columns_of
-from ppcheck._engine import Block, Side, Streaming, available_cores, generator
+from ppcheck._engine import Block, Side, Stream, Streaming, available_cores, generator
 from ppcheck._output import progress
 from ppcheck._validate import Floats
 from ppcheck.diagnosis._neighbours import Order

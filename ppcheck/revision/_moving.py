@@ -44,8 +44,8 @@ def _features(x: Column, others: Sequence[Column]) -> Iterator[Function]:
             return 1.0 * (values[:, None] == np.arange(len(x.levels)))  # type: ignore[arg-type]
 
         yield own
-    for other in [w for w in others if w is not x][:_MOST_PARTNERS]:
-        yield lambda values, w=other.standardised(): np.hstack(  # type: ignore[misc]
+    for other in [w.standardised() for w in others if w is not x][:_MOST_PARTNERS]:
+        yield lambda values, w=other: np.hstack(  # type: ignore[misc]
             [own(values), (own(values)[:, :, None] * w[:, None]).reshape(len(w), -1)]
         )
 

@@ -15,7 +15,7 @@ _FAR, _MOST_NAMED = 6, 20
 
 
 class HeavyTails(Shape):
-    name, covered_by = "heavy_tails", ("nu", "tail", "a", "b")
+    name = "heavy_tails"
 
     def statistic(self, residuals: Residuals) -> Floats:
         return np.log(residuals.shape[1])
@@ -38,6 +38,8 @@ class HeavyTails(Shape):
                 nu,
                 f"The residuals are like Student's t with {format_number(nu, 2)} degrees of freedom.",
             ),
-            advice="Use Student's t.",
+            advice="Allow fewer degrees of freedom."
+            if self.step.family.name.endswith("StudentT")
+            else "Use Student's t.",
             panel=self.panel,
         )

@@ -11,7 +11,7 @@ from ppcheck.diagnosis.causes._shape import Shape
 
 
 class LightTails(Shape):
-    name, covered_by = "light_tails", ("tail",)
+    name = "light_tails"
 
     def statistic(self, residuals: Residuals) -> Floats:
         return -np.log(residuals.shape[1])

@@ -85,6 +85,13 @@ class Outliers(Cause[int]):
             if len(rows) and not better > gain + 1:
                 break
             model, rows, gain = trial, more, better
+        # Trimming narrows any sample, so each row must also stand out alone, by Bonferroni's rule.
+        while len(rows) > 1:
+            z = np.abs(model.likelihoods[self.step.name].residuals(self.step.outcome.y).nearest())
+            is_far = z[0, rows] >= min(stats.norm.isf(0.025 / z.size), z[0, rows].max())
+            if is_far.all():
+                break
+            model, gain = self._set_aside(model, rows := rows[is_far])
         return model, rows, gain
 
     def _robust(self) -> tuple[Edit, ...]:

@@ -1,4 +1,4 @@
-"""The outcome scatters more than a family with no free dispersion allows."""
+"""The outcome scatters more than its family allows."""
 
 from typing import ClassVar
 
@@ -24,15 +24,12 @@ _IN_WORDS = {
 
 
 class Dispersion(Single):
-    needs = "a likelihood with no free scale or dispersion"
+    needs = "counts, or a likelihood with no free scale"
     settled_by: ClassVar[tuple[str, ...]] = ("overdispersion", "underdispersion")
 
     def applies(self) -> bool:
-        step, scale = self.step, self.step.family.scale
-        is_free = scale and any(
-            key in step.outcome.designs for key in step.likelihood.keys(scale[0])
-        )
-        return self.response.kind in ("count", "continuous") and not is_free
+        kind = self.response.kind
+        return kind == "count" or (kind == "continuous" and not self.step.has_free_scale)
 
     def account(self, edit: SetFamily | None, word: str) -> Explanation:
         """Without another family, the scale is freed, or else that of a stand-in."""
@@ -41,10 +38,13 @@ class Dispersion(Single):
         if edit is not None:
             trial, advice = step.tried(edit), f"Use {_IN_WORDS[edit.family]} likelihood."
         else:
-            own = step if is_plain(step) and step.family.scale else step.on_residuals()
+            is_fixed = is_plain(step) and step.family.scale and step.family.is_continuous
+            own = step if is_fixed else step.on_residuals()
             assert own.family.scale is not None
             trial = own.tried(own.add(Shift("factor", 1.0), own.family.scale[0]))
-            advice = "Let its spread be estimated."
+            advice = (
+                "Let its scale be estimated." if is_fixed else "Use a family with another spread."
+            )
         ratio = float(step.residuals.squares.mean())
         if step.family.name in ("Poisson", "Binomial") and not step.likelihood.wrappers:
             fit = step.likelihood.distribution()

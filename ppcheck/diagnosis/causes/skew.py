@@ -11,7 +11,7 @@ from ppcheck.diagnosis.causes._shape import Shape
 
 
 class Skew(Shape):
-    name, covered_by = "skew", ("skew", "a", "b")
+    name = "skew"
 
     def statistic(self, residuals: Residuals) -> Floats:
         return np.abs(residuals.shape[0])

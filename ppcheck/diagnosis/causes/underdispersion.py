@@ -15,10 +15,6 @@ class Underdispersion(Dispersion):
     # Fitted effects and rows set aside leave less scatter than there is.
     settled_by = (*Dispersion.settled_by, "group_differences", "varying_slopes", "outliers")
 
-    def applies(self) -> bool:
-        """A negative binomial's dispersion is free, but only above the Poisson's."""
-        return super().applies() or self.step.family.name == "NegativeBinomial"
-
     def statistic(self, residuals: Residuals) -> Floats:
         return -np.log(residuals.squares.mean(axis=1))
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from ppcheck._edits import Column, Wrap
+from ppcheck._edits import Column, Shift, Wrap
 from ppcheck._output import format_number
 from ppcheck._validate import Floats
 from ppcheck.diagnosis._data_pictures import density, rootogram, share_of_zeros
@@ -22,7 +22,9 @@ from ppcheck.diagnosis.causes._families import is_heaped, is_plain, positive_fam
 def _counts(residuals: Residuals) -> tuple[Floats, Floats, Floats]:
     """The zeros that there are, those expected, and their variance."""
     likelihood, zeros = residuals.likelihood, np.zeros(residuals.y.shape)
-    chance = zeros if likelihood.family.is_continuous else np.exp(likelihood.logp(zeros))
+    chance = np.exp(likelihood.logp(zeros))
+    if likelihood.family.is_continuous:
+        chance = np.where(likelihood.atoms(zeros), chance, 0)
     seen, chance = (residuals.masked(x, 0) for x in (residuals.y == 0, chance))
     return seen.sum(axis=1), chance.sum(axis=1), (chance * (1 - chance)).sum(axis=1)
 
@@ -44,9 +46,10 @@ class Zeros(Cause[int | Column]):
 
     def propose(self) -> Sequence[int | Column]:
         step, kind = self.step, self.response.kind
-        if "psi" in step.likelihood.predictors:
-            self.scan = _scan(step, self.room())
-            return self.scan.candidates
+        self.has_psi = "psi" in step.likelihood.predictors
+        self.scan = _scan(step, self.room()) if self.has_psi else Scan(())
+        if self.has_psi:
+            return [*self.scan.candidates, *([] if "zeros" in step.earlier else [1, -1])]
         if not is_plain(step) or kind not in ("count", "continuous"):
             return []
         if kind == "continuous":
@@ -55,10 +58,12 @@ class Zeros(Cause[int | Column]):
         return [1, -1] if seen[0] or expected[0] > 1 else []
 
     def statistics(self, residuals: Residuals) -> Floats:
-        if "psi" in residuals.likelihood.predictors:
-            return self.scan(residuals.score_of("psi"))
         seen, expected, variance = _counts(residuals)
-        return np.outer((seen - expected) / np.sqrt(variance + 0.25), np.array(self.candidates))
+        signs = [x for x in self.candidates if isinstance(x, int)]
+        by_columns = [self.scan(residuals.score_of("psi"))] if self.scan.candidates else []
+        return np.hstack(
+            [*by_columns, np.outer((seen - expected) / np.sqrt(variance + 0.25), signs)]
+        )
 
     def explain(self, candidate: int | Column) -> Explanation:
         step = self.step
@@ -89,7 +94,14 @@ class Zeros(Cause[int | Column]):
         advice = "Add zero inflation." if is_count else "Add a hurdle."
         if candidate < 0:
             advice = "Add a hurdle, or truncate the likelihood if no zero can be recorded."
-        amount = "exact" if not is_count else "too many" if candidate > 0 else "too few"
+        advice = "Let their chance be estimated, or widen its prior." if self.has_psi else advice
+        amount = (
+            "exact"
+            if not (is_count or self.has_psi)
+            else "too many"
+            if candidate > 0
+            else "too few"
+        )
         return Explanation(
             trial=trial,
             terms=(column.name,) if column else (),
@@ -111,6 +123,8 @@ class Zeros(Cause[int | Column]):
         is_inflated = sign > 0 and self.response.kind == "count"
         share = (seen - expected if is_inflated else seen) / self.response.size
         start = {"psi": -float(special.logit(np.clip(share, 0.01, 0.9)))}
+        if self.has_psi:
+            return step.tried(step.add(Shift("shift", 2.0), "psi"))
         trial = step.tried(
             Wrap(step.name, "ZeroInflated" if is_inflated else "Hurdle"), start=start
         )
