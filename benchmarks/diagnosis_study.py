@@ -65,6 +65,8 @@ def trial(name, cause, number, sampler, with_peers):
         "replicates": REPLICATES,
         **shared,
     }
+    # Each of two outcomes has half of the table's rows.
+    options = {"replicates": REPLICATES, **shared} if name == "two outcomes" else options
     found = [finding.cause for finding in ppcheck.diagnose(idata, model, **options).findings]
     row = {"design": name, "cause": cause or "none", "number": number, "findings": found}
     if cause:

@@ -9,7 +9,7 @@ from pymc.model.fgraph import clone_model
 from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import toposort
 
-from ppcheck._engine import evaluate, private_view
+from ppcheck._engine import Frame, Graph, evaluate, private_view
 from ppcheck._warnings import silenced
 
 
@@ -27,7 +27,7 @@ def cloned(model: pm.Model) -> pm.Model:
     copy.named_vars_to_dims.update(partly_named)
     for rv, value in model.rvs_to_initial_values.items():
         copy.rvs_to_initial_values[copy[rv.name]] = value
-    for kind in ("free_RVs", "observed_RVs", "deterministics"):
+    for kind in ("free_RVs", "observed_RVs", "deterministics", "data_vars"):
         places = {x.name: k for k, x in enumerate(getattr(model, kind))}
         getattr(copy, kind).sort(key=lambda x: places[x.name])
     return copy
@@ -38,7 +38,9 @@ def starting_values(model: pm.Model) -> dict[Variable, np.ndarray]:
     known = {rv: evaluate([model.rvs_to_values[rv]])[0] for rv in model.observed_RVs}
     order = {node: k for k, node in enumerate(toposort(model.free_RVs))}
     for rv in sorted(model.free_RVs, key=lambda x: order[x.owner]):
-        known[rv], given = evaluate([support_point(rv)], known)[0], model.rvs_to_initial_values[rv]
+        # A support point can take its shape from a draw.
+        point = Frame(Graph(known), 1, dict(known))(support_point(rv), np.random.default_rng(0))
+        known[rv], given = point, model.rvs_to_initial_values[rv]
         if given is not None and not isinstance(given, str | Variable):
             known[rv] = np.broadcast_to(np.asarray(given, rv.dtype), known[rv].shape)
     return known

@@ -146,7 +146,7 @@ class Editor:
             draws = Draws({rv.name: known[rv][None] for rv in self.model.free_RVs}, 1, 1)
             side, frame = (
                 self._source.sides(Block(draws, 0, 1, 0))[0],
-                Frame(Graph(known), 1, known),
+                Frame(Graph(known), 1, dict(known)),
             )
             try:
                 with np.errstate(all="ignore"):
@@ -332,12 +332,13 @@ class Editor:
         others = [x for x in others if x.name != f"{self._whole.name}_unobserved"]
         needed = set(ancestors(others, blockers=[self._rv]))
         random = {x: x for x in model.basic_RVs}
-        for position, old in enumerate(model.deterministics):
+        for position, old in enumerate(list(model.deterministics)):
             new = substituted(old, change | random)
             if new is not old and old not in needed:
                 new, old.name = new.copy(name=old.name), None
-                model.deterministics[position] = new
-                dict.__setitem__(model.named_vars, new.name, new)
+                model.deterministics.remove(old)
+                model.deterministics.insert(position, new)
+                model.named_vars[new.name] = new
 
     def vary(self, name: str, term: Variable, *, link: str = "identity") -> None:
         """Let a parameter of the model differ between rows: add `term` to it, on a link's scale."""

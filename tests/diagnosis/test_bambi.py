@@ -6,24 +6,28 @@ import pytest
 
 from tests.diagnosis.planted import DATA, diagnose, outcome
 from tests.diagnosis.posteriors import approximate
+from tests.edits.comparing import applied
 
 
-def diagnosed(model, **options):
+def diagnosed(model, held=(), **options):
     model.build()
-    return diagnose(model, approximate(model.backend.model), **options)
+    return diagnose(model, approximate(model.backend.model, **dict(held)), **options)
 
 
 @pytest.mark.parametrize(
     ("family", "cause", "change"),
     [
-        ("normal", "curvature", "I(center(`age (years)`) ** 2)"),
-        ("normal", "interaction", "`age (years)`:dose"),
-        ("normal", "unequal_spread", "sigma ~ dose"),
-        ("normal", "heavy_tails", "family='t'"),
+        ("normal", "curvature", "age_years_square(`age (years)`)"),
+        ("normal", "interaction", "(`age (years)`, dose)"),
+        ("normal", "unequal_spread", "sigma ~ 1 + dose_slope(dose)"),
+        ("normal", "heavy_tails", "family t"),
         ("normal", "group_differences", "(1|clinic)"),
-        ("normal", "varying_slopes", "(0 + dose|clinic)"),
-        ("poisson", "overdispersion", "family='negativebinomial'"),
-        ("poisson", "zeros", "family='zero_inflated_poisson'"),
+        ("normal", "varying_slopes", "(0 + scale(dose)|clinic)"),
+        ("poisson", "overdispersion", "family negativebinomial"),
+        ("poisson", "zeros", "family zero_inflated_poisson"),
+        ("normal", "outcome_scale", "family LogNormal"),
+        ("normal", "skew", "family SinhArcsinh"),
+        ("normal", "zeros", "family hurdle_"),
     ],
 )
 def test_the_remedy_is_a_formula_that_removes_the_finding(family, cause, change):
@@ -31,10 +35,12 @@ def test_the_remedy_is_a_formula_that_removes_the_finding(family, cause, change)
     model = bmb.Model("y ~ `age (years)` + dose", data, family=family.replace("normal", "gaussian"))
     first = diagnosed(model).findings[0]
     assert first.cause == cause
-    assert change in first.code
-    names = {"bmb": bmb, "np": np, "data": data}
-    exec(first.code, names)
-    assert cause not in [finding.cause for finding in diagnosed(names["model"]).findings]
+    new = applied(first, model)
+    assert change in f"{new.formula.get_all_formulas()} family {new.family.name}"
+    held = {
+        name: first.size for name in new.backend.model.named_vars if name.endswith("clinic_sigma")
+    }
+    assert cause not in [finding.cause for finding in diagnosed(new, held).findings]
 
 
 def test_unused_numbers_wait_for_data_and_dropped_rows_keep_their_labels():

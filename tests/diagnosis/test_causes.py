@@ -4,6 +4,7 @@ import numpy as np
 import pymc as pm
 import pytest
 import statsmodels.api as sm
+from scipy import stats
 
 from ppcheck.diagnosis.causes import CAUSES
 from tests.diagnosis.planted import (
@@ -20,7 +21,7 @@ from tests.diagnosis.planted import (
     outcome,
 )
 from tests.diagnosis.posteriors import approximate, regression
-from tests.edits.comparing import applied
+from tests.edits.comparing import applied, log_likelihood
 from tests.fits import gallery, newcomb, posterior
 
 PLANTED = {
@@ -130,16 +131,10 @@ def test_sizes_are_what_was_planted():
     )
 
 
-def hierarchy(y, remedy=None):
+def hierarchy(y):
     with pm.Model(coords={"clinic": DATA["clinic"].unique()}) as model:
-        names = {"pm": pm}
-        exec(remedy or "effects = pm.Normal('offset', dims='clinic')", names)
-        pm.Normal(
-            "y",
-            pm.Normal("a", 0, 5) + pm.HalfNormal("tau", 2) * names["effects"][CLINIC],
-            1,
-            observed=y,
-        )
+        effects = pm.HalfNormal("tau", 2) * pm.Normal("offset", dims="clinic")
+        pm.Normal("y", pm.Normal("a", 0, 5) + effects[CLINIC], 1, observed=y)
     return model
 
 
@@ -156,36 +151,48 @@ def test_an_odd_group_is_named_and_heavier_tails_take_it_in():
     (found,) = diagnose(hierarchy(y), fit(rng.normal(1.8, 0.2, 400)), causes="odd_groups").findings
     assert (found.terms, found.where) == (("clinic",), (DATA["clinic"].unique()[4],))
     assert not diagnose(
-        hierarchy(y, found.code), fit(rng.normal(0.7, 0.1, 400)), causes="odd_groups"
+        applied(found, hierarchy(y)), fit(rng.normal(0.7, 0.1, 400)), causes="odd_groups"
     ).findings
 
 
 def test_a_tight_prior_is_named_and_the_wider_one_is_not():
-    def model(prior):
-        with pm.Model() as model:
-            slope = eval(prior, {"pm": pm})
-            pm.Normal(
-                "y", slope * AGE, pm.HalfNormal("sigma", 3), observed=outcome("normal") + 2 * AGE
-            )
-        return model
-
-    (found,) = diagnose(model("pm.Normal('slope', 0, 0.05)")).findings
-    assert (found.cause, found.terms, found.is_tiny) == ("prior_conflict", ("slope",), False)
-    assert not diagnose(model(found.code)).findings
+    with pm.Model() as model:
+        y = outcome("normal") + 2 * AGE
+        pm.Normal("y", pm.Normal("slope", 0, 0.05) * AGE, pm.HalfNormal("sigma", 3), observed=y)
+    (found,) = diagnose(model).findings
+    assert (found.cause, found.parameter, found.is_tiny) == ("prior_conflict", "slope", False)
+    refit = approximate(applied(found, model))
+    assert refit.posterior["slope"].mean() == pytest.approx(AGE @ y / (AGE @ AGE), abs=0.03)
 
 
 def test_another_likelihood_keeps_the_censoring():
-    first = diagnosis("censored", "heavy_tails").findings[0]
-    assert (first.cause, first.code[:35]) == ("heavy_tails", "pm.Censored('y', pm.StudentT.dist(n")
-    assert "lower=None, upper=1," in first.code
-    assert "nu" in build("censored", outcome("censored", "heavy_tails"), first.code).named_vars
+    y = outcome("censored", "heavy_tails")
+    mended = diagnosis("censored", "heavy_tails").findings[0].apply(build("censored", y))
+    errors = stats.t(3, MEAN, 1.1)
+    expected = np.where(y < 1, errors.logpdf(y), errors.logsf(1)).sum()
+    values = {"a": 0.0, "b": [0.4, 0.4], "sigma": 1.1, "nu": 3.0}
+    assert log_likelihood(mended, values) == pytest.approx(expected)
 
 
-def test_a_drift_behind_counts_gets_a_remedy_that_runs():
-    y = outcome("poisson", "serial_correlation")
-    first = diagnosis("poisson", "serial_correlation").findings[0]
-    assert first.cause == "serial_correlation"
-    assert "drift" in build("poisson", y, first.code).named_vars
+def test_the_new_causes_have_the_planted_sizes():
+    shift, cycle, lag = (
+        diagnosis("normal", x).findings[0]
+        for x in ("change_point", "seasonality", "delayed_effect")
+    )
+    assert shift.where[0] in range(106, 115)
+    assert shift.size == pytest.approx(2, abs=3 * np.sqrt(1 / 110 + 1 / 70))
+    assert cycle.size == 12
+    assert lag.size == pytest.approx(0.6, abs=0.15)
+
+
+@pytest.mark.parametrize(
+    ("errors", "rows"), [([12, -13, 14, 13, -12], [7, 22, 41, 58, 73]), ([99] * 4, [5, 31, 48, 66])]
+)
+def test_gross_outliers_are_all_named_and_no_others(errors, rows):
+    y = outcome("normal")[:80]
+    y[rows] += errors
+    found = diagnose(*regression(y, MEAN[:80])).findings[0]
+    assert (found.cause, sorted(found.where)) == ("outliers", rows)
 
 
 @pytest.mark.parametrize(
@@ -193,15 +200,20 @@ def test_a_drift_behind_counts_gets_a_remedy_that_runs():
     [
         ("auto", "curvature", {"horsepower"}),
         ("lake_huron", "serial_correlation", {"year"}),
+        ("nile", "change_point", {"year", 1899}),
+        ("sp500", "volatility_clustering", {"day"}),
+        ("driver_deaths", "seasonality", {"date"}),
+        ("dnase", "varying_parameter", {"run"}),
         ("quine", "overdispersion", set()),
         ("hills", "outliers", {"Knock Hill", "Bens of Jura", "Two Breweries"}),
     ],
 )
 def test_textbook_misfits(name, cause, named):
-    """Atkinson (1986) names these three races."""
+    """Atkinson (1986) names these three races, and Cobb (1978) dates the Nile's fall."""
     study = gallery(name)
     first = diagnose(study["model"], data=study["data"]).findings[0]
-    assert (first.cause, {*first.terms, *first.where}) == (cause, named)
+    where = () if cause == "varying_parameter" else first.where
+    assert (first.cause, {*first.terms, *where}) == (cause, named)
 
 
 def test_newcombs_two_outliers():

@@ -26,6 +26,7 @@ from tests.diagnosis.planted import (
     outcome,
 )
 from tests.diagnosis.posteriors import approximate, regression
+from tests.edits.comparing import applied, logp
 from tests.fits import newcomb, normal_fit, posterior
 
 
@@ -78,7 +79,7 @@ def test_a_pvalue_near_alpha_says_so():
         assert "within its Monte Carlo error" in " ".join(repr(result).split())
 
 
-def test_a_slight_bend_in_many_rows_is_called_tiny():
+def test_a_slight_curve_in_many_rows_is_called_tiny():
     x, errors = np.random.default_rng(1).normal(size=(2, 12_000))
     (found,) = (
         result := diagnose(*regression(x + 0.045 * x**2 + errors, x), replicates=99)
@@ -251,8 +252,7 @@ def test_names_cannot_become_code_or_markup():
     name = "x'] + 1/0 #\n<b>[red]$"
     result = diagnose(build("normal", outcome("normal", "curvature")), data={name: AGE})
     assert result.findings[0].terms == (name,)
-    with pm.Model():
-        exec(result.findings[0].code, {"np": np, "pm": pm, "mu": 0, "data": {name: AGE}})
+    applied(result.findings[0], build("normal", outcome("normal", "curvature")), {name: AGE})
     assert "[red]" in repr(result)
     assert "&lt;b&gt;[red]" in result._repr_html_()
 
@@ -269,6 +269,7 @@ def test_it_is_stored_only_when_asked_and_arviz_draws_its_residuals(tmp_path, su
     for copy in (ppcheck.load(idata, "diagnosis"), pickle.loads(pickle.dumps(result))):
         assert repr(copy) == repr(result)
         assert copy.summary().equals(result.summary())
+        assert logp(copy.findings[0].apply(model)) == logp(result.findings[0].apply(model))
         assert copy.findings[0].plot().get_title() == result.findings[0].plot().get_title()
     residuals = storage.get_group(idata, "ppcheck_diagnosis_residuals")
     assert residuals["y"].mean(("chain", "draw")).argmax("y_dim_0") in (17, 90)

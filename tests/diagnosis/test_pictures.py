@@ -70,16 +70,20 @@ def test_the_picture_states_the_finding_and_shows_it(family, cause, x_label):
     assert not plt.get_fignums()
 
 
-def test_the_curve_is_the_binned_least_squares_residual():
+def test_the_curves_are_the_binned_data_and_their_least_squares_fit():
     y = outcome("normal", "curvature")
-    (curve,) = tagged(diagnose(*regression(y, AGE)).findings[0].plot(), "data")
-    residual, bins = (
-        y - np.polyval(np.polyfit(AGE, y, 1), AGE),
-        pd.qcut(AGE, len(curve.get_xdata())).codes,
-    )
-    assert curve.get_ydata() == pytest.approx(
-        pd.Series(residual).groupby(bins).mean().to_numpy(), abs=0.01
-    )
+    ax = diagnose(*regression(y, AGE)).findings[0].plot()
+    for tag, values in (("data", y), ("fitted", np.polyval(np.polyfit(AGE, y, 1), AGE))):
+        (curve,) = tagged(ax, tag)
+        means = pd.Series(values).groupby(pd.qcut(AGE, len(curve.get_xdata())).codes).mean()
+        assert curve.get_ydata() == pytest.approx(means.to_numpy(), abs=0.01)
+
+
+def test_the_survival_curves_are_kaplan_meiers():
+    panel = diagnosis("weibull", "nonproportional_hazards").findings[0]._panel
+    y = outcome("weibull", "nonproportional_hazards")[DATA["dose"] > DATA["dose"].median()]
+    theirs = stats.ecdf(stats.CensoredData.right_censored(y, y == 2.5)).sf
+    assert panel.curves[1] == pytest.approx(theirs.evaluate(panel.x))
 
 
 def test_outliers_are_labelled_and_the_labels_do_not_meet():
@@ -98,10 +102,10 @@ def test_the_report_has_the_verdict_then_each_finding_then_the_search(tmp_path):
     result = diagnosis("normal", "curvature")
     page = report(result, tmp_path)
     assert page.text["p"][0].startswith("1 cause of misfit found")
-    assert page.text["h2"][:2] == ["1. y bends in age (p ≤ 0.005).", "What was searched"]
+    assert page.text["h2"][:2] == ["1. y is nonlinear in age (p ≤ 0.005).", "What was searched"]
     assert page.text["code"] == [result.findings[0].code]
     (image,) = (attrs for tag, attrs in page.tags if tag == "img")
-    assert "y bends in age. A plot of y minus its fitted value against age" in image["alt"]
+    assert "y is nonlinear in age. A plot of y minus its fitted value against age" in image["alt"]
 
 
 def test_the_report_fits_a_phone(tmp_path):

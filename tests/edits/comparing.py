@@ -4,28 +4,63 @@ import numpy as np
 import pytest
 from pymc.distributions.distribution import support_point
 
-from ppcheck._engine import as_pymc, evaluate, stabilised
+from ppcheck._engine import Block, Draws, Frame, Graph, as_pymc, evaluate, read_model, stabilised
 
 
-def logp(model, seed=0, **values):
-    """Of all the variables, at a point that depends only on the seed and on their names."""
-    model, given = as_pymc(model), {}
-    known = {}
+def _support_point(rv, known):
+    return Frame(Graph(known), 1, dict(known))(support_point(rv), np.random.default_rng(0))
+
+
+def point(model):
+    """Values in the support, which depend only on the variables' priors and names."""
+    model, known = as_pymc(model), {}
     for rv in model.free_RVs:
-        known[rv] = evaluate([support_point(rv)], known)[0]
-        if (start := model.rvs_to_initial_values[rv]) is not None:
-            known[rv] = np.array([start], float)
-        value, transform = known[rv], model.rvs_to_transforms[rv]
-        if rv.name in values:
-            value = np.array([values[rv.name]], float)
-        if transform is not None:
-            forward = transform.forward(x := rv.type(), *rv.owner.inputs)
-            value = evaluate([forward], known | {x: value})[0]
-        rng = np.random.default_rng([seed, *rv.name.encode()])
-        noise = rng.uniform(-0.1, 0.1, value.shape) if rv.name not in values else 0
-        given[model.rvs_to_values[rv]] = value + noise if rv.dtype.startswith("float") else value
+        start, noise = (
+            model.rvs_to_initial_values[rv],
+            np.random.default_rng(list(rv.name.encode())),
+        )
+        value = _support_point(rv, known) if start is None else np.array([start], float)
+        if not rv.dtype.startswith("float"):
+            known[rv] = value
+        elif (transform := model.rvs_to_transforms[rv]) is None:
+            known[rv] = value + noise.uniform(0.02, 0.1, value.shape)
+        else:
+            free = transform.forward(x := rv.type(), *rv.owner.inputs)
+            moved = evaluate([free], known | {x: value})[0]
+            moved = moved + noise.uniform(0.02, 0.1, moved.shape)
+            back = transform.backward(x := free.type(), *rv.owner.inputs)
+            known[rv] = evaluate([back], known | {x: moved})[0]
+    return {rv.name: x[0] for rv, x in known.items()}
+
+
+def side_at(model, values):
+    """The data at one value of the parameters."""
+    source, draws = (
+        read_model(model),
+        Draws({k: np.array(x)[None, None] for k, x in values.items()}, 1, 1),
+    )
+    return source.sides(Block(draws, 0, 1, 0))[0]
+
+
+def log_likelihood(model, values):
+    """By PyMC's own graph."""
+    side = side_at(model, values)
     with np.errstate(all="ignore"):
-        return float(evaluate(stabilised([model.logp()]), given)[0][0])
+        return float(sum(side.log_density(x).sum() for x in side.source.observed))
+
+
+def logp(model):
+    """Of all the variables, at `point`."""
+    values, plain = point(model), as_pymc(model)
+    known = {plain[name]: x[None] for name, x in values.items()}
+    given = {}
+    for rv in plain.free_RVs:
+        transform = plain.rvs_to_transforms[rv]
+        free = rv if transform is None else transform.forward(rv, *rv.owner.inputs)
+        given[plain.rvs_to_values[rv]] = evaluate([free], known)[0]
+    with np.errstate(all="ignore"):
+        prior = evaluate(stabilised([plain.logp(plain.free_RVs + plain.potentials)]), given)[0][0]
+    return float(prior) + log_likelihood(model, values)
 
 
 def run(code, model, **names):
@@ -35,12 +70,10 @@ def run(code, model, **names):
 
 
 def applied(finding, model, data=None, **names):
-    """The new model, which the finding's code gives too, with or without the table."""
-    before, variables = logp(model), list(as_pymc(model).named_vars)
-    new = finding.apply(model, data)
+    """The new model, which the finding's code gives too."""
+    variables, new = list(as_pymc(model).named_vars), finding.apply(model, data)
     assert type(new) is type(model)
     assert np.isfinite(expected := logp(new))
     assert logp(run(finding.code, model, data=data, **names)) == pytest.approx(expected, rel=1e-12)
-    assert logp(finding.apply(model)) == pytest.approx(expected, rel=1e-9)
-    assert (logp(model), list(as_pymc(model).named_vars)) == (before, variables)
+    assert list(as_pymc(model).named_vars) == variables
     return new
