@@ -41,7 +41,7 @@ from ppcheck._edits._column import (
     rounded,
 )
 from ppcheck._edits._script import NoEdit, identifier
-from ppcheck._edits._terms import Basis, GroupEffect, PastResiduals, Shift, Term
+from ppcheck._edits._terms import Basis, GroupEffect, PastResiduals, SeriesStart, Shift, Term
 
 if TYPE_CHECKING:
     from ppcheck._edits._bambi_families import parts_of as parts_of
@@ -73,6 +73,7 @@ __all__ = [
     "NoEdit",
     "Origin",
     "PastResiduals",
+    "SeriesStart",
     "SetFamily",
     "SetPrior",
     "Shift",

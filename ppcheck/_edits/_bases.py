@@ -160,16 +160,17 @@ def smooth(*axes: Values, length: float, size: int) -> Values:
     return basis
 
 
-def areal(adjacency: ArrayLike | sparse.sparray, size: int = 150) -> Floats:
-    """Return a basis for an intrinsic CAR field, with a row for each area.
+def areal(index: Values, adjacency: ArrayLike | sparse.sparray, size: int = 150) -> Values:
+    """Return a basis for an intrinsic CAR field, in the areas that `index` picks.
 
     It holds the `size` smoothest eigenvectors of the graph's Laplacian. With standard normal
     coefficients the field's mean variance is 1.
 
     Examples
     --------
+    >>> import numpy as np
     >>> from ppcheck import editing
-    >>> editing.areal([[0, 1, 0], [1, 0, 1], [0, 1, 0]]).shape
+    >>> editing.areal(np.arange(3), [[0, 1, 0], [1, 0, 1], [0, 1, 0]]).shape
     (3, 2)
     """
     links = 1.0 * (sparse.csr_array(adjacency).toarray() != 0)
@@ -177,7 +178,7 @@ def areal(adjacency: ArrayLike | sparse.sparray, size: int = 150) -> Floats:
     values, vectors = np.linalg.eigh(np.diag(links.sum(axis=1)) - links)
     kept = np.flatnonzero(values > 1e-8)[:size]
     basis = vectors[:, kept] / np.sqrt(values[kept])
-    return basis / np.sqrt((basis**2).sum(axis=1).mean())
+    return _library(index).take(basis / np.sqrt((basis**2).sum(axis=1).mean()), index, axis=0)
 
 
 def lagged(

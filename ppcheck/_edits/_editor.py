@@ -433,6 +433,6 @@ class Editor:
     ) -> Variable:
         """Return for each row the `values` of the fitted rows before it, as `lagged` does."""
         series = None if by is None else self._fitted_rows(by)
-        past = _bases.lagged(values, self._fitted_rows(time), series, lags=lags, at=(time, by))
-        past.name = PAST
-        return past
+        return _bases.lagged(
+            pt.as_tensor(values), self._fitted_rows(time), series, lags=lags, at=(time, by)
+        )

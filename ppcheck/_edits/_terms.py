@@ -127,7 +127,7 @@ class Basis:
                 axes = [(x - middle) / half for x, middle in zip(xs, middles, strict=True)]
                 return editing.smooth(*axes, **self.options)
             case "areal":
-                return editing.areal(script.given("adjacency", self._adjacency))[x]
+                return editing.areal(x, script.given("adjacency", self._adjacency))
         assert self.shape == "product", self.shape
         a, b = (
             _clipped(math, x, c)
@@ -290,6 +290,33 @@ class PastResiduals:
 
 @storable
 @dataclass(frozen=True, eq=False)
+class SeriesStart:
+    """A fixed rise in the scale of the rows that have no past, whose errors are not innovations.
+
+    It plays the part of Prais and Winsten's weight on the first row.
+    """
+
+    time: Column
+    panel: Column | None
+    rise: float
+
+    @property
+    def offset(self) -> Floats:
+        time, by = self.time.values, self.panel and self.panel.values
+        return self.rise * (1 - _bases.lagged(np.ones(len(time)), time, by, lags=1)[:, 0])
+
+    def in_graph(self, script: Script, prior: Coefficients) -> Expression:
+        by = [in_graph(script, self.panel, False)] if self.panel else []
+        ones = script.np.ones(len(self.time.values))
+        has_past = script.edit.past(ones, in_graph(script, self.time), *by, lags=1)[..., 0]
+        return (1 - script.let("has_past", has_past)) * self.rise
+
+    def in_formula(self, script: Script, parameter: str) -> None:
+        raise NoEdit("a Bambi formula cannot hold the model's own residuals")
+
+
+@storable
+@dataclass(frozen=True, eq=False)
 class Shift:
     """A constant: for one outcome among several, or for each component of a mixture."""
 
@@ -303,4 +330,4 @@ class Shift:
         raise NoEdit("a Bambi model has one outcome, and no components")
 
 
-Term: TypeAlias = Basis | GroupEffect | PastResiduals | Shift
+Term: TypeAlias = Basis | GroupEffect | PastResiduals | SeriesStart | Shift

@@ -14,6 +14,7 @@ from ppcheck._edits import (
     GroupEffect,
     NewParameter,
     PastResiduals,
+    SeriesStart,
     SetFamily,
     Shift,
     Term,
@@ -52,9 +53,13 @@ def extended(trial: Trial, edit: Edit, start: Mapping[str, float] = {}) -> Trial
     `start` moves the first guess of a new parameter from its prior mean.
     """
     before, name = trial.model, edit.variable
-    if isinstance(edit, AddTerm | Vary):
+    if isinstance(edit, AddTerm) and isinstance(edit.term, SeriesStart):
+        base = before.outcomes[name].base
+        shifts = dict.fromkeys(base.keys(edit.parameter), edit.term.offset)
+        model, new = before.with_outcome(name, base=base.moved(shifts)), {}
+    elif isinstance(edit, AddTerm | Vary):
         return _with_term(trial, edit)
-    if isinstance(edit, SetFamily):
+    elif isinstance(edit, SetFamily):
         model, new = _with_family(before, edit), dict(edit.new)
     else:
         assert isinstance(edit, Wrap)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from ppcheck.diagnosis.causes import Cause
 
 # These need a person's judgement. They are applied only if `causes=` names them.
 _REPORTED_ONLY = "outliers", "prior_conflict"
+_RESCALING = "outcome_scale", "bounded_outcome", "link"
 # After the first step: the standardised score from which a cause is fitted, and the least gain. The
 # best of a hundred candidates with no effect gains about that much.
 _WORTH_FITTING, _LEAST_GAIN = 1.5, 2.5
@@ -77,7 +79,31 @@ class SearchedFit:
     def code(self, findings: Sequence[Finding]) -> str:
         return code_for(self.responses[0], in_order(findings)) if findings else ""
 
-    def select(self, asked: Collection[str]) -> Iterator[Step]:
+    def select(self, asked: Collection[str], most: int, steps: list[Step]) -> None:
+        """Fill `steps`, which at any time holds those that have been finished.
+
+        Terms that were chosen before a change of scale may have stood in for it. So the search is
+        also made with that change first, and the better path is kept.
+        """
+        for step in islice(self._path(asked), most):
+            steps.append(step)
+        late = next((x for x in steps[1:] if x.finding.cause in _RESCALING), None)
+        if late is None:
+            return
+        path = self._path(asked, (late.finding.variable, late.finding.cause))
+        start, *rest = list(islice(path, most)) or [late]
+        totals = [sum(x.gain - _LEAST_GAIN for x in each) for each in (steps, [start, *rest])]
+        if totals[1] < totals[0] - 1:
+            return
+        if start.gain < _LEAST_GAIN and rest:
+            # It pays only together with the later terms, so it is credited as in the first path.
+            share = 1 - (late.gain - start.gain) / sum(x.gain for x in rest)
+            finding = replace(start.finding, gain=late.finding.gain, pvalue=late.finding.pvalue)
+            start = start._replace(finding=finding, gain=late.gain)
+            rest = [x._replace(gain=share * x.gain) for x in rest]
+        steps[:] = [start, *rest]
+
+    def _path(self, asked: Collection[str], start: tuple[str, str] | None = None) -> Iterator[Step]:
         """Significance is asked for once, which leaves true models alone. Then fit decides."""
         joint, done, has_begun = self._fresh(), set[Hashable](), False
         (search,), first = joint.searches, self._search.steps
@@ -85,13 +111,16 @@ class SearchedFit:
             pvalues, tried = joint.pvalues(), []
             for key, test in search.tests.items():
                 is_significant = pvalues.get(key, 1.0) <= self._alpha
+                is_significant = key == start if start and not has_begun else is_significant
                 is_reported = key[1] in _REPORTED_ONLY and key[1] not in asked
                 if test.cause.candidates and (is_significant or (has_begun and not is_reported)):
                     distances = test.distances()
                     label = max(distances, key=distances.__getitem__)
                     if is_significant or distances[label] > _WORTH_FITTING:
                         found = test.tried(label, pvalues.get(key, 1.0))
-                        if found.key not in done and (is_reported or _can_apply(found)):
+                        is_usable = is_reported or _can_apply(found)
+                        is_usable |= key == start and not (has_begun or no_edit(found))
+                        if found.key not in done and is_usable:
                             tried.append([found])
             if not tried:
                 return
@@ -115,10 +144,7 @@ def _can_apply(found: Found) -> bool:
     if no_edit(found) or any(x.time.name in account.terms for x in orders):
         return False
     # A volatility's constants are in the units that the outcome had then.
-    if (
-        found.name in ("outcome_scale", "bounded_outcome", "link")
-        and "volatility_clustering" in step.earlier
-    ):
+    if found.name in _RESCALING and "volatility_clustering" in step.earlier:
         return False
     return account.trial.gain + min(account.adjustment, 0) > max(_LEAST_GAIN, found.penalty)
 

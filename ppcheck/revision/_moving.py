@@ -7,6 +7,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.traversal import ancestors
+from pytensor.tensor.extra_ops import SearchsortedOp
 from scipy import interpolate
 
 from ppcheck._edits import Column, affine_map
@@ -81,7 +82,7 @@ class MovedGraph:
     def __init__(self, graph: LikelihoodGraph, variable: Observed) -> None:
         self._graph, values = graph, [x.value for x in graph.parameters.values()]
         # Terms in past residuals stay as they were fitted.
-        self._held = {x: x for x in ancestors(values) if x.name == PAST}
+        self._held = {x: x for x in ancestors(values) if _is_past(x)}
         leaves = {x: None for value in values for x in sources(value, self._held)}
         arrays = [x for x in leaves if isinstance(x, Constant) and x not in self._held]
         # Each column as its constant and, for each row, its place there.
@@ -117,6 +118,15 @@ class MovedGraph:
             change = {leaf: _like(leaf, values) for leaf, values in new.items()} | self._held
             parameters = {name: replaced(p, change) for name, p in self._graph.parameters.items()}
             yield replace(self._graph, parameters=parameters)
+
+
+def _is_past(x: Variable) -> bool:
+    """Whether it is a matrix of residuals that were looked up by time."""
+    if getattr(x, "ndim", 0) != 2:
+        return False
+    inside = list(ancestors([x]))
+    is_looked_up = any(isinstance(item.owner and item.owner.op, SearchsortedOp) for item in inside)
+    return is_looked_up and any(item.name == PAST for item in inside)
 
 
 def _like(leaf: Variable, values: Floats) -> Variable:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -165,10 +164,8 @@ def revise(
         )
 
     try:
-        with quietly(), progress("Choosing edits", max_steps, progressbar) as advance:
-            for step in islice(first.select(asked), max_steps):
-                steps.append(step)
-                advance(1)
+        with quietly(), progress("Choosing edits", 1, progressbar):
+            first.select(asked, max_steps, steps)
         confirmed = _confirmed(steps, notes, fit, model, data, options, chosen, progressbar)
         last, revised, revision = first, None, result()
         with quietly(), silenced():

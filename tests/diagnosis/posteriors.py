@@ -5,8 +5,7 @@ import pymc as pm
 from pymc.distributions.distribution import support_point
 from scipy import optimize
 
-from ppcheck._engine import Draws, Gradient, UnconstrainedModel, read_model
-from ppcheck._engine.graph import evaluate
+from ppcheck._engine import Draws, Frame, Gradient, Graph, UnconstrainedModel, read_model
 from tests.fits import posterior
 
 
@@ -51,7 +50,7 @@ def approximate(model, count=400, **held):
 def _starts(model):
     known = {}
     for rv in model.free_RVs:
-        known[rv] = evaluate([support_point(rv)], known)[0]
+        known[rv] = Frame(Graph(known), 1, dict(known))(support_point(rv), np.random.default_rng(0))
         if (given := model.rvs_to_initial_values[rv]) is not None:
             known[rv] = np.array([given], float)
     return [x[0] for x in known.values()]

@@ -182,7 +182,7 @@ def test_the_smooth_basis_has_the_matern_correlation_and_the_areal_one_the_icar_
     )
     links = np.eye(6, k=1) + np.eye(6, k=-1)
     expected = np.linalg.pinv(np.diag(links.sum(axis=1)) - links)
-    field = editing.areal(links)
+    field = editing.areal(np.arange(6), links)
     assert field @ field.T == pytest.approx(expected / expected.diagonal().mean())
 
 

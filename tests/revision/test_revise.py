@@ -62,7 +62,7 @@ def test_the_revised_model_is_sampled_compares_by_loo_and_predicts_new_rows():
     model, y = two_misfits()
     idata, before = laplace(model), logp(model)
     revision = revise(model, idata, sample_kwargs=SHORT)
-    assert {x.cause for x in revision.steps} == {"outcome_scale", "curvature"}
+    assert [x.cause for x in revision.steps] == ["outcome_scale", "curvature"]
     assert not revision.diagnosis.findings
     assert (logp(model), storage.group_names(idata)) == (before, ["posterior", "observed_data"])
     assert logp(run(revision.code, model)) == logp(revision.model)
@@ -135,7 +135,7 @@ def test_row_order_is_not_acted_on_and_time_is_with_the_trend_judged_by_its_true
     model, shuffled = straight(y, x=AGE + 9 * day), straight(y[VISIT], day=day[VISIT])
     assert revise(model, causes="serial_correlation").steps == ()
     revision = revise(shuffled, causes="serial_correlation")
-    theirs = sm.GLSAR(y, sm.add_constant(day), 1).iterative_fit(20)
+    theirs = sm.tsa.ARIMA(y, day, (1, 0, 0)).fit(cov_type="oim")
     row = revision.changes().loc["day"]
     assert row["after"] == pytest.approx(theirs.params[1], abs=0.2)
     assert row["after_upper"] - row["after_lower"] == pytest.approx(3.92 * theirs.bse[1], rel=0.15)
@@ -176,7 +176,8 @@ def test_a_step_is_taken_back_if_its_fit_fails_or_loo_does_not_confirm_it(monkey
         tried.append(idata := laplace(new))
         if len(tried) == 1:
             raise NotSampled("its chains did not converge")
-        idata.posterior["a"].values[...] += 50
+        posterior = storage.get_group(idata, "posterior")
+        storage.set_groups(idata, {"posterior": posterior.assign(a=posterior["a"] + 50)})
         return idata
 
     monkeypatch.setattr(_revise, "sampled", sampled)

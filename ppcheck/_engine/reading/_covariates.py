@@ -14,7 +14,7 @@ from ppcheck._engine.reading._model_source import ModelSource
 from ppcheck._engine.reading._observed import Observed
 
 _MOST_COLUMNS, _FEWEST_GROUPS = 2000, 5
-# The name of the variables that hold the fitted rows for a term in their residuals.
+# The name of the constants that hold the fitted rows for a term in their residuals.
 PAST = "fitted rows"
 
 

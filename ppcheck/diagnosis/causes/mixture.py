@@ -11,7 +11,7 @@ from ppcheck._validate import Floats
 from ppcheck.diagnosis._data_pictures import density
 from ppcheck.diagnosis._pictures import Pictures
 from ppcheck.diagnosis._residuals import Residuals
-from ppcheck.diagnosis.causes._cause import Explanation
+from ppcheck.diagnosis.causes._cause import CLEARLY_BETTER, Explanation
 from ppcheck.diagnosis.causes._families import reshaped
 from ppcheck.diagnosis.causes._shape import Shape
 from ppcheck.diagnosis.causes.light_tails import LightTails
@@ -76,6 +76,8 @@ class Mixture(Shape):
             return other(self.step).explain(other.name)
         return Explanation(
             trial=trial,
+            # A family with light tails fits two modes nearly as well, and cannot have the trough.
+            adjustment=2 * CLEARLY_BETTER,
             headline=f"{step.name} comes from two populations",
             size=(
                 distance,

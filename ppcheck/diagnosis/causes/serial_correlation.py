@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ppcheck._edits import PastResiduals
+from ppcheck._edits import PastResiduals, SeriesStart
 from ppcheck._validate import Floats
 from ppcheck.diagnosis._extending import Trial, extended
 from ppcheck.diagnosis._neighbours import Order
@@ -65,10 +65,20 @@ class SerialCorrelation(Cause[Lag]):
         sums = [sign * np.einsum("ij,ij->i", u[:, a], u[:, b]) for sign, a, b in self.lags]
         return np.column_stack(sums) / (np.einsum("ij,ij->i", u, u)[:, None] + 1e-300)
 
+    def _tried(self, order: Order, lags: tuple[int, ...]) -> Trial:
+        step, scale = self.step, self.step.family.scale
+        trial = step.tried(step.add(PastResiduals(order.time, order.panel, lags)))
+        if scale is None or not step.has_free_scale:
+            return trial
+        key = step.likelihood.keys(scale[0])[0]
+        rise = step.likelihood.predictors[key] - trial.model.likelihoods[step.name].predictors[key]
+        start = SeriesStart(order.time, order.panel, round(float(rise.mean()), 2))
+        return extended(trial, step.add(start, scale[0]))
+
     def explain(self, candidate: Lag) -> Explanation:
         step, (order, steps, _) = self.step, candidate
         choices = dict.fromkeys([(steps,), tuple(sorted({1, steps})), tuple(sorted({1, 2, steps}))])
-        trials = [step.tried(step.add(PastResiduals(order.time, order.panel, x))) for x in choices]
+        trials = [self._tried(order, lags) for lags in choices]
         trial = best = with_dispersion(step, plainest(trials, 1))
         advice, no_edit = "Add autoregressive errors.", no_past_residuals(step)
         if (no_edit or self.response.formula) and not order.panel and steps == 1:
