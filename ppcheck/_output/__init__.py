@@ -2,10 +2,11 @@
 
 from ppcheck._output._displayed import Displayed
 from ppcheck._output._files import atomic_path
+from ppcheck._output._numbers import format_interval, format_number, format_pvalue
 from ppcheck._output._progress import progress
 from ppcheck._output._report import REPORT_PANELS, Provenance, versions
 from ppcheck._output._tabulated import Tabulated
-from ppcheck._output._view import Item, Plot, View, format_number
+from ppcheck._output._view import Item, Plot, View
 
 __all__ = [
     "REPORT_PANELS",
@@ -16,7 +17,9 @@ __all__ = [
     "Tabulated",
     "View",
     "atomic_path",
+    "format_interval",
     "format_number",
+    "format_pvalue",
     "progress",
     "versions",
 ]

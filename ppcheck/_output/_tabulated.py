@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ppcheck._output._displayed import Displayed
-from ppcheck._output._view import View, format_number
+from ppcheck._output._numbers import format_number
+from ppcheck._output._view import View
 
 if TYPE_CHECKING:
     import pandas as pd

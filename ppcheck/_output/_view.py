@@ -192,10 +192,3 @@ class _Fitted:
 
 def _span(widths: Iterable[int]) -> int:
     return sum(width + _GAP for width in widths) - _GAP
-
-
-def format_number(value: float, digits: int = 4) -> str:
-    """Significant digits, with thousands separated rather than an early exponent."""
-    if 10 ** (digits - 1) <= abs(value) < 1e9:
-        return f"{value:,.0f}"
-    return f"{value + 0.0:,.{digits}g}"
