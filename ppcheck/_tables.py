@@ -13,7 +13,7 @@ def as_pandas(table: Other) -> pd.DataFrame | Other:
         return table
     import narwhals.stable.v2 as nw
 
-    frame = nw.from_native(table, pass_through=True)  # type: ignore[call-overload]
+    frame: object = nw.from_native(table, pass_through=True)  # type: ignore[call-overload]
     if isinstance(frame, nw.LazyFrame):
         frame = frame.collect()
     return frame.to_pandas() if isinstance(frame, nw.DataFrame) else table

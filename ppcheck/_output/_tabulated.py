@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ppcheck._output._displayed import Displayed
-from ppcheck._output._numbers import format_number
+from ppcheck._output._numbers import format_number, format_pvalue
 from ppcheck._output._view import View
 
 if TYPE_CHECKING:
@@ -64,4 +64,6 @@ class Tabulated(Displayed):
 def _cell(name: str, value: np.generic) -> str:
     if isinstance(value, np.bool_):
         return "yes" if value else "no"
+    if name == "pvalue":
+        return format_pvalue(value.item())
     return format_number(value.item(), 2 if name.endswith(("mcse", "error")) else 4)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ppcheck import _validate
 from ppcheck._columns import listed
+from ppcheck._tables import as_pandas
 from ppcheck._validate import RandomSeed
 from ppcheck._warnings import warn
 from ppcheck.imputation._arguments import Idata, Terms
@@ -41,7 +42,8 @@ def draw_completed(
     m : int
         The number of data sets.
     data : DataFrame, optional
-        The incomplete data, in the row order that the model saw. It is not changed.
+        The incomplete data, in the row order that the model saw. It is not changed. A column of
+        labels, whose codes the model saw, is filled with labels.
     var_names : str, list or dict, optional
         The imputed variables to use: by default all. A variable fills the column of its name, or
         if it is a matrix the columns named by its last coordinate. A dict maps each variable to
@@ -77,6 +79,7 @@ def draw_completed(
     (5, 2)
     """
     require_several(m := _validate.count(m, "m"), "the data sets (m)")
+    data = as_pandas(data)
     if data is not None and not isinstance(data, pd.DataFrame):
         raise TypeError(f"data must be a pandas DataFrame or None, not {type(data).__name__}")
     posterior = posterior_of(idata, "idata")
@@ -93,16 +96,16 @@ def draw_completed(
     picked = {name: variable.values[chain, draw] for name, variable in variables.items()}
     if data is None:
         return [{name: values[index] for name, values in picked.items()} for index in range(m)]
-    filled: dict[Hashable, np.ndarray] = {}
+    filled: dict[Hashable, list[pd.Series]] = {}
     for name, target in targets.items():
         columns = _columns(variables[name], name, target, data)
         values = picked[name].reshape(m, len(data), len(columns))
         gaps = posterior[name + UNOBSERVED].size // (chains * draws)
         filled |= _filled(data[columns], values, gaps, name)
     completed = [data.copy() for _ in range(m)]
-    for column, values in filled.items():
-        for frame, row in zip(completed, values, strict=True):
-            frame[column] = row
+    for column, versions in filled.items():
+        for frame, row in zip(completed, versions, strict=True):
+            frame[column] = row.array
     return completed
 
 
@@ -149,21 +152,59 @@ def _columns(variable: "xr.DataArray", name: str, target: Any, data: pd.DataFram
 
 def _filled(
     given: pd.DataFrame, values: np.ndarray, gaps: int, name: str
-) -> dict[Hashable, np.ndarray]:
-    """Each column's (m, n) completed values, once it is clear that the model saw these data."""
-    missing = given.isna().to_numpy()
+) -> dict[Hashable, list[pd.Series]]:
+    """Each column's m completions, once it is clear that the model saw these data."""
+    filled = {}
+    for index, (label, column) in enumerate(given.items()):
+        found = _as_labels(column, values[..., index]) or _as_numbers(column, values[..., index])
+        if not found or given.isna().to_numpy().sum() != gaps:
+            raise ValueError(
+                f"data[{listed(list(given.columns))}] is not what the model observed for {name!r}: "
+                "give the same rows in the same order, and on the same scale or coding"
+            )
+        filled[label] = found
+    return filled
+
+
+def _as_numbers(column: pd.Series, values: np.ndarray) -> list[pd.Series]:
+    missing = column.isna().to_numpy()
     try:
-        known = given.to_numpy(float, na_value=np.nan)
-        same = np.allclose(values[:, ~missing], known[~missing], rtol=1e-6, atol=0)
+        known = column.to_numpy(float, na_value=np.nan)
     except (TypeError, ValueError):
-        same = False
-    if not same or missing.sum() != gaps:
+        return []
+    if not np.allclose(values[:, ~missing], known[~missing], rtol=1e-6, atol=0):
+        return []
+    return list(
+        map(pd.Series, values if values.dtype.kind in "iu" else np.where(missing, values, known))
+    )
+
+
+def _as_labels(column: pd.Series, values: np.ndarray) -> list[pd.Series]:
+    """The observed rows tell which code stands for which label. `values` is (m, n)."""
+    if column.dtype.kind not in "Ob" or (values % 1).any():
+        return []
+    seen = column.notna().to_numpy()
+    labels = column.astype("category").array
+    codes, positions = np.unique([values[0, seen], labels.codes[seen]], axis=1).astype(int)
+    if not len(set(codes)) == len(set(positions)) == len(codes):
+        return []
+    position_of = dict(zip(codes, positions, strict=True))
+    if labels.categories.dtype.kind in "iuf" and (labels.categories[positions] == codes).all():
+        position_of = {code: at for at, code in enumerate(labels.categories)}
+    elif len(offsets := set(codes - positions)) == 1:
+        # Categories that no row shows have codes too.
+        position_of = {at + min(offsets): at for at in range(len(labels.categories))}
+    if unknown := set(np.unique(values).tolist()) - position_of.keys():
+        if labels.categories.dtype.kind in "iuf":
+            return []
         raise ValueError(
-            f"data[{listed(list(given.columns))}] is not what the model observed for {name!r}: "
-            "give the same rows in the same order, and on the same scale or coding"
+            f"the model imputed the code {min(unknown):g} for {column.name!r}, and no row shows "
+            "its label: make the column a Categorical with every label, in the order of the codes"
         )
-    completed = values if values.dtype.kind in "iu" else np.where(missing, values, known)
-    return {column: completed[:, :, index] for index, column in enumerate(given.columns)}
+    return [
+        pd.Series(labels.categories.take(pd.Series(row).map(position_of))).astype(column.dtype)
+        for row in values
+    ]
 
 
 def _warn_if_correlated(unobserved: "xr.DataArray", name: str, spacing: int, m: int) -> None:

@@ -10,6 +10,7 @@ from ppcheck import _validate
 from ppcheck._validate import Floats
 from ppcheck.imputation._arguments import Fitted
 
+DISPERSED_FAMILIES = ("Gaussian", "Gamma", "InverseGaussian")
 _NOTES = {
     "MixedLM": "Var, Cov: as in cov_re and vcomp. Their tests and intervals are rough at best.",
     "OrderedModel": "The thresholds are cut points, not the log increments that params holds.",
@@ -46,6 +47,22 @@ def distribution(result: Any) -> str:
     parts = [model, model.family, model.family.link] if hasattr(model, "family") else [model]
     details = getattr(getattr(model, "distr", None), "name", ""), getattr(model, "ties", "")
     return " ".join([*(type(part).__name__ for part in parts), *filter(None, details)])
+
+
+def fixed_scale(result: Any) -> float | None:
+    """The dispersion of a linear or generalised linear fit, if the user set it."""
+    if getattr(result, "cov_type", None) in ("fixed scale", "fixed_scale"):
+        return float(result.cov_kwds["scale"])
+    model = getattr(result, "model", None)
+    if "GLM" not in lineage(model) or type(result.family).__name__ not in DISPERSED_FAMILIES:
+        return None
+    # The model remembers only its last fit's scale, so an earlier one shows by its value.
+    estimates = np.array([result.pearson_chi2, result.deviance]) / result.df_resid
+    is_fixed = (
+        result.model.scaletype == result.scale
+        or not np.isclose(result.scale, estimates, 1e-4, 0).any()
+    )
+    return float(result.scale) if is_fixed else None
 
 
 def lineage(model: object) -> set[str]:

@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ppcheck import _validate
 from ppcheck._columns import listed
+from ppcheck._tables import as_pandas
 from ppcheck._validate import Floats
 from ppcheck.imputation._arguments import Contrasts, PerTerm, Terms
 
@@ -29,6 +31,8 @@ class Imputed:
     df_complete: Floats
     scalar: bool = False
     notes: tuple[str, ...] = ()
+    # The terms before constants were left out, which is what a caller's `null` goes by.
+    given_terms: tuple[Hashable, ...] = ()
 
     @property
     def m(self) -> int:
@@ -54,10 +58,12 @@ class Imputed:
 
     def null_values(self, null: PerTerm) -> Floats:
         """One null value for each term. A mapping leaves the terms that it omits at zero."""
+        given = self.given_terms or self.terms
         if isinstance(null, Mapping | pd.Series):
-            values = _by_name(null, self.terms, "null")
+            values = _by_name(null, given, "null")
         else:
-            values = per_term(_validate.numbers(null, "null"), self.k, "null")
+            values = per_term(_validate.numbers(null, "null"), len(given), "null")
+        values = values[_positions(self.terms, given, "null")]
         if (np.abs(values) > 1e100 * np.sqrt(self.diagonals.mean(axis=0))).any():
             raise ValueError("null is too many standard errors from zero for floating point")
         return values
@@ -86,6 +92,15 @@ class Imputed:
         if terms is not None:
             return self._subset(as_terms(terms))
         return self if contrasts is None else self._contrasted(contrasts)
+
+    def without_constants(self) -> "Imputed":
+        """Leave out the terms that have no variance, such as a reference level, if any has one."""
+        varies = self.diagonals.any(axis=0)
+        if varies.all() or not varies.any():
+            return self
+        note = f"Left out, as constant: {listed(list(compress(self.terms, ~varies)))}."
+        kept = self._subset(list(compress(self.terms, varies)))
+        return replace(kept, notes=(*self.notes, note), given_terms=self.terms)
 
     def _subset(self, terms: list[Hashable]) -> "Imputed":
         require_distinct(terms, "terms")
@@ -251,6 +266,7 @@ def _contrast_rows(
         return array
 
     labels: Sequence[Hashable] | None = None
+    contrasts = as_pandas(contrasts)
     if isinstance(contrasts, pd.DataFrame):
         labels, rows = list(contrasts.index), [row for _, row in contrasts.iterrows()]
     elif isinstance(contrasts, str) or not np.iterable(contrasts):

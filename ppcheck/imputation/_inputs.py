@@ -1,7 +1,7 @@
 """Bring inputs, as people have them, into one form."""
 
 import copy
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ppcheck import _validate
 from ppcheck._columns import listed
+from ppcheck._tables import as_pandas
 from ppcheck._validate import is_idata
 from ppcheck._warnings import warn
 from ppcheck.imputation._arguments import (
@@ -20,6 +21,7 @@ from ppcheck.imputation._arguments import (
     Terms,
     Variances,
 )
+from ppcheck.imputation._audit import Audit, audit_fits, warn_of_sizes
 from ppcheck.imputation._fitted import Fit, is_fitted, is_lifelines, read_fit
 from ppcheck.imputation._imputed import (
     Imputed,
@@ -29,8 +31,9 @@ from ppcheck.imputation._imputed import (
     require_distinct,
     require_several,
 )
-from ppcheck.imputation._posteriors import moments
+from ppcheck.imputation._posteriors import moments, observed_size
 from ppcheck.imputation._tidy import read_tidy
+from ppcheck.imputation._tidy_labels import split_long
 
 
 def gather(
@@ -42,12 +45,20 @@ def gather(
     analysis: Analysis | None = None,
     df_complete: ArrayLike | None = None,
     name: str = "variances",
+    audited: bool = False,
+    has_notes: bool = False,
 ) -> Imputed:
-    """Read any of the inputs that `pool` documents, and keep the terms or contrasts asked for."""
+    """Read any of the inputs that `pool` documents, and keep the terms or contrasts asked for.
+
+    `audited` says that the data sets were compared already, and `has_notes` that the result will
+    show the notes, so that a term that is left out needs no warning.
+    """
+    variances = _in_pandas(variances)
     if analysis is not None:
         if variances is not None:
             raise ValueError(f"give {name} or analysis, not both")
-        estimates = analyse(estimates, analysis, "analysis")
+        estimates, audited = analyse(estimates, analysis, "analysis"), True
+    estimates = _in_pandas(estimates)
     if variances is not None:
         imputed = _from_pairs(estimates, variances, name)
     elif isinstance(estimates, Imputed):
@@ -55,31 +66,64 @@ def gather(
     elif isinstance(estimates, pd.DataFrame):
         imputed = read_tidy(estimates, with_df=df_complete is None)[0]
     else:
-        items = as_list(estimates, "estimates")
+        items = _in_pandas(as_list(estimates, "estimates"))
         if all(map(is_idata, items)):
+            warn_of_sizes(
+                list(filter(None, map(observed_size, items))) or [0], "idata", "observations"
+            )
             imputed, terms = _stacked([Fit(*fit) for fit in moments(items, terms)], name), None
         else:
             imputed = _from_results(items, name)
+            if is_fitted(items[0]):
+                audit_fits(items, sizes_only=audited)
     if contrasts is not None:
-        check_variances(imputed, name)
+        check_variances(imputed.without_constants(), name)
     imputed = replace(imputed.select(terms, contrasts), notes=imputed.notes)
-    check_variances(imputed, name)
     if df_complete is not None:
         given = _validate.numbers(df_complete, "df_complete", infinite=True)
         imputed = replace(imputed, df_complete=per_term(given, imputed.k, "df_complete"))
     if not (imputed.df_complete > 0).all():
         raise ValueError(f"df_complete must be positive, not {imputed.df_complete.min():g}")
+    imputed = imputed.without_constants()
+    check_variances(imputed, name)
+    if imputed.given_terms and not has_notes:
+        warn(imputed.notes[-1])
     return imputed
 
 
-def as_list(items: object, name: str) -> list[Any]:
-    """One item for each imputation."""
-    if isinstance(items, str | pd.DataFrame) or is_idata(items) or not isinstance(items, Iterable):
+def _in_pandas(items: Any) -> Any:
+    return list(map(as_pandas, items)) if isinstance(items, list) else as_pandas(items)
+
+
+def _one_by_one(items: object, name: str) -> Iterator[Any]:
+    """Each imputation's item, safe from an iterator that goes on to refill it."""
+    single = isinstance(as_pandas(items), str | pd.DataFrame) or is_idata(items)
+    if single or not isinstance(items, Iterable):
         raise TypeError(
             f"{name} must be a list with one item for each imputation, "
             f"not a single {type(items).__name__}"
         )
-    found = list(items.values() if isinstance(items, Mapping) else items)
+    if isinstance(items, Mapping):
+        return iter(items.values())
+    return iter(items) if isinstance(items, Sequence) else map(_snapshot, items)
+
+
+def _snapshot(item: Any) -> Any:
+    if is_lifelines(item):  # A fitter returns itself, and may be fitted again.
+        return copy.copy(item)
+    if is_fitted(item):
+        # statsmodels finds the scale on first use, from data that it may not have copied.
+        getattr(item, "scale", None)
+        return item
+    try:
+        return item if is_idata(item) else copy.deepcopy(item)
+    except (TypeError, NotImplementedError):  # It holds something that cannot be pickled.
+        return item
+
+
+def as_list(items: object, name: str) -> list[Any]:
+    """One item for each imputation."""
+    found = list(_one_by_one(items, name))
     require_several(len(found), name)
     if is_lifelines(found[0]) and len(set(map(id, found))) < len(found):
         warn(
@@ -89,20 +133,33 @@ def as_list(items: object, name: str) -> list[Any]:
     return found
 
 
-def analyse(datasets: object, analysis: object, name: str) -> list[Any]:
-    """Apply the user's function to each completed data set."""
+def each_dataset(datasets: object, name: str = "the completed data sets") -> Iterator[Any]:
+    """The completed data sets as they come. After the last, point out what is amiss with them."""
+    if isinstance(table := as_pandas(datasets), pd.DataFrame):
+        datasets = split_long(table) or datasets
+    audit, m = Audit(), 0
+    for dataset in _one_by_one(datasets, name):
+        audit.add(dataset)
+        m += 1
+        yield dataset
+    require_several(m, name)
+    audit.report("data set", m)
+
+
+def applied(analysis: object, dataset: object, number: int, name: str) -> Any:
+    """The result of the user's function on one completed data set."""
     if not callable(analysis):
         raise TypeError(f"{name} must be a function of one completed data set")
-    results = []
-    for number, dataset in enumerate(as_list(datasets, "the completed data sets"), 1):
-        try:
-            result = analysis(dataset)
-        except Exception as error:
-            error.add_note(f"Raised by {name} on completed data set {number}.")
-            raise
-        # A lifelines fitter returns itself, and may be fitted again to the next data set.
-        results.append(copy.copy(result) if is_lifelines(result) else result)
-    return results
+    try:
+        return _snapshot(analysis(dataset))
+    except Exception as error:
+        error.add_note(f"Raised by {name} on completed data set {number}.")
+        raise
+
+
+def analyse(datasets: object, analysis: object, name: str) -> list[Any]:
+    """Apply the user's function to each completed data set, before the next is asked for."""
+    return [applied(analysis, data, i, name) for i, data in enumerate(each_dataset(datasets), 1)]
 
 
 def positions_by_name(terms: Sequence[Hashable], first: Sequence[Hashable], who: str) -> list[int]:

@@ -14,9 +14,7 @@ from ppcheck import _validate
 from ppcheck._numerics import maximize
 from ppcheck._validate import Floats
 from ppcheck.imputation._arguments import Dataset, Fitted, Survival
-from ppcheck.imputation._inputs import (
-    analyse,
-)
+from ppcheck.imputation._inputs import applied
 
 
 @dataclass(frozen=True)
@@ -84,7 +82,9 @@ class OwnFits(Fits):
     def __init__(self, likelihood: Likelihood, datasets: list[Dataset], name: str) -> None:
         self.name, self._likelihood, self._datasets = name, likelihood, datasets
         if likelihood.fit is not None:
-            fitted = analyse(datasets, likelihood.fit, f"{name}.fit")
+            fitted = [
+                applied(likelihood.fit, d, i, f"{name}.fit") for i, d in enumerate(datasets, 1)
+            ]
         else:
             assert likelihood.start is not None
             start = _validate.numbers(likelihood.start, f"{name}.start").ravel()

@@ -9,7 +9,7 @@ from scipy import linalg
 
 from ppcheck._columns import listed
 from ppcheck._validate import Floats
-from ppcheck.imputation._fitted import distribution, is_lifelines, lineage, term_names
+from ppcheck.imputation._fitted import distribution, fixed_scale, is_lifelines, lineage, term_names
 
 _TOLERANCE = 1e-6
 
@@ -40,12 +40,22 @@ def require_nested(full: Any, reduced: Any, number: int) -> None:
             f"full and reduced have different responses in imputation {number}: fit both to the "
             "same rows of the same data sets, in the same order, with the same groups and weights"
         )
+    for name, value in _settings(full).items():
+        if not np.array_equal(value, _settings(reduced)[name]):
+            raise ValueError(f"full and reduced differ in their {name}, so they are not nested")
     if is_lifelines(full):
         nested = set(term_names(reduced)) <= set(term_names(full))
     else:
-        basis, design = np.linalg.qr(_design(full))[0], _design(reduced)
-        outside = np.linalg.norm(design - basis @ (basis.T @ design), axis=0)
-        nested = bool((outside <= _TOLERANCE * np.linalg.norm(design, axis=0)).all())
+        # An offset may hold one of the full model's coefficients at some value.
+        shift = _offset(full) - _offset(reduced)
+        if np.abs(shift).max() > _TOLERANCE and not _spans(_design(full), shift[:, None]):
+            raise ValueError(
+                f"full and reduced differ in their offset or exposure in imputation {number}, so "
+                "they are not nested: give both the same"
+            )
+        nested = _spans(_design(full), _design(reduced))
+        if hasattr(full.model, "exog_infl"):
+            nested &= _spans(full.model.exog_infl, reduced.model.exog_infl)
         nested &= _random_terms(reduced) <= _random_terms(full)
     if not nested:
         raise ValueError(
@@ -54,9 +64,46 @@ def require_nested(full: Any, reduced: Any, number: int) -> None:
         )
 
 
+def require_same_scale(full: Any, reduced: Any) -> None:
+    if fixed_scale(full) != fixed_scale(reduced):
+        raise ValueError(
+            "full and reduced must have the same fixed scale, or both estimate it, to be nested"
+        )
+
+
+def _spans(larger: Floats, smaller: Floats) -> bool:
+    basis = np.linalg.qr(larger)[0]
+    outside = np.linalg.norm(smaller - basis @ (basis.T @ smaller), axis=0)
+    return bool((outside <= _TOLERANCE * np.linalg.norm(smaller, axis=0)).all())
+
+
+def _offset(result: Any) -> Floats:
+    """statsmodels keeps the exposure's logarithm."""
+    parts = (getattr(result.model, name, None) for name in ("offset", "exposure"))
+    return sum((np.asarray(x) for x in parts if x is not None), np.zeros(len(result.model.endog)))
+
+
+def _settings(result: Any) -> dict[str, Any]:
+    """What else defines the likelihood, and is not estimated."""
+    model = getattr(result, "model", None)
+    family = getattr(model, "family", None)
+    link = getattr(family, "link", None)
+    return {
+        "error covariance": getattr(model, "sigma", None),
+        "numbers of trials": getattr(model, "n_trials", None),
+        "truncation": getattr(model, "truncation", None),
+        "family's alpha": getattr(family, "alpha", None),
+        "link's power": getattr(link, "power", None),
+        "variance function": getattr(
+            model, "parameterization", getattr(model, "loglike_method", None)
+        ),
+    }
+
+
 def _responses(result: Any) -> list[Any]:
     if is_lifelines(result):
-        return [getattr(result, name, None) for name in ("durations", "event_observed", "strata")]
+        names = ["durations", "event_observed", "strata", "weights", "entry"]
+        return [getattr(result, name, None) for name in names]
     model, kinds = result.model, lineage(result.model)
     names = ["endog", "status", "strata", "entry", "weights", "freq_weights", "var_weights"]
     if "GLM" in kinds or "RLM" in kinds:
@@ -107,10 +154,8 @@ def _constraints(full: Any, reduced: Any) -> pd.DataFrame:
         return by_name
     if _random_terms(full) != _random_terms(reduced):
         raise ValueError("a Wald test cannot tell whether a variance is zero: use d3 or d4")
-    for name in ("offset", "exposure"):
-        pair: list[Any] = [getattr(fit.model, name, None) for fit in (full, reduced)]
-        if not np.array_equal(*pair):
-            raise ValueError(f"full and reduced differ in {name}: use contrasts= and null=")
+    if np.abs(_offset(full) - _offset(reduced)).max() > _TOLERANCE:
+        raise ValueError("full and reduced differ in offset or exposure: use contrasts= and null=")
     larger, smaller = _predictors(full), _predictors(reduced)
     # Unnamed columns are called x1, x2 and so on, so a name alone proves nothing.
     if set(kept) <= set(terms) and all(

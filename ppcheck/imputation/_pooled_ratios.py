@@ -1,6 +1,6 @@
 """D2, from test statistics alone, and D3 and D4, the pooled likelihood-ratio tests."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -12,7 +12,7 @@ from ppcheck.imputation._arguments import Analysis, Contrasts, Dataset, Estimate
 from ppcheck.imputation._degrees_of_freedom import joint_df
 from ppcheck.imputation._fitted import is_fitted
 from ppcheck.imputation._imputed import require_several
-from ppcheck.imputation._inputs import analyse, gather
+from ppcheck.imputation._inputs import analyse, as_list, gather
 from ppcheck.imputation._likelihoods import Fits, Likelihood, Model
 from ppcheck.imputation._nested_fits import nested_fits, restricted_fits
 from ppcheck.imputation._wald import JointResult, f_test
@@ -83,20 +83,26 @@ def d2(
         return _pool_chi2(_own_ratios(larger, smaller), k)
     if analysis is not None:
         statistics = analyse(statistics, analysis, "analysis")
+    elif isinstance(statistics, Iterator | Mapping):
+        statistics = as_list(statistics, "statistics")
     items = statistics if isinstance(statistics, list | tuple) else ()
     if any(is_fitted(item) or is_idata(item) for item in items):
         if df is not None or kind != "chi2":
             raise ValueError(
                 "with fitted models, leave out df and kind, and name the terms to test"
             )
-        return _pool_chi2(*_wald_statistics(statistics, terms, contrasts))
+        return _pool_chi2(*_wald_statistics(statistics, terms, contrasts, analysis is not None))
     if selected:
         raise ValueError("terms and contrasts need fitted models, and statistics holds numbers")
     return _pool_chi2(*_as_chi2(statistics, df, kind))
 
 
-def _wald_statistics(fits: Estimates, terms: Terms, contrasts: Contrasts) -> tuple[Floats, int]:
-    imputed = gather(fits, None, terms=terms, contrasts=contrasts, name="covariances")
+def _wald_statistics(
+    fits: Estimates, terms: Terms, contrasts: Contrasts, audited: bool
+) -> tuple[Floats, int]:
+    imputed = gather(
+        fits, None, terms=terms, contrasts=contrasts, name="covariances", audited=audited
+    )
     solved = np.linalg.solve(imputed.covariances(), imputed.estimates[:, :, None])
     return (solved[:, :, 0] * imputed.estimates).sum(axis=1), imputed.k
 

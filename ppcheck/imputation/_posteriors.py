@@ -20,6 +20,7 @@ UNOBSERVED = "_unobserved"
 
 # Past this many numbers in all the covariance matrices, only variances are kept.
 _MOST_COVARIANCES = 5 * 10**7
+_ULPS = 16
 
 
 def posterior_of(idata: Idata, who: str) -> "xr.Dataset":
@@ -29,6 +30,13 @@ def posterior_of(idata: Idata, who: str) -> "xr.Dataset":
     if posterior is None or not set(SAMPLE_DIMS) <= set(posterior.dims):
         raise ValueError(f"{who} has no posterior with chains and draws, as pm.sample() returns")
     return posterior
+
+
+def observed_size(idata: Idata) -> int:
+    from ppcheck import storage
+
+    observed = storage.get_group(idata, "observed_data")
+    return 0 if observed is None else sum(variable.size for variable in observed.values())
 
 
 def moments(
@@ -71,6 +79,10 @@ def _flattened(posterior: "xr.Dataset", terms: Terms, who: str) -> tuple[list[Ha
         coords = product(*(variable[dim].values for dim in variable.dims[2:]))
         elements = [f"{name}[{', '.join(map(str, at))}]" if at else name for at in coords]
         draws = _validate.numbers(variable.values, f"{name!r} in {who}").reshape(-1, len(elements))
+        if variable.dtype.kind == "f":
+            # A computed constant, such as a correlation matrix's diagonal, wobbles by rounding.
+            wobble = _ULPS * np.finfo(variable.dtype).eps * np.abs(draws[0])
+            draws = np.where(np.ptp(draws, axis=0) <= wobble, draws[0], draws)
         if term != name:
             if term not in elements:
                 raise ValueError(f"terms names {term!r}, but {who} has {listed(elements)}")

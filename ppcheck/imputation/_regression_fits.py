@@ -9,7 +9,13 @@ from ppcheck._numerics import maximize
 from ppcheck._validate import Floats
 from ppcheck._warnings import warn
 from ppcheck.imputation._arguments import Fitted
-from ppcheck.imputation._fitted import lineage, require_full_rank, term_names
+from ppcheck.imputation._fitted import (
+    DISPERSED_FAMILIES,
+    fixed_scale,
+    lineage,
+    require_full_rank,
+    term_names,
+)
 from ppcheck.imputation._inputs import (
     positions_by_name,
 )
@@ -23,6 +29,9 @@ class RegressionFits(TermFits):
         super().__init__(results, name, term_names(results[0]))
         self.models = [result.model for result in results]
         self._kind, *_ = [_kind(result, name) for result in results]
+        self._scales = [fixed_scale(result) for result in results]
+        if len({scale is None for scale in self._scales}) > 1:
+            raise ValueError(f"{name} fixes the scale in some imputations, and not in others")
         self._orders, rows = [], []
         for number, result in enumerate(results, 1):
             who = f"fit {number} of {name}"
@@ -32,9 +41,9 @@ class RegressionFits(TermFits):
             _require_sound(result, who)
         clustered = "PHReg" in lineage(self.models[0]) and self.models[0].groups is not None
         kind = "cluster" if clustered else getattr(results[0], "cov_type", "nonrobust")
-        if kind != "nonrobust":
+        if kind not in ("nonrobust", "fixed scale", "fixed_scale"):
             warn(f"{name} has cov_type={kind!r}, which a likelihood ratio ignores: d1 would use it")
-        if self._kind in ("linear", "dispersed"):
+        if self._kind != "plain" and self._scales[0] is None:
             rows = [
                 np.append(row, self._dispersion([index], row, results[index].scale))
                 for index, row in enumerate(rows)
@@ -53,15 +62,20 @@ class RegressionFits(TermFits):
         residuals = model.wendog - model.wexog @ self._own_order(index, coefficients)
         return float(residuals @ residuals), len(residuals)
 
+    def _scale(self, index: int, dispersion: Floats) -> dict[str, float]:
+        """The keyword for the model's own methods: the free dispersion, or else the user's."""
+        scale = dispersion[0] if dispersion.size else self._scales[index]
+        return {} if scale is None or self._kind == "plain" else {"scale": scale}
+
     def loglike(self, index: int, params: Floats) -> float:
         model, coefficients = self.models[index], params[: len(self.terms)]
+        options = self._scale(index, params[len(self.terms) :])
         if self._kind == "linear":
             squares, n = self._squares(index, coefficients)
             # statsmodels profiles the variance out. Put it back, and keep the weights' constant.
-            ratio = squares / n / params[-1]
+            ratio = squares / n / options["scale"]
             profile = model.loglike(self._own_order(index, coefficients))
             return float(profile + n / 2 * (np.log(ratio) + 1 - ratio))
-        options = {"scale": params[-1]} if self._kind == "dispersed" else {}
         with np.errstate(all="ignore"):
             return float(model.loglike(self._own_order(index, coefficients), **options))
 
@@ -85,7 +99,11 @@ class RegressionFits(TermFits):
         if self._kind == "linear":
             design = np.vstack([self.models[i].wexog[:, self._orders[i]] for i in indices])
             residuals = np.concatenate([self.models[i].wendog for i in indices]) - design @ origin
-            design = design @ self._directions
+            sds = np.repeat(
+                [np.sqrt(self._scales[i] or 1) for i in indices],
+                [len(self.models[i].wendog) for i in indices],
+            )
+            design, residuals = design @ self._directions / sds[:, None], residuals / sds
             lengths = np.linalg.norm(design, axis=0)
             steps = np.linalg.lstsq(design / lengths, residuals)[0] / lengths
         else:
@@ -96,7 +114,6 @@ class RegressionFits(TermFits):
         return np.append(coefficients, self._dispersion(indices, coefficients, dispersion[0]))
 
     def _newton(self, indices: Sequence[int], origin: Floats, dispersion: Floats) -> Floats:
-        options = {"scale": dispersion[0]} if dispersion.size else {}
         directions = self._directions
 
         def loglike(steps: Floats) -> float:
@@ -108,6 +125,7 @@ class RegressionFits(TermFits):
             for index in indices:
                 model, order = self.models[index], self._orders[index]
                 own = self._own_order(index, origin + directions @ steps)
+                options = self._scale(index, dispersion)
                 score += model.score(own, **options)[order]
                 hessian += model.hessian(own, **options)[np.ix_(order, order)]
             step = np.linalg.solve(directions.T @ hessian @ directions, directions.T @ score)
@@ -123,10 +141,14 @@ def _kind(result: Fitted, name: str) -> str:
     if kinds & {"WLS", "GLS"} and "GLSAR" not in kinds:
         return "linear"
     if "GLM" in kinds and not kinds & {"GEE", "GLMGam"} and family != "Tweedie":
-        if family in ("Gaussian", "Gamma", "InverseGaussian"):
+        if family in DISPERSED_FAMILIES:
             return "dispersed"
         if result.scale == 1:
             return "plain"
+        raise TypeError(
+            f"{name} is a {family} model with a scale other than 1, so it is not one with a true "
+            "likelihood: use d1"
+        )
     elif kinds & {"DiscreteModel", "OrderedModel", "PHReg"}:
         return "plain"
     raise TypeError(

@@ -11,7 +11,7 @@ from scipy import special
 
 from ppcheck import _validate
 from ppcheck._aliases import accepts, alias
-from ppcheck._output import Displayed, Plot, View, format_number
+from ppcheck._output import Displayed, Plot, View, format_interval, format_number, format_pvalue
 from ppcheck._storable import storable
 from ppcheck._validate import Alternative, Floats
 from ppcheck.imputation._arguments import Analysis, Contrasts, Estimates, PerTerm, Terms, Variances
@@ -129,15 +129,21 @@ class Pooled(Displayed):
 
     def _view(self) -> View:
         table = self.summary()
-        digits = {"estimate": 4, "se": 4, "low": 4, "high": 4, "df": 3, "pvalue": 3}
-        digits |= {name: 3 for name in _PREDICTIVE if name in table} | {"riv": 2, "fmi": 2}
+        pvalues = [name for name in ("pvalue", *_PREDICTIVE) if name in table]
         rows = [
-            [str(term), *(format_number(row[name], digits[name]) for name in digits)]
+            [
+                str(term),
+                *(format_number(row[name]) for name in ("estimate", "se")),
+                *format_interval(row["low"], row["high"]),
+                format_number(row["df"], 3),
+                *(format_pvalue(row[name], 3) for name in pvalues),
+                *(format_number(row[name], 2) for name in ("riv", "fmi")),
+            ]
             for term, row in zip(self.terms, table.to_dict("records"), strict=True)
         ]
         return View(
             title=f"Rubin's rules over {self.m:,} imputations",
-            columns=["term", *digits],
+            columns=["term", "estimate", "se", "low", "high", "df", *pvalues, "riv", "fmi"],
             rows=rows,
             text_columns=["term"],
             verdict=[self._verdict(table)],
@@ -168,6 +174,8 @@ class Pooled(Displayed):
             "Intervals and p-values are asymptotic.",
             "riv: the relative increase in variance. fmi: the fraction of missing information.",
         ]
+        if not np.any(self.between):
+            notes.append("The estimates are identical, so nothing is added for missing values.")
         if np.isinf(self.df_complete).all():
             notes.append("df is for a large sample: for a small one, give the complete-data df.")
         if (table["df"] < 1).any():
@@ -214,7 +222,7 @@ def pool(
         - a tidy DataFrame with the columns imputation, term, estimate, and se or variance;
         - a list of statsmodels or lifelines fits, idatas, tidy DataFrames, or tuples
           ``(estimate, variance)``;
-        - a list of completed data sets, with `analysis`.
+        - with `analysis`, the completed data sets: a list, an iterator, or one long table.
 
         Terms that have names are matched by name.
     variances : array_like, optional
@@ -241,6 +249,12 @@ def pool(
     Returns
     -------
     Pooled
+        A term with no variance, such as a reference level, is left out, and named in its notes.
+
+    Warns
+    -----
+    PPCheckWarning
+        If the data sets or fits are identical, or differ in their numbers of rows or gaps.
 
     References
     ----------
@@ -264,6 +278,7 @@ def pool(
         contrasts=contrasts,
         analysis=analysis,
         df_complete=df_complete,
+        has_notes=True,
     )
     m, nulls = imputed.m, imputed.null_values(null)
     estimate, deviations = imputed.centred()

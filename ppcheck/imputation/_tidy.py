@@ -10,10 +10,13 @@ from ppcheck import _validate
 from ppcheck._columns import POOLING_COLUMNS, column_key, columns_used, listed, pooling_columns
 from ppcheck._validate import Floats
 from ppcheck._warnings import warn
+from ppcheck.imputation._audit import warn_of_identical, warn_of_sizes
 from ppcheck.imputation._imputed import Imputed, from_arrays
+from ppcheck.imputation._ratios import refuse_ratios
 from ppcheck.imputation._tidy_labels import arrange
 
-_WALD_STATISTICS = ("statistic", "z", "t", "zvalue", "tvalue", "zratio", "tratio")
+_SIZES = ("n", "nobs", "nobservations", "numobs", "samplesize")
+_RESIDUAL_DFS = ("dfresidual", "residualdf", "dfresid", "dferror")
 
 
 def read_tidy(
@@ -50,7 +53,9 @@ def read_tidy(
     rows = frame.iloc[order.ravel()]
     estimates = _numbers(rows, roles["estimate"])
     variances = _variances(rows, roles.get("se"), roles.get("variance"))
-    _refuse_exponentiated(rows, roles["estimate"], estimates, variances)
+    points, errors = estimates.reshape(order.shape), np.sqrt(abs(variances)).reshape(order.shape)
+    refuse_ratios(rows, roles["estimate"], points, errors, terms)
+    _audit(rows, points, errors)
     df = np.full(len(terms), np.inf)
     if "df_complete" in roles:
         df = _numbers(rows, roles["df_complete"], infinite=True).reshape(order.shape).min(axis=0)
@@ -67,19 +72,16 @@ def _is_residual_df(values: pd.Series) -> bool:
     return bool(values.notna().any())
 
 
-def _refuse_exponentiated(
-    rows: pd.DataFrame, column: Hashable, estimates: Floats, variances: Floats
-) -> None:
-    """broom's exponentiate=TRUE leaves the standard error on the log scale. The statistic tells."""
-    if (estimates <= 0).any() or (variances <= 0).any():
-        return
-    for name in (name for name in rows.columns if column_key(name) in _WALD_STATISTICS):
-        statistics = pd.to_numeric(rows[name], errors="coerce").to_numpy(float, na_value=np.nan)
-        if np.allclose(np.log(estimates) / np.sqrt(variances), statistics, 0.05, 0.05):
-            raise ValueError(
-                f"{column!r} holds ratios, but {name!r} shows that the standard errors are those "
-                "of their logarithms: pool the logarithms, as from tidy(exponentiate = FALSE)"
-            )
+def _audit(rows: pd.DataFrame, estimates: Floats, se: Floats) -> None:
+    """Warn of analyses of different sizes, and of one analysis repeated. The arrays are (m, k)."""
+    for name, cells in rows.items():
+        if column_key(name) in (*_SIZES, *_RESIDUAL_DFS):
+            numbers = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
+            sizes = numbers.reshape(se.shape)[:, 0]
+            if not (sizes % 1).any() and warn_of_sizes(list(sizes), "analysis", f"as its {name!r}"):
+                return
+    if len(se) > 1 and (estimates == estimates[0]).all() and (se == se[0]).all():
+        warn_of_identical(f"the estimates of all {len(se)} imputations")
 
 
 def _with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from ppcheck._columns import POOLING_COLUMNS, column_key, names_a_summary
+from ppcheck._columns import POOLING_COLUMNS, column_key, find_column, names_a_summary
 from ppcheck._warnings import warn
 
 # What broom, emmeans, marginaleffects, lavaan, lifelines, SAS, SPSS and Stata write beside a term.
@@ -73,6 +73,18 @@ def arrange(
             "every imputation must have the same terms"
         )
     return terms, np.argsort(cells.to_numpy()).reshape(len(imputations), len(terms)), naming
+
+
+def split_long(frame: pd.DataFrame) -> list[pd.DataFrame]:
+    """The completed data sets of a long table, without the incomplete data. Empty if it is not."""
+    if (name := find_column(frame.columns, POOLING_COLUMNS["imputation"][0], "data")) is None:
+        return []
+    parts = {label: part.drop(columns=name) for label, part in frame.groupby(name, observed=True)}
+    gaps = {label: part.isna().to_numpy().sum() for label, part in parts.items()}
+    for zero in parts.keys() & {0, "0"}:
+        if name in _ZERO_IS_INCOMPLETE or gaps[zero] > min(gaps.values()):
+            del parts[zero]
+    return [part.reset_index(drop=True) for part in parts.values()]
 
 
 def _codes(values: pd.Series) -> tuple[np.ndarray, list[Hashable]]:

@@ -24,7 +24,7 @@ from ppcheck.imputation._arguments import (
 from ppcheck.imputation._degrees_of_freedom import joint_df
 from ppcheck.imputation._fitted import is_fitted
 from ppcheck.imputation._imputed import Imputed
-from ppcheck.imputation._inputs import analyse, as_list, gather
+from ppcheck.imputation._inputs import applied, as_list, each_dataset, gather
 from ppcheck.imputation._nesting import constraints
 
 Reduced: TypeAlias = Iterable[Fitted | Survival] | Analysis
@@ -154,8 +154,9 @@ def d1(
     >>> print(f"{result.statistic:.2f} on {result.dfd:.1f} df, p = {result.pvalue:.3f}")
     1.09 on 13.0 df, p = 0.364
     """
+    audited = analysis is not None
     if isinstance(covariances, Iterator):
-        covariances = list(covariances)
+        covariances = as_list(covariances, "covariances")
     if reduced is None and _holds_fits(covariances):
         reduced, covariances = covariances, None  # type: ignore[assignment]
     if reduced is not None:
@@ -172,6 +173,7 @@ def d1(
         analysis=analysis,
         df_complete=df_complete,
         name="covariances",
+        audited=audited,
     )
     scores, deviations = whitened(imputed, null)
     m, k, riv = imputed.m, imputed.k, average_riv(deviations)
@@ -188,11 +190,15 @@ def _hypothesis(
     estimates: object, reduced: object, analysis: Analysis | None
 ) -> tuple[list[Any], pd.DataFrame]:
     """The full model's fits, and the contrasts that the reduced model sets to zero."""
-    full = as_list(estimates, "estimates")
-    if analysis is not None:
-        if callable(reduced):
-            reduced = analyse(full, reduced, "reduced")
-        full = analyse(full, analysis, "analysis")
+    if analysis is None:
+        full = as_list(estimates, "estimates")
+    else:
+        full, fitted = [], []
+        for number, dataset in enumerate(each_dataset(estimates), 1):
+            if callable(reduced):
+                fitted.append(applied(reduced, dataset, number, "reduced"))
+            full.append(applied(analysis, dataset, number, "analysis"))
+        reduced = fitted or reduced
     smaller = as_list(reduced, "reduced")
     if not all(map(is_fitted, full + smaller)):
         raise TypeError("reduced needs statsmodels or lifelines fits: otherwise give terms=")

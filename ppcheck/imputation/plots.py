@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from ppcheck._output import Plot, format_number
+from ppcheck._output import Plot, format_pvalue
 from ppcheck._output.figures import (
     MOST_ROWS,
     AnyFigure,
@@ -75,7 +75,7 @@ def pooled(
     for filled in (True, False):
         ax.plot(points[rejects == filled, 2], y[rejects == filled], **style.dot("C0", filled))
     notes = [
-        f"p = {format_number(p, 2)}, fmi {fmi:.2f}"
+        f"{format_pvalue(p, 2, 'p')}, fmi {fmi:.2f}"
         for p, fmi in zip(table["pvalue"], table["fmi"], strict=True)
     ]
     style.label_rows(ax, list(table.index), notes)

@@ -159,7 +159,7 @@ def test_an_unlabelled_mean_is_pointed_out(path, capsys):
 
 
 def test_a_key_column_by_another_name(run, path):
-    path.write_text("wave,term,estimate,se\n" + "1,x,-1,1\n2,x,1,1\n" * 2)
+    path.write_text("wave,term,estimate,se\n" + "1,x,-2,1\n2,x,1,1\n1,x,0,1\n2,x,1,1\n")
     rows = run("--key-column", "wave", "--json")["rows"]
     assert {row["term"]: row["estimate"] for row in rows} == {"1:x": -1, "2:x": 1}
 

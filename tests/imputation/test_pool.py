@@ -81,7 +81,8 @@ def test_the_total_covariance(r):
 
 def test_the_fewest_degrees_of_freedom_count(smf, completed):
     fits = [smf.ols("y ~ a", completed[0][:n]).fit() for n in (30, 20)]
-    assert pool(fits).df_complete.tolist() == [18, 18]
+    with pytest.warns(UserWarning, match="fit 2 has 20 rows"):
+        assert pool(fits).df_complete.tolist() == [18, 18]
     assert pool(pd.DataFrame({"estimate": [1, 2], "se": 1, "dfcom": [9, 7]})).df_complete == 7
     same = [[1, 2]] * 2, [np.eye(2)] * 2
     assert d1(*same, [9, 7]).dfd == 7
@@ -115,7 +116,8 @@ def test_identical_imputations_give_the_complete_data_result(smf, completed, mod
             cov_type="cluster", cov_kwds={"groups": np.arange(40) % 8}, use_t=True
         ),
     }[model]()
-    result = pool([fit] * 3)
+    with pytest.warns(UserWarning, match="identical"):
+        result = pool([fit] * 3)
     assert_allclose(result.pvalue, np.ravel(fit.pvalues, "F"), rtol=1e-9)
     assert_allclose(np.c_[result.low, result.high], fit.conf_int(), rtol=1e-9)
     assert not result.fmi.any()

@@ -4,6 +4,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 
+import ppcheck
 from ppcheck import storage
 from ppcheck.imputation import d1, draw_completed, mix_posteriors, pool
 
@@ -115,3 +116,23 @@ def test_the_draws_are_spread_evenly_over_the_chains():
     posterior = xr.Dataset(dict.fromkeys(("y", "y_unobserved"), ((*DIMS, "row"), numbers)))
     completed = draw_completed(storage.new_idata({"posterior": posterior}), 2, random_seed=0)
     assert completed[1]["y"] - completed[0]["y"] == 10
+
+
+def test_r_hat_of_mixed_posteriors_is_judged_within_each_fit():
+    import pymc as pm
+
+    rng = np.random.default_rng(0)
+    with pm.Model() as model:
+        pm.Normal("y", pm.Normal("mu"), 1, observed=rng.normal(size=10))
+
+    def notes(*chain_means):
+        draws = rng.normal(np.array(chain_means)[..., None], 0.3, (len(chain_means), 2, 200))
+        posteriors = (xr.Dataset({"mu": (DIMS, values)}) for values in draws)
+        fits = [storage.new_idata({"posterior": posterior}) for posterior in posteriors]
+        with pytest.warns(ppcheck.PPCheckWarning):
+            return " ".join(ppcheck.check(mix_posteriors(fits), model, progressbar=False).notes)
+
+    converged = notes([-1, -1], [1, 1])
+    assert "2 imputations" in converged
+    assert "R-hat" not in converged
+    assert "R-hat" in notes([0, 0], [-1, 1])

@@ -34,7 +34,8 @@ def test_a_class_level_follows_its_variable_and_the_columns_order_does_not_matte
 
 def test_what_splits_no_term_is_no_key():
     table = ONE.assign(effect="fixed", nobs=[40, 41, 40], z=[1, 1, 2], other=[0.1, 0.25, 0.3])
-    assert pool(table).terms == ("x",)
+    with pytest.warns(UserWarning, match="40 as its 'nobs'"):
+        assert pool(table).terms == ("x",)
     assert pool(ONE.assign(imputation=[1, 2, 3], group=list("abc"))).terms == ("x",)
 
 

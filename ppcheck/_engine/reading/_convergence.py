@@ -15,11 +15,20 @@ _WORST_RHAT, _FEWEST_DRAWS, _ELEMENTS_EACH = 1.05, 100, 50
 
 
 def convergence_problems(
-    draws: Draws, names: Iterable[str], statistics: xr.Dataset | None
+    draws: Draws, names: Iterable[str], statistics: xr.Dataset | None, posterior: xr.Dataset
 ) -> Iterator[str]:
+    fits = _chains_by_imputation(posterior)
+    if len(fits) > 1:
+        yield (
+            f"The posterior mixes the fits of {len(fits)} imputations, and is set against the data "
+            "of only one, so the p-values are unreliable: pass each fit with its own model."
+        )
     if len(draws) < _FEWEST_DRAWS:
         yield f"The posterior has only {len(draws)} draws: the p-values are very rough."
-    rhats = {name: _rhat(draws.arrays[name]) for name in names} if draws.length >= 8 else {}
+    rhats = {
+        name: max(_rhat(draws.arrays[name][chains]) for chains in fits)
+        for name in (names if draws.length >= 8 else ())
+    }
     if rhats and max(rhats.values()) > _WORST_RHAT:
         worst = max(rhats, key=rhats.__getitem__)
         yield (
@@ -30,6 +39,14 @@ def convergence_problems(
         share = float(statistics["diverging"].mean())
         if share > 0.01:
             yield f"{share:.0%} of the draws diverged, so the chains may not have converged."
+
+
+def _chains_by_imputation(posterior: xr.Dataset) -> list[np.ndarray | slice]:
+    """Across the fits that `mix_posteriors` joined, R-hat measures the imputations' variance."""
+    labels = posterior.coords.get("imputation")
+    if labels is None or labels.dims != ("chain",):
+        return [slice(None)]
+    return [labels.to_numpy() == label for label in np.unique(labels)]
 
 
 def _rhat(values: np.ndarray) -> float:

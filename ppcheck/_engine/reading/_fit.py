@@ -79,7 +79,8 @@ def from_replicates(idata: IData) -> Fit:
         posterior = by_chain_and_draw(posterior, "posterior")
         arrays = {str(name): values.to_numpy() for name, values in posterior.items()}
         draws = Draws(arrays, posterior.sizes["chain"], posterior.sizes["draw"])
-        fit.problems += convergence_problems(draws, arrays, get_group(idata, "sample_stats"))
+        statistics = get_group(idata, "sample_stats")
+        fit.problems += convergence_problems(draws, arrays, statistics, posterior)
     return fit
 
 
@@ -141,7 +142,7 @@ def from_posterior(idata: IData, given: AnyModel) -> Fit:
     sampled = [name for name in source.parameter_names if name in draws.arrays]
     problems = [
         *density_problems(source.model, draws, posterior, statistics),
-        *convergence_problems(draws, sampled, statistics),
+        *convergence_problems(draws, sampled, statistics, posterior),
         *potential_problems(source.model),
         *(response_problems(given) if is_bambi(given) else ()),
     ]
