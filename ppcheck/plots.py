@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from ppcheck.hodges_lehmann.plots import student_chart as student_chart
     from ppcheck.hodges_lehmann.plots import student_power as student_power
     from ppcheck.hodges_lehmann.plots import student_region as student_region
+    from ppcheck.imputation.plots import imputations as imputations
     from ppcheck.imputation.plots import pooled as pooled
+    from ppcheck.imputation.plots import tipping_point as tipping_point
     from ppcheck.inequalities.plots import inequalities as inequalities
     from ppcheck.inequalities.plots import inequality_power as inequality_power
     from ppcheck.inequalities.plots import inequality_region as inequality_region
@@ -34,7 +36,7 @@ else:
             "ppcheck.diagnosis.plots": ["residuals"],
             "ppcheck.frequency.plots": ["power_curve", "rejection_rates"],
             "ppcheck.hodges_lehmann.plots": ["student_chart", "student_power", "student_region"],
-            "ppcheck.imputation.plots": ["pooled"],
+            "ppcheck.imputation.plots": ["imputations", "pooled", "tipping_point"],
             "ppcheck.inequalities.plots": ["inequalities", "inequality_power", "inequality_region"],
             "ppcheck.nulls.plots": ["comparison", "methods", "nuisance"],
             "ppcheck.predictive.plots": ["discrepancy", "null_distribution", "overview"],

@@ -98,7 +98,7 @@ def warn_of_identical(what: str) -> None:
 
 def audit_fits(results: Sequence[Any], *, sizes_only: bool = False) -> None:
     """Compare statsmodels fits by their data, and lifelines fits by their sizes and estimates."""
-    if warn_of_sizes(list(map(_size, results)), "fit") or sizes_only:
+    if warn_of_sizes(list(map(fit_size, results)), "fit") or sizes_only:
         return
     if is_lifelines(results[0]):
         same = all(result.params_.equals(results[0].params_) for result in results)
@@ -114,7 +114,7 @@ def audit_fits(results: Sequence[Any], *, sizes_only: bool = False) -> None:
     audit.report("fit", len(results))
 
 
-def _size(result: Any) -> int:
+def fit_size(result: Any) -> int:
     if is_lifelines(result):
         return len(getattr(result, "event_observed", ()))
     response = getattr(getattr(result, "model", None), "endog", None)

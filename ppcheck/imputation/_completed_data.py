@@ -12,6 +12,8 @@ from ppcheck._tables import as_pandas
 from ppcheck._validate import RandomSeed
 from ppcheck._warnings import warn
 from ppcheck.imputation._arguments import Idata, Terms
+from ppcheck.imputation._chained import Column
+from ppcheck.imputation._imputation_check import ImputationCheck, negative_values, outside_range
 from ppcheck.imputation._imputed import require_several
 from ppcheck.imputation._inputs import as_list, positions_by_name
 from ppcheck.imputation._posteriors import SAMPLE_DIMS, UNOBSERVED, posterior_of
@@ -19,7 +21,29 @@ from ppcheck.imputation._posteriors import SAMPLE_DIMS, UNOBSERVED, posterior_of
 if TYPE_CHECKING:
     import xarray as xr
 
-_TOLERATED_CORRELATION = 0.3
+_TOLERATED_CORRELATION, _TOLERATED_NEGATIVES = 0.3, 0.01
+
+
+class CompletedData(list[Any]):
+    """What `draw_completed` returns: a list of data sets that can be checked.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> y = (("chain", "draw", "row"), [[[1.0, 2.0, 0.5], [1.0, 2.0, 1.5]]])
+    >>> posterior = xr.Dataset({"y": y, "y_unobserved": (("chain", "draw"), [[0.5, 1.5]])})
+    >>> completed = draw_completed(xr.DataTree.from_dict({"posterior": posterior}), 2)
+    >>> completed.check().summary()["below"].to_dict()
+    {'y': 1}
+    """
+
+    _counts: Mapping[Hashable, dict[str, int]] = {}
+
+    def check(self) -> ImputationCheck:
+        """Count the imputed values outside the observed range, by column."""
+        note = "To test the PyMC model that imputed them, use ppcheck.check or ppcheck.diagnose."
+        counts = self._counts
+        return ImputationCheck.of(list(counts), list(counts.values()), len(self), notes=[note])
 
 
 def draw_completed(
@@ -29,7 +53,7 @@ def draw_completed(
     *,
     var_names: str | Sequence[str] | Mapping[str, Terms] | None = None,
     random_seed: RandomSeed = None,
-) -> list[pd.DataFrame] | list[dict[str, np.ndarray]]:
+) -> CompletedData:
     """Draw m completed data sets from a PyMC model that imputed its missing values.
 
     Each data set is one joint posterior draw. The draws are spread evenly over the chains, so
@@ -53,13 +77,14 @@ def draw_completed(
 
     Returns
     -------
-    list
-        Copies of `data` with the gaps filled, or without `data`, dicts from name to array.
+    CompletedData
+        A list: copies of `data` with the gaps filled, or without `data`, dicts from name to array.
 
     Warns
     -----
     PPCheckWarning
-        If the chains are too autocorrelated to give m independent draws.
+        If the chains are too autocorrelated to give m independent draws, or over 1% of a
+        column's imputations are negative and none of its observed values is.
 
     References
     ----------
@@ -94,8 +119,14 @@ def draw_completed(
     for name in targets:
         _warn_if_correlated(posterior[name + UNOBSERVED], name, spacing, m)
     picked = {name: variable.values[chain, draw] for name, variable in variables.items()}
+    counts: dict[Hashable, dict[str, int]] = {}
     if data is None:
-        return [{name: values[index] for name, values in picked.items()} for index in range(m)]
+        for name, variable in variables.items():
+            # Without the table, an observed cell is one that is the same in every draw.
+            cells = variable.values.reshape(chains * draws, -1)
+            given = np.where((cells == cells[0]).all(axis=0), cells[0], np.nan)
+            counts[name] = _outside(name, given, picked[name].reshape(m, -1))
+        return _checked(({k: v[i] for k, v in picked.items()} for i in range(m)), counts)
     filled: dict[Hashable, list[pd.Series]] = {}
     for name, target in targets.items():
         columns = _columns(variables[name], name, target, data)
@@ -106,6 +137,24 @@ def draw_completed(
     for column, versions in filled.items():
         for frame, row in zip(completed, versions, strict=True):
             frame[column] = row.array
+        if not (gaps := data[column].isna().to_numpy()).any():
+            continue
+        is_numeric = pd.api.types.is_any_real_numeric_dtype(versions[0])
+        values = np.array(versions, float) if is_numeric else np.zeros((m, len(data)))
+        counts[column] = _outside(column, np.where(gaps, np.nan, values[0]), values)
+    return _checked(completed, counts)
+
+
+def _outside(name: Hashable, given: np.ndarray, values: np.ndarray) -> dict[str, int]:
+    return outside_range(Column(name, "continuous", given), values[:, np.isnan(given)])
+
+
+def _checked(datasets: Iterable[object], counts: dict[Hashable, dict[str, int]]) -> CompletedData:
+    for name, found in counts.items():
+        if found["negative"] > _TOLERATED_NEGATIVES * found["imputed"]:
+            warn(negative_values(name, found["negative"], found["imputed"]))
+    completed = CompletedData(datasets)
+    completed._counts = counts
     return completed
 
 

@@ -68,10 +68,11 @@ def _rounding(values: Floats) -> float:
 def _from_tests(rows: pd.DataFrame, estimates: Floats, se: Floats) -> Iterator[_Evidence]:
     def span(z: Floats, slope: Floats | float) -> tuple[Floats, Floats]:
         """The least and most that |z| can be. `slope` is its numerator's, in the estimate."""
-        slack = np.abs(z) * (0.02 + _rounding(se) / se) + slope * _rounding(estimates) / se + 0.02
+        slack = np.abs(z) * (0.02 + se_rounding / se) + slope * _rounding(estimates) / se + 0.02
         return np.maximum(np.abs(z) - slack, 0), np.abs(z) + slack
 
-    logs = np.log(estimates)
+    # An error of exactly 0.2, beside estimates with many digits, was not rounded to that.
+    logs, se_rounding = np.log(estimates), min(_rounding(se), 10 * _rounding(estimates))
     plain = span(estimates / se, 1.0)
     # broom leaves the logarithm's error, and Stata multiplies that by the ratio.
     spans = [plain, span(logs / se, 1 / estimates), span(logs * estimates / se, 1 + np.abs(logs))]

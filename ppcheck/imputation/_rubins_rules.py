@@ -97,8 +97,14 @@ class Pooled(Displayed):
 
     level = alias("confidence_level")
 
-    def summary(self) -> pd.DataFrame:
+    def summary(self, *, exponentiate: bool = False) -> pd.DataFrame:
         """The table, with one row for each term.
+
+        Parameters
+        ----------
+        exponentiate : bool, default False
+            Give estimate, low and high as odds, rate or hazard ratios. The standard error and
+            the variances belong to the logarithm, and are left out.
 
         Examples
         --------
@@ -109,7 +115,12 @@ class Pooled(Displayed):
         """
         columns = _COLUMNS if self.meng is None else _COLUMNS + _PREDICTIVE
         index = pd.Index(list(self.terms), name="term", tupleize_cols=False)
-        return pd.DataFrame({name: np.atleast_1d(getattr(self, name)) for name in columns}, index)
+        table = pd.DataFrame({name: np.atleast_1d(getattr(self, name)) for name in columns}, index)
+        if exponentiate:
+            table = table.drop(columns=["se", "within", "between", "total"])
+            with np.errstate(over="ignore"):
+                table[["estimate", "low", "high"]] = np.exp(table[["estimate", "low", "high"]])
+        return table
 
     def plot(self, **options: Any) -> "Drawn":
         """Draw each term's estimate and interval. The options are those of `plots.pooled`.

@@ -1,4 +1,4 @@
-"""Estimates pooled over imputations."""
+"""Estimates pooled over imputations, and their sensitivity to the imputed values."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from ppcheck._output import Plot, format_pvalue
+from ppcheck._output import Plot, format_number, format_pvalue
 from ppcheck._output.figures import (
     MOST_ROWS,
     AnyFigure,
@@ -21,9 +21,11 @@ from ppcheck._output.figures import (
     single,
     style,
 )
+from ppcheck.imputation._imputation_plots import imputations as imputations
 
 if TYPE_CHECKING:
     from ppcheck.imputation._rubins_rules import Pooled
+    from ppcheck.imputation._tipping_point import TippingPoint
 
 
 @any_script
@@ -90,6 +92,62 @@ def pooled(
         (Line2D([], [], **style.dot("C0", False)), f"p > {alpha:.3g}"),
         (null, "null value"),
     ]
+    style.legend_below(ax, entries)
+    return drawn
+
+
+@any_script
+def tipping_point(
+    result: "TippingPoint", *, ax: Axes | None = None, figure: AnyFigure | None = None
+) -> Drawn:
+    """Draw the pooled estimate and its interval against the shift of the imputed values.
+
+    Parameters
+    ----------
+    result : TippingPoint
+        From `ppcheck.imputation.tipping_point`.
+    ax : Axes, optional
+    figure : Figure or SubFigure, optional
+        An empty figure, in place of `ax`.
+
+    Returns
+    -------
+    Axes, or the `figure` given
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from ppcheck import imputation, plots
+    >>> data = pd.DataFrame({"y": np.r_[np.linspace(-1, 2, 30), [np.nan] * 10]})
+    >>> imputed = imputation.impute(data, random_seed=1)
+    >>> found = imputation.tipping_point(imputed, lambda d: (d.y.mean(), d.y.sem() ** 2), "y")
+    >>> plots.tipping_point(found).get_xlabel()
+    'shift of the imputed values of y'
+    """
+    require(result, "result", "TippingPoint")
+    table = result.summary()
+    ax, drawn = single(ax, figure)
+    band = ax.fill_between(table.index, table["low"], table["high"], color=style.tint("C0", 0.25))
+    (line,) = ax.plot(table.index, table["estimate"], color="C0")
+    (origin,) = ax.plot(0, table.loc[0.0, "estimate"], **style.dot("C0"))
+    entries: list[style.Entry] = [
+        ((band, line), f"{100 * (1 - result.alpha):g}% interval"),
+        (origin, "no shift"),
+        (ax.axhline(result.null, **style.guide("--")), "null value"),
+    ]
+    points = [delta for delta in (result.below, result.above) if delta is not None]
+    marks = [ax.axvline(delta, color="C1", linestyle=":", gid="tipping") for delta in points]
+    entries += [(mark, "tipping point") for mark in marks[:1]]
+    scale = "values" if result.sd is not None else "log odds"
+    column, subject = style.shortened(result.column), style.shortened(result._subject())
+    style.label_axes(ax, f"shift of the imputed {scale} of {column}", subject)
+    shifts = " or ".join(format_number(delta, 3) for delta in points)
+    style.title(
+        ax,
+        f"The conclusion changes at a shift of {shifts}"
+        if points
+        else "No shift changes the conclusion",
+    )
     style.legend_below(ax, entries)
     return drawn
 

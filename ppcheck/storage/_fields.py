@@ -20,6 +20,7 @@ from ppcheck.storage._groups import details_of, stamped
 
 _READERS: dict[str, Callable[..., object]] = {
     "float": float,
+    "na": lambda: pd.NA,
     "list": lambda *items: list(items),
     "tuple": lambda *items: items,
     "dict": lambda *pairs: dict(pairs),
@@ -114,6 +115,8 @@ class _Writer:
 def _taken_apart(value: Any, name: str) -> tuple[str, Any]:
     """The tag of a reader, and the arguments from which it builds the value."""
     match value:
+        case pd.api.typing.NAType():
+            return "na", ()
         case list():
             return "list", value
         case tuple() if type(value) is tuple:

@@ -26,7 +26,15 @@ _KINDS = {
     "frequency": ["FrequencyEvaluation"],
     "berger_boos": ["BergerBoosResult", "NormalMeanResult", "TwoBinomialsResult"],
     "hodges_lehmann": ["HodgesLehmannResult"],
-    "imputation": ["JointResult", "Pooled", "PredictiveResult"],
+    "imputation": [
+        "Anova",
+        "ImputationCheck",
+        "Imputations",
+        "JointResult",
+        "Pooled",
+        "PredictiveResult",
+        "TippingPoint",
+    ],
     "inequalities": ["Extent", "Inequalities", "Power", "Size"],
     "pvalue_interval": ["PValueDistribution", "PValueInterval", "TaylorCoefficients"],
 }
