@@ -12,7 +12,7 @@ from ppcheck.cli._outputs import write
 
 __all__ = ["main"]
 
-_COMMANDS: tuple[str, ...] = ("diagnose", "check", "compare", "pool")
+_COMMANDS: tuple[str, ...] = ("diagnose", "check", "compare", "impute", "pool")
 _USER_ERROR = 2
 _INTERRUPTED = 130
 

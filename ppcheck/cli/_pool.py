@@ -1,24 +1,20 @@
 """`ppcheck pool`: Rubin's rules for a file of estimates."""
 
 import argparse
+import re
 from collections.abc import Hashable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ppcheck._columns import POOLING_COLUMNS, listed, pooling_columns
-from ppcheck._output import atomic_path
 from ppcheck.cli._outputs import add_output_options, guard_outputs, show
 from ppcheck.cli._table_columns import Table, add_table_options, read_table
-from ppcheck.cli._table_numbers import is_number
+from ppcheck.cli._table_frame import check_suffix, write_frame
 from ppcheck.cli._table_summaries import warn_of_summary
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _LABELS = ("imputation", "term")
 _NAMEABLE = (*_LABELS, "estimate", "se", "variance")
-_FORMULA_SIGNS = ("=", "+", "-", "@")
-_OUTPUT_SUFFIXES = (".csv", ".tsv", ".xlsx", ".txt", "")
+_FORMULA = re.compile(r"[-=+@]")
 
 
 def register(commands: argparse._SubParsersAction) -> None:
@@ -100,8 +96,7 @@ def read_estimates(arguments: argparse.Namespace) -> tuple[Any, dict[str, list[H
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    if arguments.output and arguments.output.suffix.lower() not in _OUTPUT_SUFFIXES:
-        raise ValueError(f"--output {arguments.output} must end in .csv, .tsv or .xlsx")
+    check_suffix(arguments.output)
     guard_outputs(arguments, [arguments.file])
     estimates, columns = read_estimates(arguments)
 
@@ -112,7 +107,7 @@ def _run(arguments: argparse.Namespace) -> int:
     if arguments.report:
         result.to_html(arguments.report)
     if arguments.output:
-        _write(result.summary(), arguments.output)
+        write_frame(result.summary().rename(index=str).reset_index(), arguments.output, _FORMULA)
     settings = {name: getattr(result, name) for name in ("m", "level", "alternative", "guarantee")}
     show(arguments, result, settings | {"null": arguments.null, "columns": columns})
     return 0
@@ -159,24 +154,3 @@ def _numbers(table: Table, roles: dict[str, str]) -> dict[str, Any]:
     if (df := roles.get("df_complete")) and not all(table.gaps(df)):
         columns[df] = table.numbers(df, may_lack=unneeded, infinite=True)
     return columns
-
-
-def _as_text(label: object) -> object:
-    """A spreadsheet would run "=x" from a CSV file. After an apostrophe it stays text."""
-    text = str(label)
-    return f"'{text}" if text.startswith(_FORMULA_SIGNS) and not is_number(text) else label
-
-
-def _write(summary: "pd.DataFrame", path: Path) -> None:
-    with atomic_path(path) as scratch:
-        if path.suffix.lower() != ".xlsx":
-            separator = "\t" if path.suffix.lower() == ".tsv" else ","
-            summary.rename(index=_as_text).to_csv(scratch, sep=separator)
-            return
-        import pandas as pd
-
-        with pd.ExcelWriter(scratch, engine="openpyxl") as writer:
-            summary.rename(index=str).to_excel(writer)
-            # A term such as "=x" is a name, not a formula.
-            for cell in writer.book.active["A"]:
-                cell.data_type = "s"

@@ -23,7 +23,7 @@ from ppcheck.cli._table_numbers import (
     proven_marks,
     readings,
 )
-from ppcheck.cli._table_sources import read_grids
+from ppcheck.cli._table_sources import Grid, Row, read_grids
 from ppcheck.cli._table_summaries import summary_rows
 
 if TYPE_CHECKING:
@@ -78,8 +78,22 @@ def read_table(
         getattr(arguments, option, None) for option in ("encoding", "delimiter", "decimal", "sheet")
     )
     grids = read_grids(Path(path), encoding, delimiter, sheet)
+    if codes := getattr(arguments, "missing", None):
+        grids = [_with_gaps(grid, codes) for grid in grids]
     layout = find_layout(str(Path(path)), grids, expected)
     return Table(_without_summaries(layout, getattr(arguments, "summary_rows", None)), decimal)
+
+
+def _with_gaps(grid: Grid, codes: Collection[str]) -> Grid:
+    """The code -99 also stands for -99.0 and -99,00."""
+    numbers = [readings(code)["."] for code in codes if "." in readings(code)]
+
+    def is_code(cell: Cell) -> bool:
+        values = set(readings(cell).values())
+        return cell in codes or (len(values) == 1 and values.pop() in numbers)
+
+    rows = [Row(row.line, ["NA" if is_code(x) else x for x in row.cells]) for row in grid.rows]
+    return replace(grid, rows=rows)
 
 
 def _without_summaries(layout: Layout, choice: str | None) -> Layout:
@@ -162,6 +176,15 @@ class Table:
     def gaps(self, name: str) -> list[bool]:
         """Whether each cell of a column is missing."""
         return list(map(is_missing, self._cells(self._header.index(name))))
+
+    def texts(self, name: str) -> list[str]:
+        """A column as text, blanks and all."""
+        return list(map(as_text, self._cells(self._header.index(name))))
+
+    def has_unnamed_data(self) -> bool:
+        """Whether a column beside the row names has no name, and is mostly filled."""
+        unnamed = (self._cells(i) for i, name in enumerate(self._header) if i and not name)
+        return any(2 * cells.count("") < len(cells) for cells in unnamed)
 
     def as_found(self, name: str) -> Any:
         """A column that no result is computed from: numbers if it has only those, or else text."""

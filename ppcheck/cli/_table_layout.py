@@ -92,7 +92,9 @@ def _header_index(rows: Sequence[Row], keys: set[str]) -> int:
         for index, row in enumerate(top[:first])
         if _filled(row) >= usual - 1 and not is_missing(row.cells[_width(row) - 1])
     ]
-    return max(words, key=lambda index: (_filled(top[index]), index)) if words else first
+    # A row of labels and signs for gaps, such as NA,NA,male, is data.
+    names = {index: sum(not is_missing(cell) for cell in top[index].cells) for index in words}
+    return max(words, key=lambda index: (names[index], index)) if words else first
 
 
 def _merit(grid: Grid, start: int, keys: set[str]) -> tuple[int, bool, bool, bool, float]:

@@ -1,4 +1,4 @@
-"""Multiple imputation, from a table with gaps to a significance level. Nothing here imports PyMC."""
+"""Multiple imputation, from a table with gaps to a significance level. It never imports PyMC."""
 
 from ppcheck.imputation._anova import Anova, anova
 from ppcheck.imputation._completed_data import CompletedData, draw_completed, mix_posteriors

@@ -162,8 +162,9 @@ class ImputationCheck(Displayed):
             yield f"The model of {name} misfits: {rows[name]['cause']}."
         if self.flagged:
             yield (
-                "Put a missing square or product in the formula, or add it as a column if its parts "
-                "are complete. For spread, skew or tails, transform the column or change its method."
+                "Put a missing square or product in the formula, or add it as a column if its "
+                "parts are complete. For spread, skew or tails, transform the column or change "
+                "its method."
             )
         elif any(row.get("tested") for row in rows.values()):
             yield f"No imputation model misfits at the {self.alpha:g} level."

@@ -130,6 +130,8 @@ def _values(ax: Axes, filled: Filled, cells: pd.Series) -> None:
         edges = np.arange(both.min(), both.max() + 2) - 0.5
     else:
         edges = np.histogram_bin_edges(both, min(int(2 * len(observed) ** 0.4), 40))
+    if column.levels is None:
+        ax.xaxis.set_major_locator(MaxNLocator(4))
     shares = [np.histogram(each, edges)[0] / len(each) for each in (observed, imputed)]
     ax.stairs(shares[0], edges, fill=True, color=style.tint("C0", 0.45))
     ax.stairs(shares[1], edges, color="C1", linewidth=1.6)
@@ -143,7 +145,7 @@ def _traces(axes: Sequence[Axes], filled: Filled) -> None:
             ax.set_axis_off()
         axes[0].text(0, 0.5, f"No chains: it is {filled.method}.", **style.small())
         return
-    of = "share of its commonest level" if filled.kind == "nominal" else "mean"
+    of = "commonest level" if filled.kind == "nominal" else "mean"
     for ax, trace, label in zip(axes, filled.trace, (of, "sd"), strict=True):
         iterations = np.arange(1, trace.shape[1] + 1)
         ax.plot(iterations, trace[:_CHAINS].T, color="C1", alpha=0.45, linewidth=0.7)

@@ -124,7 +124,8 @@ def impute(
         traces = dict(zip(plan.methods, run(chains, progressbar), strict=True))
         if shrunk := [plan.columns[j].name for j in plan.methods if chains.is_shrunk(j)]:
             notes.append(
-                f"Too few rows for the predictors of {in_words(shrunk)}: a ridge prior shrinks their coefficients."
+                f"Too few rows for all the predictors of {in_words(shrunk)}: a ridge prior "
+                "shrinks their coefficients."
             )
         values, margins = chains.values, chains.margins
         del chains

@@ -119,15 +119,17 @@ class TippingPoint(Displayed):
         return "the estimate" if self.term == 0 else str(self.term)
 
     def _verdict(self) -> Iterator[str]:
+        differs = "differs" if self.is_significant else "is not shown to differ"
         yield (
-            f"With no shift, {self._subject()} {'differs' if self.is_significant else 'is not shown to differ'} "
+            f"With no shift, {self._subject()} {differs} "
             f"from {self.null:g} at the {self.alpha:g} level."
         )
         for delta in (x for x in (self.below, self.above) if x is not None):
             unit = "in the log odds" if self.sd is None else f"({abs(delta) / self.sd:.2g} sd)"
             yield (
                 f"That changes if the missing values of {self.column} are "
-                f"{'lower' if delta < 0 else 'higher'} than imputed by {format_number(abs(delta), 3)} {unit}."
+                f"{'lower' if delta < 0 else 'higher'} than imputed by "
+                f"{format_number(abs(delta), 3)} {unit}."
             )
         if self.delta is None:
             low, high = (format_number(self._table.index[end], 3) for end in (0, -1))

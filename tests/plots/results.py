@@ -79,3 +79,18 @@ def evaluation(difference):
 def pooled(name=AWKWARD):
     estimates = pd.DataFrame({name: [1.0, 2.0, 3.0]})
     return ppcheck.imputation.pool(estimates, estimates)
+
+
+@cache
+def imputations():
+    y = np.r_[np.linspace(-1, 2, 30), [np.nan] * 5]
+    data = pd.DataFrame({AWKWARD: y, "g": ["a", "b", None, "a", "b"] * 7})
+    return ppcheck.imputation.impute(data, 10, random_seed=1)
+
+
+@cache
+def tipping_point():
+    def mean(frame):
+        return frame[AWKWARD].mean(), frame[AWKWARD].sem() ** 2
+
+    return ppcheck.imputation.tipping_point(imputations(), mean, AWKWARD, deltas=[-3, 3])

@@ -27,6 +27,7 @@ def ordered():
 ARGUMENTS = {
     "comparison": lambda: [results.two_binomials()],
     "discrepancy": lambda: [results.counts(), AWKWARD],
+    "imputations": lambda: [results.imputations()],
     "inequalities": lambda: [ordered()],
     "inequality_power": list,
     "inequality_region": lambda: [ordered()],
@@ -43,6 +44,7 @@ ARGUMENTS = {
     "student_chart": lambda: [5],
     "student_power": lambda: [1, 5],
     "student_region": lambda: [5],
+    "tipping_point": lambda: [results.tipping_point()],
 }
 
 
@@ -61,7 +63,8 @@ def test_it_returns_what_it_is_given_and_touches_nothing_else(name):
 
 
 @pytest.mark.parametrize(
-    "name", ["overview", "discrepancy", "inequalities", "inequality_region", "pooled"]
+    "name",
+    ["overview", "discrepancy", "inequalities", "inequality_region", "pooled", "tipping_point"],
 )
 def test_names_stay_text(name):
     figure = getattr(plots, name)(*ARGUMENTS[name]()).figure

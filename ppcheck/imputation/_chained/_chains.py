@@ -86,25 +86,18 @@ class Chains:
             return np.empty(0, int)
         terms, start = self._terms[0]
         rows = start + np.arange(terms.width)
-        others = self._rows_of([j for j in self.rows if self.plan.role(j) == "other"])
-        n = len(self.plan.columns[self.plan.formula.outcome].seen)
+        plan, outcome = self.plan, self.plan.formula.outcome
+        others = self._rows_of([j for j in plan.others(outcome) if plan.role(j) == "other"])
+        n = len(plan.columns[outcome].seen)
         return rows if is_wide(len(rows) + len(others), n) else np.append(rows, others)
 
     def _predictors(self, j: int) -> np.ndarray:
         plan, role = self.plan, self.plan.role(j)
         if role == "outcome":
             return self._outcome_rows
-        # A near copy that is missing wherever this column is would only repeat its last values.
-        left_out = {j} | {
-            copy
-            for original, copy in plan.near_pairs
-            if original == j and np.isin(plan.columns[j].gaps, plan.columns[copy].gaps).all()
-        }
         if role == "covariate":
-            return self._rows_of(
-                [k for k in self.rows if k not in left_out and plan.role(k) != "outcome"]
-            )
-        rows = self._rows_of([k for k in self.rows if k not in left_out])
+            return self._rows_of([k for k in plan.others(j) if plan.role(k) != "outcome"])
+        rows = self._rows_of(plan.others(j))
         return np.concatenate([rows, *(start + terms.derived for terms, start in self._terms)])
 
     def is_shrunk(self, j: int) -> bool:
@@ -182,7 +175,7 @@ class Chains:
     def _likelihood(
         self, j: int, chains: slice, rows: np.ndarray, size: int, *, skip_imputed: bool
     ) -> LogLikelihood:
-        """Draw the analysis' parameters, and return its log likelihood as a function of column j."""
+        """The analysis' log likelihood as a function of column j, at a draw of its parameters."""
         assert self.plan.formula is not None
         outcome, family = self.plan.columns[self.plan.formula.outcome], self.plan.family
         x, y = self._take(chains, self._outcome_rows, outcome.seen), self._outcome(chains)

@@ -11,7 +11,7 @@ from ppcheck.imputation._chained._columns import CATEGORICAL, MOST_INDICATORS, C
 
 # A residual's largest size in standard deviations: single precision, with room to spare.
 _EXACT = 1e-5
-_NEAR_CORRELATION = 0.99
+_NEAR_CORRELATION = 0.9
 # The rows, beyond its coefficients, that a relation must hold in to be no coincidence.
 _SPARE_ROWS, _FEWEST_OF_A_LEVEL = 8, 5
 

@@ -5,6 +5,7 @@ code, and only functions that work row by row are let through.
 """
 
 import ast
+import math
 import re
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -168,18 +169,27 @@ class Terms:
         self.scale = np.where(is_indicator | (ranges == 0), 1, design.std(axis=1))
         self.first = (design - self.centre[:, None]) / self.scale[:, None]
         self.derived = np.array([i for p in parts if not p.is_plain for i in self._rows[p]], int)
-        self._specs, self.rows, self.needs = {}, {}, {}
+        self._specs, self._products, self.rows, self.needs = {}, {}, {}, {}
         for j in {j for part in parts for j in part.columns}:
             own = [part for part in parts if j in part.columns]
             self._specs[j] = spec.subset([part.term for part in own], ordering="none")
             self.rows[j] = np.concatenate([self._rows[part] for part in own])
             self.needs[j] = {k for part in own for k in part.columns}
+            # Products of numbers are the commonest terms, and far quicker without a data frame.
+            methods = {factor.eval_method for part in own for factor in part.term.factors}
+            if methods == {Factor.EvalMethod.LOOKUP} and all(
+                columns[k].levels is None for k in self.needs[j]
+            ):
+                self._products[j] = [sorted(part.columns) for part in own]
 
     def at(self, j: int, values: Mapping[int, Floats]) -> Floats:
         """The standardised terms that hold column j, along a new last axis."""
         shape = np.broadcast_shapes(*(each.shape for each in values.values()))
-        flat = {k: np.broadcast_to(each, shape).ravel() for k, each in values.items()}
-        design, rows = np.asarray(self._evaluate(self._specs[j], flat), float), self.rows[j]
+        flat, rows = {k: np.broadcast_to(x, shape).ravel() for k, x in values.items()}, self.rows[j]
+        if j in self._products:
+            design = np.transpose([math.prod(flat[k] for k in term) for term in self._products[j]])
+        else:
+            design = np.asarray(self._evaluate(self._specs[j], flat), float)
         return ((design - self.centre[rows]) / self.scale[rows]).reshape(*shape, len(rows))
 
     def _evaluate(self, spec: Any, values: Mapping[int, Floats]) -> Any:

@@ -76,7 +76,7 @@ class Plan:
             )
         self.bounds = {j: _bounds(self.given[j], pair) for j, pair in limits.items()}
         self.columns = list(self.given)
-        relations, self.near_pairs = find_relations(self.columns, wanted)
+        relations, near_pairs = find_relations(self.columns, wanted)
         self.relations = [relation for relation in relations if relation.child not in wanted]
         for relation in relations * 2:
             deduce(self.columns, relation)
@@ -87,6 +87,7 @@ class Plan:
         incomplete = [j for j in self.predictors if len(self.columns[j].gaps)]
         roles = ("covariate", "outcome", "other")
         incomplete.sort(key=lambda j: (roles.index(self.role(j)), len(self.columns[j].gaps)))
+        incomplete, self._followers = self._in_blocks(incomplete, set(near_pairs))
         self.methods = {j: self._checked(j, chosen.get(j) or self._default(j)) for j in incomplete}
         self.warnings = list(self._warnings(data))
 
@@ -94,6 +95,38 @@ class Plan:
         if self.formula is None or j not in self.analysed:
             return "other"
         return "outcome" if j == self.formula.outcome else "covariate"
+
+    def _in_blocks(
+        self, order: list[int], near_pairs: set[tuple[int, int]]
+    ) -> tuple[list[int], dict[int, set[int]]]:
+        """The order of imputing, and for each column the others that are no predictors of it.
+
+        A column that is missing wherever another is tells nothing of the other's gaps, and if
+        they are alike it holds the chain back. So the first is drawn without it, and it is drawn
+        next: a blocked Gibbs step.
+        """
+        blocks: list[list[int]] = []
+        for j in order:
+            gaps = self.columns[j].gaps
+            for block in blocks if self.role(j) == "other" else ():
+                first, last = block[0], self.columns[block[-1]].gaps
+                is_near = (first, j) in near_pairs or (j, first) in near_pairs
+                is_same = self.role(first) == "other" and np.array_equal(last, gaps)
+                if is_same or (is_near and np.isin(last, gaps).all()):
+                    block.append(j)
+                    break
+            else:
+                blocks.append([j])
+        followers = {j: set(block[at + 1 :]) for block in blocks for at, j in enumerate(block)}
+        # The analysis' columns come first, and none of them may lean on one that is out of date.
+        stale = {k for j in self.analysed for k in followers.get(j, ())}
+        ordered = [j for block in blocks for j in block]
+        ordered.sort(key=lambda j: 0 if j in self.analysed else 1 if j in stale else 2)
+        return ordered, followers | dict.fromkeys(self.analysed, stale)
+
+    def others(self, j: int) -> list[int]:
+        """The columns that column j is imputed from."""
+        return [k for k in self.predictors if k != j and k not in self._followers.get(j, ())]
 
     def _check_analysis(self) -> None:
         if self.formula is None:
@@ -173,9 +206,9 @@ class Plan:
                     "taken for labels: convert it with pd.to_numeric."
                 )
             if gaps and column.kind in UNUSED:
-                yield f"Column {name} keeps its {gaps:,} gaps: its values are not of a kind to impute."
+                yield f"Column {name} keeps its {gaps:,} gaps, as it is not of a kind to impute."
             elif gaps and column.kind == "constant":
-                yield f"Column {name} shows a single value, so its {gaps:,} gaps all got that value."
+                yield f"Column {name} shows a single value, so its {gaps:,} gaps all got it."
 
     def notes(self) -> Iterator[str]:
         """What was done with the columns that are out of the ordinary."""
@@ -191,7 +224,8 @@ class Plan:
             others = in_words([self.columns[j].name for j in parents])
             filled = any(len(self.given[j].gaps) for j in (child, *parents))
             done = ", and gaps follow from that relation" if filled else ""
-            yield f"{self.columns[child].name} is collinear with {others}: it is no predictor{done}."
+            name = self.columns[child].name
+            yield f"{name} is collinear with {others}: it is no predictor{done}."
         for j in self.predictors:
             column = self.columns[j]
             if column.kind in CATEGORICAL and len(column.counts) > MOST_INDICATORS + 1:
