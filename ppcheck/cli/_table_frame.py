@@ -1,6 +1,7 @@
 """A whole table as a DataFrame with gaps, and a DataFrame as a file."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,7 +22,7 @@ SHEET_ROWS = 2**20 - 1
 _CODE = re.compile(r"0\d+|\d{16,}")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?")
 _OTHER_DATE = re.compile(r"\d{1,4}([-/. ])(\d{1,2}|[^\W\d]{3,9})\1\d{1,4}\b.*")
-_QUANTITY = re.compile(r"[<>~$€£(]? ?[-+]?[\d.,]*\d ?[%$€£)]?")
+_QUANTITY = re.compile(r"[<>~$€£(]? ?[-+]?\d*[.,]?\d+ ?[%$€£)]?")
 
 
 def read_frame(
@@ -58,7 +59,10 @@ def read_frame(
             columns[name] = _labels(name, texts)
     if table.has_unnamed_data():
         warn(f"{table.source} has a column with no name, which was left out")
-    return pd.DataFrame(columns)
+    frame = pd.DataFrame(columns)
+    if (empty := frame.isna().all(axis=1)).any():
+        warn(f"{table.place(int(empty.argmax()))} has only gaps: remove it if it is no unit")
+    return frame
 
 
 def _labels(name: str, texts: list[str]) -> list[str | None]:
@@ -67,10 +71,14 @@ def _labels(name: str, texts: list[str]) -> list[str | None]:
     labels = [text if text.lower() in kept or not is_missing(text) else None for text in texts]
     spellings: dict[str, str] = {}
     for label in filter(None, dict.fromkeys(labels)):
-        if (other := spellings.setdefault(label.casefold(), label)) != label:
+        if (other := spellings.setdefault(_spelling(label), label)) != label:
             warn(f"{name} has both {other!r} and {label!r}, which are taken for different labels")
             break
     return labels
+
+
+def _spelling(label: str) -> str:
+    return unicodedata.normalize("NFKC", label).casefold().rstrip(".")
 
 
 def _ordered(table: Table, name: str, levels: Sequence[str]) -> "pd.Categorical":

@@ -78,3 +78,16 @@ def test_options_reach_the_imputations(run):
 def test_mistakes_are_one_line(run, capsys, text, options, message):
     assert run(text, *options) is None
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (TEXT.replace("mild", "Mild.", 1), "taken for different labels"),
+        (TEXT.replace("2024-01-", "2024.01."), "seen is read as labels"),
+        (TEXT.replace("seen\n", "seen\n-,-,-,-,-\n"), "line 2 has only gaps"),
+    ],
+)
+def test_what_may_be_misread_is_pointed_out(run, capsys, text, message):
+    assert run(text, "-m", "2") is not None
+    assert message in capsys.readouterr().err

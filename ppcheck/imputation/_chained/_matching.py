@@ -13,7 +13,11 @@ def donor_count(rows: int) -> int:
 
 
 def _search(ascending: Floats, values: Floats) -> np.ndarray:
-    return np.array([a.searchsorted(b) for a, b in zip(ascending, values, strict=True)])
+    """Row by row. Searching in order keeps the memory that is read in the cache."""
+    found = np.empty(values.shape, np.intp)
+    for row, (order, wanted) in enumerate(zip(np.argsort(values), values, strict=True)):
+        found[row, order] = ascending[row].searchsorted(wanted[order])
+    return found
 
 
 class Donors(Distribution):
@@ -40,7 +44,7 @@ class Donors(Distribution):
         self._values = np.take_along_axis(np.broadcast_to(values, fitted.shape), order, 1)
         start = _search((means[:, : n - count] + means[:, count:]) / 2, targets)
         # Rows with the same predictors tie, up to rounding.
-        is_new = np.diff(means, axis=1) > 1e-10 * (means[:, -1:] - means[:, :1])
+        is_new = np.diff(means, axis=1) > 1e-13 * (means[:, -1:] - means[:, :1])
         first, last = start, start + count
         if not is_new.all():
             groups = np.pad(is_new.cumsum(axis=1), ((0, 0), (1, 0)))
