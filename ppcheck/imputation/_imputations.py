@@ -17,7 +17,7 @@ from ppcheck.imputation._filled import Filled
 from ppcheck.imputation._imputation_check import ImputationCheck, outside_range
 
 if TYPE_CHECKING:
-    from ppcheck._output.figures import Drawn
+    from ppcheck._output.figures import Drawn, Panels
 
 # The names of the imputation's number and of the row's, in each program's long layout.
 LAYOUTS = {"mice": (".imp", ".id"), "spss": ("Imputation_", "Row_"), "stata": ("_mi_m", "_mi_id")}
@@ -208,7 +208,7 @@ class Imputations(Displayed, Sequence[pd.DataFrame]):
             notes.append(f"Each test uses at most {MOST_ROWS:,} of the observed rows, at random.")
         return ImputationCheck.of(self._names(), rows, self.m, replicates, alpha, seed, notes)
 
-    def plot(self, **options: Any) -> "Drawn":
+    def plot(self, **options: Any) -> "Drawn | Panels":
         """Draw the gaps, the values and the chains. The options are those of `plots.imputations`.
 
         Examples

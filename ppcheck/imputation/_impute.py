@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -42,9 +42,9 @@ def impute(
     *,
     formula: str | None = None,
     family: Literal["gaussian", "bernoulli", "poisson"] = "gaussian",
-    methods: Mapping[Hashable, str] | None = None,
-    bounds: Mapping[Hashable, tuple[float | None, float | None]] | None = None,
-    delta: Mapping[Hashable, ArrayLike] | None = None,
+    methods: Mapping[Any, str] | None = None,
+    bounds: Mapping[Any, tuple[float | None, float | None]] | None = None,
+    delta: Mapping[Any, ArrayLike] | None = None,
     random_seed: RandomSeed = None,
     progressbar: bool = True,
 ) -> Imputations:

@@ -224,7 +224,8 @@ def tipping_point(
 
     steps = _STEPS * (2 if sd is None else sd)
     grid = np.r_[-steps, steps] if deltas is None else _validate.numbers(deltas, "deltas").ravel()
-    kept, notes, found = [0.0], [], []
+    notes: list[str] = []
+    kept, found = [0.0], []
     for side in (-np.unique(-grid[grid < 0]), np.unique(grid[grid > 0])):
         found.append(_search(conclusion, side, kept, notes))
     rows = [pooled(delta).summary().iloc[0] for delta in sorted(set(kept))]

@@ -146,7 +146,7 @@ def tipping_point(
         ax,
         f"The conclusion changes at a shift of {shifts}"
         if points
-        else "No shift changes the conclusion",
+        else "None of these shifts changes the conclusion",
     )
     style.legend_below(ax, entries)
     return drawn

@@ -21,7 +21,7 @@ LogLikelihood: TypeAlias = Callable[[Floats], Floats]
 CANDIDATES = 10
 # Proposals are wider than the covariate's distribution, as an extreme outcome needs its tails.
 _PROPOSAL_SD = 1.8
-_LOCAL_SDS = (0.02, 0.7)
+_LOCAL_LOG_SDS = (-4.0, -0.35)
 
 
 def _resample(candidates: Floats, log_weights: Floats, rng: Generator) -> Floats:
@@ -112,6 +112,6 @@ class Normal(Distribution):
         # Then nearby, for a sharp likelihood. Candidates and the current value are exchangeable
         # around a shared centre (Tjelmeland, 2004).
         noise = rng.standard_normal((*current.shape, CANDIDATES // 2))
-        sds = np.exp(rng.uniform(*np.log(_LOCAL_SDS), (*current.shape, 1)))
+        sds = np.exp(rng.uniform(*_LOCAL_LOG_SDS, (*current.shape, 1)))
         nearby = self._scores(current[..., None]) + sds * (noise[..., :1] + noise[..., 1:])
         return step(current, nearby, 1)

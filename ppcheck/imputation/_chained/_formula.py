@@ -119,7 +119,7 @@ class Formula:
                     and node.args
                     and re.fullmatch(r"v\d+", ast.unparse(node.args[0]))
                 ):
-                    self.factors.add(int(node.args[0].id[1:]))
+                    self.factors.add(int(ast.unparse(node.args[0])[1:]))
                 if function == "bs" and "extrapolation" not in text:
                     node.keywords.append(ast.keyword("extrapolation", ast.Constant("extend")))
                 return node

@@ -121,7 +121,8 @@ class Multinomial(Regression):
         eta = np.zeros((len(theta), self.levels, x.shape[2]))
         eta[:, 1:] = theta[..., :1] + theta[..., 1:] @ x
         eta -= eta.max(axis=1, keepdims=True)
-        return eta - np.log(np.exp(eta).sum(axis=1, keepdims=True))
+        eta -= np.log(np.exp(eta).sum(axis=1, keepdims=True))
+        return eta
 
     def _loglike(self, theta: Floats) -> tuple[Floats, tuple[Floats, ...]]:
         logs = self.log_probabilities(theta, self.x)

@@ -12,7 +12,7 @@ def donor_count(rows: int) -> int:
     return min(max(rows // 15, 3), 10)
 
 
-def _search(ascending: Floats, values: Floats) -> np.ndarray:
+def _search(ascending: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Row by row. Searching in order keeps the memory that is read in the cache."""
     found = np.empty(values.shape, np.intp)
     for row, (order, wanted) in enumerate(zip(np.argsort(values), values, strict=True)):
@@ -47,7 +47,7 @@ class Donors(Distribution):
         is_new = np.diff(means, axis=1) > 1e-13 * (means[:, -1:] - means[:, :1])
         first, last = start, start + count
         if not is_new.all():
-            groups = np.pad(is_new.cumsum(axis=1), ((0, 0), (1, 0)))
+            groups: np.ndarray = np.pad(is_new.cumsum(axis=1), ((0, 0), (1, 0)))
             first = _search(groups, np.take_along_axis(groups, first, 1))
             last = _search(groups, np.take_along_axis(groups, last - 1, 1) + 1)
         self._totals = np.zeros((size, n + 1))
