@@ -1,15 +1,20 @@
 """`frequency_evaluation`: simulate data sets, and compute every p-value for each."""
 
 import inspect
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, cast
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
-from ppcheck._engine import AnyExecutor, AnyModel, Outcomes, Study, as_executor, available_cores
+from ppcheck._engine import (
+    AnyExecutor,
+    AnyModel,
+    Outcomes,
+    Study,
+    as_executor,
+    available_cores,
+)
 from ppcheck._output import progress
 from ppcheck._validate import RandomSeed, choice, count, seed
 from ppcheck._warnings import warn
@@ -138,12 +143,7 @@ def frequency_evaluation(
         )
     study.data(cast(Any, tasks[0]))  # A faulty generator should fail before anything is compiled.
     outcomes = Outcomes[Outcome]()
-    with (
-        progress("Evaluating", total, progressbar) as advance,
-        threadpool_limits(1, "blas"),
-        # Threads that each mute warnings for a moment can leave them muted for good.
-        warnings.catch_warnings(),
-    ):
+    with progress("Evaluating", total, progressbar) as advance:
         stopped = outcomes.collect(
             cast(Study, study), [tasks], executor=pool, cores=threads, advance=advance
         )

@@ -15,6 +15,7 @@ from pytensor.compile.builders import OpFromGraph
 from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.basic import Apply, Constant, Variable
 from pytensor.graph.traversal import toposort
+from pytensor.raise_op import Assert
 from pytensor.scan.op import Scan
 from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.elemwise import Elemwise
@@ -108,6 +109,10 @@ def _function_for(node: Apply) -> Function:
         return partial(_blockwise, Step(op.core_op.make_node(*cores)), depth + 1)
     if isinstance(op, CheckParameterValue) and op.can_be_replaced_by_ninf:
         return _within_range
+    if isinstance(op, Assert) and op.msg.startswith("support_shape does not match"):
+        # For a multivariate random walk PyMC also asserts that a vector has one entry fewer than
+        # it has. Nothing reads that length, so compiling drops the assertion.
+        return lambda inputs, context: [inputs[0]]
     return _Guarded(node)
 
 
@@ -178,18 +183,16 @@ class _Guarded:
         except Exception:
             # No Python form, or one that raises where compiled code returns NaN.
             return True
-        # On small integers its Python form may work in half precision, unlike compiled code.
-        coarse = self._is_elementwise and all(x.dtype.itemsize == 1 for x in arguments)
-        return all(_is_close(a, b, coarse) for a, b in zip(ours, theirs, strict=True))
+        return all(map(_is_close, ours, theirs))
 
 
-def _is_close(ours: np.ndarray, theirs: np.ndarray, coarse: bool) -> bool:
+def _is_close(ours: np.ndarray, theirs: np.ndarray) -> bool:
     if np.shape(ours) != np.shape(theirs):
         return False
     if (ours == theirs).all():
         return True
     if ours.dtype.kind != "f":
         return False
-    rounding = 2e-3 if coarse else np.sqrt(np.finfo(ours.dtype).eps)
+    rounding = np.sqrt(np.finfo(ours.dtype).eps)
     scale = np.abs(ours[np.isfinite(ours)]).max(initial=0)
     return np.allclose(ours, theirs, rounding, rounding**1.5 * scale, equal_nan=True)
