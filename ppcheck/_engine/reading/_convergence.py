@@ -1,6 +1,6 @@
 """Signs that the draws do not represent this model's posterior."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pymc as pm
@@ -25,14 +25,10 @@ def convergence_problems(
         )
     if len(draws) < _FEWEST_DRAWS:
         yield f"The posterior has only {len(draws)} draws: the p-values are very rough."
-    rhats = {
-        name: max(_rhat(draws.arrays[name][chains]) for chains in fits)
-        for name in (names if draws.length >= 8 else ())
-    }
-    if rhats and max(rhats.values()) > _WORST_RHAT:
-        worst = max(rhats, key=rhats.__getitem__)
+    worst, rhat = worst_rhat(draws, names, fits)
+    if rhat > _WORST_RHAT:
         yield (
-            f"The chains have not converged (R-hat is {rhats[worst]:.2f} for {worst}), so the "
+            f"The chains have not converged (R-hat is {rhat:.2f} for {worst}), so the "
             "p-values are unreliable: sample for longer, or reparametrise the model."
         )
     if statistics is not None and "diverging" in statistics:
@@ -47,6 +43,15 @@ def _chains_by_imputation(posterior: xr.Dataset) -> list[np.ndarray | slice]:
     if labels is None or labels.dims != ("chain",):
         return [slice(None)]
     return [labels.to_numpy() == label for label in np.unique(labels)]
+
+
+def worst_rhat(
+    draws: Draws, names: Iterable[str], fits: Sequence[np.ndarray | slice] = (slice(None),)
+) -> tuple[str, float]:
+    """The variable with the largest R-hat within any of the `fits`, each a set of chains."""
+    judged = names if draws.length >= 8 else ()
+    rhats = [(name, _rhat(draws.arrays[name][chains])) for name in judged for chains in fits]
+    return max(rhats, key=lambda x: x[1], default=("", 1.0))
 
 
 def _rhat(values: np.ndarray) -> float:

@@ -18,6 +18,7 @@ from ppcheck.imputation._chained._plan import UNBOUNDED, Plan
 
 # The numbers in one working array. More chains than fit are taken in turns.
 _BATCH_CELLS = 10**6
+_LONG_ROW = 2000
 
 
 def starting_values(plan: Plan, m: int, rng: Generator) -> dict[int, Floats]:
@@ -138,10 +139,10 @@ class Chains:
     def _take(self, chains: slice, predictors: np.ndarray, rows: np.ndarray) -> Floats:
         design = self.design[chains]
         taken = np.empty((len(design), len(predictors), len(rows)))
-        if len(design) > 1:
+        if design.shape[2] < _LONG_ROW:
             return np.take(design[:, predictors], rows, axis=2, out=taken, mode="clip")
-        for at, predictor in enumerate(predictors):  # One long row at a time stays in the cache.
-            design[0, predictor].take(rows, out=taken[0, at], mode="clip")
+        for chain, at in np.ndindex(taken.shape[:2]):  # One long row at a time stays in the cache.
+            design[chain, predictors[at]].take(rows, out=taken[chain, at], mode="clip")
         return taken
 
     def _store(self, j: int, chains: slice, values: Floats) -> None:
