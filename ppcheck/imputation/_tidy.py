@@ -36,7 +36,8 @@ def read_tidy(
         raise ValueError(
             "estimates must have the columns 'estimate' and 'se' (or 'variance'), with 'term' and "
             f"'imputation', but has {listed(list(frame.columns))}. A table with one column for "
-            "each term needs variances beside it"
+            "each term needs variances beside it, and "
+            "completed data sets need analysis="
         )
     if frame.empty:
         raise ValueError("estimates has no rows")

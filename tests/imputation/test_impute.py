@@ -267,7 +267,9 @@ def test_bad_input(options, message):
         impute(**{"data": simple(), **options})
 
 
-@pytest.mark.parametrize("formula", ["y ~ .", "y ~ I(`print(1)`**2) + `print(1)` + Solar.R"])
+@pytest.mark.parametrize(
+    "formula", ["y ~ .", "y ~ I(`print(1)`**2) + `print(1)` + Solar.R + Q('Solar.R')"]
+)
 def test_a_name_is_never_run(formula, capsys):
     data = simple().rename(columns={"x": "print(1)", "z": "Solar.R"})
     assert impute(data, 5, formula=formula, random_seed=1)[0].notna().all(axis=None)

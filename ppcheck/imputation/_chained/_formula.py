@@ -66,7 +66,8 @@ class Formula:
             cause = "" if isinstance(error, AttributeError) else str(error).partition("\n")[0]
             raise ValueError(f"formula {text!r} is not of the form 'y ~ x * z'. {cause}") from None
         responses = [self._renamed(term) for term in left]
-        self.terms = [part for part in map(self._renamed, right) if part.columns]
+        distinct = {part.term: part for part in map(self._renamed, right) if part.columns}
+        self.terms = list(distinct.values())
         self.covariates = {j for part in self.terms for j in part.columns}
         outcomes = {j for part in responses for j in part.columns}
         if len(responses) != 1 or len(outcomes) != 1 or outcomes & self.covariates:
