@@ -21,7 +21,7 @@ def outside_range(column: Column, values: Floats) -> dict[str, int]:
     counted = values if column.kind in NUMERIC and len(column.seen) else np.empty(0)
     # A few positive values are no sign that the rest must be.
     is_positive = low >= 0 and len(column.seen) >= FEWEST_ROWS
-    counts: tuple[int, ...] = (
+    counts: tuple[int | np.integer, ...] = (
         values.size,
         (counted < low).sum(),
         (counted > high).sum(),

@@ -14,6 +14,7 @@ from scipy import special
 
 from ppcheck._columns import column_key
 from ppcheck._validate import Floats
+from ppcheck._warnings import warn
 
 _STATISTIC = re.compile(r"statistic|[zt](values?|ratio|stat(istic)?|score)?")
 _CHI_SQUARE = re.compile(r"wald|(wald)?chi(sq(uare)?|2)")
@@ -30,6 +31,8 @@ class _Evidence(NamedTuple):
     column: Hashable
     fits_plain: np.ndarray
     fits_log: np.ndarray
+    # For each term, whether it would fit as it stands on very few degrees of freedom.
+    is_doubtful: np.ndarray | bool = False
 
 
 def refuse_ratios(
@@ -39,9 +42,15 @@ def refuse_ratios(
     with np.errstate(all="ignore"):
         found = [*_from_tests(rows, estimates, se), *_from_limits(rows, estimates, se)]
     cleared = np.any([(each.fits_plain & ~each.fits_log).all(axis=0) for each in found], axis=0)
-    for name, plain, log in found:
-        if (ratios := log.all(axis=0) & (plain.mean(axis=0) <= 0.5) & ~cleared).any():
+    for name, plain, log, is_doubtful in found:
+        if (ratios := log.all(axis=0) & ~plain.all(axis=0) & ~cleared).any():
             which = f" of {terms[ratios.argmax()]!r}" if len(terms) > 1 else ""
+            if not (ratios & (plain.mean(axis=0) <= 0.5) & np.logical_not(is_doubtful)).any():
+                warn(
+                    f"{name!r}{which} suggests that {column!r} holds ratios, though it does not "
+                    "prove it: if so, pool their logarithms"
+                )
+                continue
             raise ValueError(
                 f"{column!r} holds ratios, but {name!r}{which} shows that the analysis was of "
                 "their logarithms: pool the logarithms, as from tidy(exponentiate = FALSE), with "
@@ -96,10 +105,11 @@ def _from_tests(rows: pd.DataFrame, estimates: Floats, se: Floats) -> Iterator[_
         # The benefit of the doubt: a test may be one-sided, or have very few degrees of freedom.
         as_given = special.ndtr(-plain[1]) <= most
         as_given &= least <= 2 * special.stdtr(usual, -plain[0])
+        is_doubtful = np.zeros(se.shape[1], bool)
         for few in range(_FEWEST_DF, _USUAL_DF) if df is None else ():
             above = 2 * special.stdtr(few + 1, -plain[1]) <= most
-            as_given |= (above & (least <= 2 * special.stdtr(few, -plain[0]))).all(axis=0)
-        yield _Evidence(name, as_given, fits[0] | fits[1])
+            is_doubtful |= (above & (least <= 2 * special.stdtr(few, -plain[0]))).all(axis=0)
+        yield _Evidence(name, as_given, fits[0] | fits[1], is_doubtful)
 
 
 def _from_limits(rows: pd.DataFrame, estimates: Floats, se: Floats) -> Iterator[_Evidence]:

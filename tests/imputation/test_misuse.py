@@ -98,7 +98,9 @@ def evidence(centre, se, back=lambda x: x):
 def test_ratios_are_told_from_coefficients_of_the_same_size(kind, shift, se):
     logs = LOGS + shift
     table = pd.DataFrame({"imputation": range(5), "estimate": np.exp(logs), "se": se})
-    with pytest.raises(ValueError, match="holds ratios"):
+    # To three places, most of these p-values are 0, which is no proof.
+    objection = PPCheckWarning if (kind, shift) == ("rounded", 0.6) else ValueError
+    with pytest.raises(objection, match="holds ratios"):
         pool(table.assign(**evidence(logs, se, np.exp)[kind]))
     honest = table.assign(**evidence(np.exp(logs), se)[kind])
     assert pool(honest).estimate == pytest.approx(np.exp(logs).mean())

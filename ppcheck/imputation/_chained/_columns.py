@@ -66,7 +66,8 @@ class Column:
     @cached_property
     def moments(self) -> tuple[float, float]:
         size = np.abs(self.observed).max() or 1.0
-        return size * (self.observed / size).mean(), size * (self.observed / size).std()
+        scaled = self.observed / size
+        return float(size * scaled.mean()), float(size * scaled.std())
 
     def design(self, values: Floats) -> Floats:
         """Values of shape (..., n) as indicators, or standardised: (..., width, n)."""

@@ -113,12 +113,12 @@ class Multinomial(Regression):
     def _prior(self, slopes: Floats) -> Floats:
         # As if every level had coefficients of its own, so the choice of the first is immaterial.
         between = 2 * (np.eye(self.levels - 1) - 1 / self.levels)
-        return np.kron(between, super()._prior(slopes))
+        return np.kron(between, super()._prior(slopes)).astype(float)
 
     def log_probabilities(self, theta: Floats, x: Floats) -> Floats:
         """Of the shape (draws, levels, n)."""
         theta = theta.reshape(len(theta), self.levels - 1, -1)
-        eta = np.zeros((len(theta), self.levels, x.shape[2]))
+        eta: Floats = np.zeros((len(theta), self.levels, x.shape[2]))
         eta[:, 1:] = theta[..., :1] + theta[..., 1:] @ x
         eta -= eta.max(axis=1, keepdims=True)
         eta -= np.log(np.exp(eta).sum(axis=1, keepdims=True))
