@@ -8,9 +8,12 @@ import pandas as pd
 
 from ppcheck import _validate
 from ppcheck._columns import listed
+from ppcheck._tables import as_pandas
 from ppcheck._validate import RandomSeed
 from ppcheck._warnings import warn
 from ppcheck.imputation._arguments import Idata, Terms
+from ppcheck.imputation._chained import Column
+from ppcheck.imputation._imputation_check import ImputationCheck, negative_values, outside_range
 from ppcheck.imputation._imputed import require_several
 from ppcheck.imputation._inputs import as_list, positions_by_name
 from ppcheck.imputation._posteriors import SAMPLE_DIMS, UNOBSERVED, posterior_of
@@ -18,7 +21,29 @@ from ppcheck.imputation._posteriors import SAMPLE_DIMS, UNOBSERVED, posterior_of
 if TYPE_CHECKING:
     import xarray as xr
 
-_TOLERATED_CORRELATION = 0.3
+_TOLERATED_CORRELATION, _TOLERATED_NEGATIVES = 0.3, 0.01
+
+
+class CompletedData(list[Any]):
+    """What `draw_completed` returns: a list of data sets that can be checked.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> y = (("chain", "draw", "row"), [[[1.0, 2.0, 0.5], [1.0, 2.0, 1.5]]])
+    >>> posterior = xr.Dataset({"y": y, "y_unobserved": (("chain", "draw"), [[0.5, 1.5]])})
+    >>> completed = draw_completed(xr.DataTree.from_dict({"posterior": posterior}), 2)
+    >>> completed.check().summary()["below"].to_dict()
+    {'y': 1}
+    """
+
+    _counts: Mapping[Hashable, dict[str, int]] = {}
+
+    def check(self) -> ImputationCheck:
+        """Count the imputed values outside the observed range, by column."""
+        note = "To test the PyMC model that imputed them, use ppcheck.check or ppcheck.diagnose."
+        counts = self._counts
+        return ImputationCheck.of(list(counts), list(counts.values()), len(self), notes=[note])
 
 
 def draw_completed(
@@ -28,7 +53,7 @@ def draw_completed(
     *,
     var_names: str | Sequence[str] | Mapping[str, Terms] | None = None,
     random_seed: RandomSeed = None,
-) -> list[pd.DataFrame] | list[dict[str, np.ndarray]]:
+) -> CompletedData:
     """Draw m completed data sets from a PyMC model that imputed its missing values.
 
     Each data set is one joint posterior draw. The draws are spread evenly over the chains, so
@@ -41,7 +66,8 @@ def draw_completed(
     m : int
         The number of data sets.
     data : DataFrame, optional
-        The incomplete data, in the row order that the model saw. It is not changed.
+        The incomplete data, in the row order that the model saw. It is not changed. A column of
+        labels, whose codes the model saw, is filled with labels.
     var_names : str, list or dict, optional
         The imputed variables to use: by default all. A variable fills the column of its name, or
         if it is a matrix the columns named by its last coordinate. A dict maps each variable to
@@ -51,13 +77,14 @@ def draw_completed(
 
     Returns
     -------
-    list
-        Copies of `data` with the gaps filled, or without `data`, dicts from name to array.
+    CompletedData
+        A list: copies of `data` with the gaps filled, or without `data`, dicts from name to array.
 
     Warns
     -----
     PPCheckWarning
-        If the chains are too autocorrelated to give m independent draws.
+        If the chains are too autocorrelated to give m independent draws, or over 1% of a
+        column's imputations are negative and none of its observed values is.
 
     References
     ----------
@@ -77,6 +104,7 @@ def draw_completed(
     (5, 2)
     """
     require_several(m := _validate.count(m, "m"), "the data sets (m)")
+    data = as_pandas(data)
     if data is not None and not isinstance(data, pd.DataFrame):
         raise TypeError(f"data must be a pandas DataFrame or None, not {type(data).__name__}")
     posterior = posterior_of(idata, "idata")
@@ -91,18 +119,42 @@ def draw_completed(
     for name in targets:
         _warn_if_correlated(posterior[name + UNOBSERVED], name, spacing, m)
     picked = {name: variable.values[chain, draw] for name, variable in variables.items()}
+    counts: dict[Hashable, dict[str, int]] = {}
     if data is None:
-        return [{name: values[index] for name, values in picked.items()} for index in range(m)]
-    filled: dict[Hashable, np.ndarray] = {}
+        for name, variable in variables.items():
+            # Without the table, an observed cell is one that is the same in every draw.
+            cells = variable.values.reshape(chains * draws, -1)
+            given = np.where((cells == cells[0]).all(axis=0), cells[0], np.nan)
+            counts[name] = _outside(name, given, picked[name].reshape(m, -1))
+        return _checked(({k: v[i] for k, v in picked.items()} for i in range(m)), counts)
+    filled: dict[Hashable, list[pd.Series]] = {}
     for name, target in targets.items():
         columns = _columns(variables[name], name, target, data)
         values = picked[name].reshape(m, len(data), len(columns))
         gaps = posterior[name + UNOBSERVED].size // (chains * draws)
         filled |= _filled(data[columns], values, gaps, name)
     completed = [data.copy() for _ in range(m)]
-    for column, values in filled.items():
-        for frame, row in zip(completed, values, strict=True):
-            frame[column] = row
+    for column, versions in filled.items():
+        for frame, row in zip(completed, versions, strict=True):
+            frame[column] = row.array
+        if not (gaps := data[column].isna().to_numpy()).any():
+            continue
+        is_numeric = pd.api.types.is_any_real_numeric_dtype(versions[0])
+        values = np.array(versions, float) if is_numeric else np.zeros((m, len(data)))
+        counts[column] = _outside(column, np.where(gaps, np.nan, values[0]), values)
+    return _checked(completed, counts)
+
+
+def _outside(name: Hashable, given: np.ndarray, values: np.ndarray) -> dict[str, int]:
+    return outside_range(Column(name, "continuous", given), values[:, np.isnan(given)])
+
+
+def _checked(datasets: Iterable[object], counts: dict[Hashable, dict[str, int]]) -> CompletedData:
+    for name, found in counts.items():
+        if found["negative"] > _TOLERATED_NEGATIVES * found["imputed"]:
+            warn(negative_values(name, found["negative"], found["imputed"]))
+    completed = CompletedData(datasets)
+    completed._counts = counts
     return completed
 
 
@@ -149,21 +201,59 @@ def _columns(variable: "xr.DataArray", name: str, target: Any, data: pd.DataFram
 
 def _filled(
     given: pd.DataFrame, values: np.ndarray, gaps: int, name: str
-) -> dict[Hashable, np.ndarray]:
-    """Each column's (m, n) completed values, once it is clear that the model saw these data."""
-    missing = given.isna().to_numpy()
+) -> dict[Hashable, list[pd.Series]]:
+    """Each column's m completions, once it is clear that the model saw these data."""
+    filled = {}
+    for index, (label, column) in enumerate(given.items()):
+        found = _as_labels(column, values[..., index]) or _as_numbers(column, values[..., index])
+        if not found or given.isna().to_numpy().sum() != gaps:
+            raise ValueError(
+                f"data[{listed(list(given.columns))}] is not what the model observed for {name!r}: "
+                "give the same rows in the same order, and on the same scale or coding"
+            )
+        filled[label] = found
+    return filled
+
+
+def _as_numbers(column: pd.Series, values: np.ndarray) -> list[pd.Series]:
+    missing = column.isna().to_numpy()
     try:
-        known = given.to_numpy(float, na_value=np.nan)
-        same = np.allclose(values[:, ~missing], known[~missing], rtol=1e-6, atol=0)
+        known = column.to_numpy(float, na_value=np.nan)
     except (TypeError, ValueError):
-        same = False
-    if not same or missing.sum() != gaps:
+        return []
+    if not np.allclose(values[:, ~missing], known[~missing], rtol=1e-6, atol=0):
+        return []
+    return list(
+        map(pd.Series, values if values.dtype.kind in "iu" else np.where(missing, values, known))
+    )
+
+
+def _as_labels(column: pd.Series, values: np.ndarray) -> list[pd.Series]:
+    """The observed rows tell which code stands for which label. `values` is (m, n)."""
+    if column.dtype.kind not in "Ob" or (values % 1).any():
+        return []
+    seen = column.notna().to_numpy()
+    labels = column.astype("category").array
+    codes, positions = np.unique([values[0, seen], labels.codes[seen]], axis=1).astype(int)
+    if not len(set(codes)) == len(set(positions)) == len(codes):
+        return []
+    position_of = dict(zip(codes, positions, strict=True))
+    if labels.categories.dtype.kind in "iuf" and (labels.categories[positions] == codes).all():
+        position_of = {code: at for at, code in enumerate(labels.categories)}
+    elif len(offsets := set(codes - positions)) == 1:
+        # Categories that no row shows have codes too.
+        position_of = {at + min(offsets): at for at in range(len(labels.categories))}
+    if unknown := set(np.unique(values).tolist()) - position_of.keys():
+        if labels.categories.dtype.kind in "iuf":
+            return []
         raise ValueError(
-            f"data[{listed(list(given.columns))}] is not what the model observed for {name!r}: "
-            "give the same rows in the same order, and on the same scale or coding"
+            f"the model imputed the code {min(unknown):g} for {column.name!r}, and no row shows "
+            "its label: make the column a Categorical with every label, in the order of the codes"
         )
-    completed = values if values.dtype.kind in "iu" else np.where(missing, values, known)
-    return {column: completed[:, :, index] for index, column in enumerate(given.columns)}
+    return [
+        pd.Series(labels.categories.take(pd.Series(row).map(position_of))).astype(column.dtype)
+        for row in values
+    ]
 
 
 def _warn_if_correlated(unobserved: "xr.DataArray", name: str, spacing: int, m: int) -> None:

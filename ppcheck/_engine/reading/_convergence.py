@@ -1,6 +1,6 @@
 """Signs that the draws do not represent this model's posterior."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pymc as pm
@@ -15,11 +15,17 @@ _WORST_RHAT, _FEWEST_DRAWS, _ELEMENTS_EACH = 1.05, 100, 50
 
 
 def convergence_problems(
-    draws: Draws, names: Iterable[str], statistics: xr.Dataset | None
+    draws: Draws, names: Iterable[str], statistics: xr.Dataset | None, posterior: xr.Dataset
 ) -> Iterator[str]:
+    fits = _chains_by_imputation(posterior)
+    if len(fits) > 1:
+        yield (
+            f"The posterior mixes the fits of {len(fits)} imputations, and is set against the data "
+            "of only one, so the p-values are unreliable: pass each fit with its own model."
+        )
     if len(draws) < _FEWEST_DRAWS:
         yield f"The posterior has only {len(draws)} draws: the p-values are very rough."
-    worst, rhat = worst_rhat(draws, names)
+    worst, rhat = worst_rhat(draws, names, fits)
     if rhat > _WORST_RHAT:
         yield (
             f"The chains have not converged (R-hat is {rhat:.2f} for {worst}), so the "
@@ -31,8 +37,20 @@ def convergence_problems(
             yield f"{share:.0%} of the draws diverged, so the chains may not have converged."
 
 
-def worst_rhat(draws: Draws, names: Iterable[str]) -> tuple[str, float]:
-    rhats = [(name, _rhat(draws.arrays[name])) for name in names] if draws.length >= 8 else []
+def _chains_by_imputation(posterior: xr.Dataset) -> list[np.ndarray | slice]:
+    """Across the fits that `mix_posteriors` joined, R-hat measures the imputations' variance."""
+    labels = posterior.coords.get("imputation")
+    if labels is None or labels.dims != ("chain",):
+        return [slice(None)]
+    return [labels.to_numpy() == label for label in np.unique(labels)]
+
+
+def worst_rhat(
+    draws: Draws, names: Iterable[str], fits: Sequence[np.ndarray | slice] = (slice(None),)
+) -> tuple[str, float]:
+    """The variable with the largest R-hat within any of the `fits`, each a set of chains."""
+    judged = names if draws.length >= 8 else ()
+    rhats = [(name, _rhat(draws.arrays[name][chains])) for name in judged for chains in fits]
     return max(rhats, key=lambda x: x[1], default=("", 1.0))
 
 
