@@ -7,6 +7,8 @@ from pathlib import Path
 from ppcheck.cli._fitted_file import MISFIT, FittedFile, add_model_options, fit_file
 from ppcheck.cli._outputs import add_output_options, guard_outputs, show
 from ppcheck.cli._search_options import add_search_options, searched
+from ppcheck.cli._table_columns import add_table_options, read_table
+from ppcheck.cli._table_frame import read_frame
 
 
 def register(commands: argparse._SubParsersAction) -> None:
@@ -27,13 +29,13 @@ def register(commands: argparse._SubParsersAction) -> None:
         metavar="N",
         help="data sets to refit (default: 1000)",
     )
+    add_table_options(parser)
     add_output_options(parser, output_help="write the posterior and diagnosis as netCDF, or .zarr")
     parser.set_defaults(run=_run)
 
 
 def _without_model(arguments: argparse.Namespace) -> FittedFile:
     from ppcheck import _validate, storage
-    from ppcheck.cli._table_frame import read_frame
 
     if arguments.idata:
         raise ValueError(f"{arguments.model} is itself a fit, so --idata has no use")
@@ -45,7 +47,9 @@ def _without_model(arguments: argparse.Namespace) -> FittedFile:
             f"{arguments.model} has no posterior_predictive group: name the file that builds the "
             "model, and give this one as --idata"
         )
-    names: dict[str, object] = {} if table is None else {arguments.data: read_frame(table)[0]}
+    names: dict[str, object] = (
+        {} if table is None else {arguments.data: read_frame(read_table(table, arguments), (), {})}
+    )
     return FittedFile(idata, None, names, _validate.seed(arguments.seed))
 
 

@@ -29,6 +29,7 @@ from ppcheck.diagnosis import (
 from ppcheck.revision._changes import Fitted, Quantities
 from ppcheck.revision._result import Revision
 from ppcheck.revision._sampling import (
+    CLEARLY_UNCONVERGED,
     LeaveOneOut,
     NotSampled,
     add_log_likelihood,
@@ -37,7 +38,8 @@ from ppcheck.revision._sampling import (
     sampled,
 )
 
-_CLEARLY_UNCONVERGED = 1.2
+# These can give a posterior several modes, so a fit that fails is first blamed on them.
+_MULTIMODAL = "mixture", "link"
 _GUARANTEE = (
     "Guarantee: a true model is changed with a chance of about {alpha:g} at most. The total gain is "
     "by PSIS-LOO, and each step's is asymptotic. Neither they nor the intervals allow for the search."
@@ -206,7 +208,7 @@ def revise(
 
 def _require_convergence(fit: Fit) -> None:
     name, rhat = worst_rhat(fit.draws, getattr(fit.source, "parameter_names", ()))
-    if rhat > _CLEARLY_UNCONVERGED:
+    if rhat > CLEARLY_UNCONVERGED:
         raise ValueError(
             f"the fit has not converged (R-hat is {rhat:.2f} for {name}), so its misfit cannot be "
             "told from the sampler's: sample for longer, or reparametrise the model"
@@ -245,7 +247,13 @@ def _confirmed(
             if not rises.sum() > 0:
                 raise NotSampled(f"PSIS-LOO gave it a gain of {format_number(rises.sum(), 2)}")
         except (NoEdit, NotSampled) as reason:
-            notes.append(f'The step "{steps.pop().finding.headline}" was taken back, as {reason}.')
+            blamed = [k for k, x in enumerate(steps) if x.finding.cause in _MULTIMODAL]
+            keep = blamed[-1] if blamed and before is None else len(steps) - 1
+            later = " and those after it were" if keep < len(steps) - 1 else " was"
+            notes.append(
+                f'The step "{steps[keep].finding.headline}"{later} taken back, as {reason}.'
+            )
+            del steps[keep:]
             continue
         if rows := max(before.unreliable, after.unreliable):
             notes.append(f"PSIS-LOO is unreliable for {rows:,} of the rows (Pareto k above 0.7).")

@@ -25,6 +25,7 @@ from ppcheck._engine import (
     is_bambi,
     likelihood_at,
     likelihood_graph,
+    worst_rhat,
 )
 from ppcheck._validate import Floats
 from ppcheck._warnings import silenced
@@ -34,6 +35,7 @@ _STEP_OPTIONS = "target_accept", "max_treedepth", "nuts"
 _OURS = "model", "return_inferencedata", "var_names"
 _CAUTIOUS, _LOO_DRAWS, _MOST_ELEMENTS = 0.95, 2000, 3 * 10**8
 _UNRELIABLE_K = 0.7
+CLEARLY_UNCONVERGED = 1.2
 
 
 class NotSampled(Exception):
@@ -95,9 +97,12 @@ def sampled(model: AnyModel, options: Mapping, seed: int, progressbar: bool) -> 
         assert posterior is not None
         if posterior.sizes["draw"] < attempt.get("draws", 1000):
             raise KeyboardInterrupt
-        problems = [x for x in from_posterior(idata, model).problems if "converged" in x]
-        if not problems:
+        fit = from_posterior(idata, model)
+        if not any("converged" in problem for problem in fit.problems):
             return idata
+        # Smaller steps mend divergences, and not chains that found different modes.
+        if worst_rhat(fit.draws, fit.draws.arrays)[1] > CLEARLY_UNCONVERGED:
+            break
     raise NotSampled("its chains did not converge")
 
 
