@@ -42,6 +42,10 @@ PROMISED = [
     "nulls.TwoScales(x, y)",
     "nulls.ImputedEstimate(estimates, variances, null=0)",
     "nulls.FromModel(model, discrepancy)",
+    "revise(idata, model=None, *, data=None, time=None, locations=None, adjacency=None,"
+    " var_names=None, causes=None, max_steps=10, alpha=0.05, quantities=None, tolerance=None,"
+    " sample_kwargs=None, random_seed=None, progressbar=True, extend_inferencedata=False)",
+    "Finding.apply(self, model, data=None)",
     "nulls.Restricted(model, fixed)",
     "compare(null, *, tolerance=None, beta=0.001, random_seed=None, progressbar=True)",
     "Comparison.summary(self)",

@@ -1,10 +1,12 @@
-"""Draw the pictures in this folder: python docs/images/draw.py"""
+"""Draw the pictures in this folder, or those named: python docs/images/draw.py [causes ...]"""
 
 import re
 import runpy
+import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pymc as pm
 from matplotlib.figure import Figure
 from PIL import Image
@@ -37,6 +39,50 @@ def auto() -> None:
         idata = pm.sample(chains=4, cores=1, random_seed=1, progressbar=False)
         diagnosis = ppcheck.diagnose(idata, data=study["data"], random_seed=1)
     save(diagnosis.findings[0].plot().figure, "auto", 95)
+
+
+def causes() -> None:
+    """From the data sets that the tests plant."""
+    sys.path.insert(0, str(HERE.parents[1]))
+    from tests.diagnosis import planted
+
+    def first(cause: str, family: str = "normal") -> ppcheck.Finding:
+        return planted.diagnosis(family, cause).findings[0]
+
+    study = runpy.run_path(str(HERE.parents[1] / "models" / "dnase.py"))
+    curve = planted.diagnose(study["model"], data=study["data"]).findings[0]
+    schools = np.random.default_rng(1).normal(0, 0.5, 12) + 6 * (np.arange(12) == 4)
+    with pm.Model() as odd:
+        effects = pm.Normal("effect", 0, pm.HalfNormal("sd", 2), shape=12)
+        y = planted.outcome("normal") + schools[planted.CLINIC]
+        pm.Normal("y", pm.Normal("a") + effects[planted.CLINIC], 1.2, observed=y)
+    with pm.Model() as tight:
+        mu = pm.Normal("slope", 0, 0.05) * planted.AGE
+        pm.Normal("y", mu, pm.HalfNormal("sigma", 3), observed=y + 2 * planted.AGE)
+    in_mean = "curvature interaction omitted_predictor link change_point seasonality delayed_effect"
+    shapes = "outcome_scale bounded_outcome unequal_spread heavy_tails light_tails skew outliers"
+    pages = {
+        "mean": [*map(first, [*in_mean.split(), "group_differences"]), curve],
+        "distribution": [
+            *map(first, [*shapes.split(), "mixture", "zeros"]),
+            *(first(x, "poisson") for x in ("zeros", "overdispersion", "underdispersion")),
+        ],
+        "other": [
+            *map(first, ["serial_correlation", "volatility_clustering", "spatial_correlation"]),
+            first("nonproportional_odds", "ordinal"),
+            first("nonproportional_hazards", "weibull"),
+            first("varying_slopes"),
+            planted.diagnose(odd, planted.approximate(odd, sd=1.8), causes="odd_groups").findings[0],
+            planted.diagnose(tight, causes="prior_conflict").findings[0],
+        ],
+    }
+    for name, findings in pages.items():
+        rows = -(-len(findings) // 3)
+        figure = Figure((14, 4 * rows), layout="constrained")
+        for k, finding in enumerate(findings, 1):
+            ax = finding.plot(figure.add_subplot(rows, 3, k))
+            ax.set_title(f"{finding.cause}\n{ax.get_title()}", fontsize=10)
+        save(figure, f"causes-{name}", 75)
 
 
 def newcomb() -> None:
@@ -82,9 +128,6 @@ def classical() -> None:
 
 
 if __name__ == "__main__":
-    start()
-    auto()
-    newcomb()
-    comparison()
-    frequency()
-    classical()
+    for draw in (start, auto, causes, newcomb, comparison, frequency, classical):
+        if draw.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            draw()

@@ -64,6 +64,15 @@ def numbers(values: ArrayLike, *, fill: float | None = None, level: str | None =
 def codes(values: ArrayLike, levels: Sequence[str] | None = None) -> np.ndarray:
     """Return the position of each label among `levels`, or among the sorted labels.
 
+    Parameters
+    ----------
+    values : array_like
+    levels : sequence of str, optional
+
+    Returns
+    -------
+    numpy.ndarray
+
     Examples
     --------
     >>> from ppcheck import editing
@@ -82,6 +91,16 @@ def codes(values: ArrayLike, levels: Sequence[str] | None = None) -> np.ndarray:
 def contrasts(index: Values, shares: Sequence[float]) -> Values:
     """Return an indicator of each level after the first, less that level's share of the rows.
 
+    Parameters
+    ----------
+    index : array of int
+    shares : sequence of float
+        For each level after the first.
+
+    Returns
+    -------
+    numpy.ndarray or TensorVariable
+
     Examples
     --------
     >>> import numpy as np
@@ -99,6 +118,16 @@ def spline(x: Values, knots: Sequence[float]) -> Values:
     The columns are orthogonal to a straight line, where the knots are quantiles. They come in
     order of roughness, each smaller than the last, so that one normal prior on their coefficients
     is a penalty on roughness (Demmler and Reinsch 1975). Beyond the outer knots each is linear.
+
+    Parameters
+    ----------
+    x : array
+    knots : sequence of float
+        Three or more, in increasing order.
+
+    Returns
+    -------
+    numpy.ndarray or TensorVariable
 
     Examples
     --------
@@ -126,6 +155,16 @@ def spline(x: Values, knots: Sequence[float]) -> Values:
 def fourier(x: Values, period: float, harmonics: int) -> Values:
     """Return the sines and cosines of a cycle.
 
+    Parameters
+    ----------
+    x : array
+    period : float
+    harmonics : int
+
+    Returns
+    -------
+    numpy.ndarray or TensorVariable
+
     Examples
     --------
     >>> import numpy as np
@@ -142,6 +181,17 @@ def smooth(*axes: Values, length: float, size: int) -> Values:
 
     With standard normal coefficients its variance is about 1. It has `size` sines along each axis
     (Solin and Särkkä 2020), and fades to 0 outside the data.
+
+    Parameters
+    ----------
+    axes : arrays
+    length : float
+        The length scale.
+    size : int
+
+    Returns
+    -------
+    numpy.ndarray or TensorVariable
 
     Examples
     --------
@@ -165,6 +215,16 @@ def areal(index: Values, adjacency: ArrayLike | sparse.sparray, size: int = 150)
 
     It holds the `size` smoothest eigenvectors of the graph's Laplacian. With standard normal
     coefficients the field's mean variance is 1.
+
+    Parameters
+    ----------
+    index : array of int
+    adjacency : array_like or sparse matrix
+    size : int, default 150
+
+    Returns
+    -------
+    numpy.ndarray or TensorVariable
 
     Examples
     --------
@@ -201,6 +261,10 @@ def lagged(
         Other rows, whose predecessors among these are wanted. A row that lies further past the
         last than any two lie apart has none.
 
+    Returns
+    -------
+    numpy.ndarray or TensorVariable
+
     Examples
     --------
     >>> import numpy as np
@@ -229,6 +293,18 @@ def carryover(x: Values, time: Values, by: Values | None = None, *, decay: float
     """Return the geometric sum of a column's past values (Koyck's lag, or adstock).
 
     A second column stands for the unknown values before the first row.
+
+    Parameters
+    ----------
+    x, time : array
+    by : array of int, optional
+        The series to which each row belongs.
+    decay : float
+        The share that each step keeps.
+
+    Returns
+    -------
+    numpy.ndarray or TensorVariable
 
     Examples
     --------

@@ -1,5 +1,6 @@
 """A whole table as a DataFrame with gaps, and a DataFrame as a file."""
 
+import io
 import re
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
@@ -113,11 +114,13 @@ def write_frame(
 
     with atomic_path(path) as scratch:
         if path.suffix.lower() == ".xlsx":
-            with pd.ExcelWriter(scratch, engine="openpyxl") as writer:
+            # In memory first: after a failed write, openpyxl prints a traceback as it is closed.
+            with pd.ExcelWriter(image := io.BytesIO(), engine="openpyxl") as writer:
                 frame.to_excel(writer, index=False)
                 for row in writer.book.active.iter_rows():
                     for cell in (cell for cell in row if cell.data_type == "f"):
                         cell.data_type = "s"
+            scratch.write_bytes(image.getvalue())
             return
         frame = frame.copy()
         for name in [name for name, dtype in frame.dtypes.items() if dtype.kind == "O"]:

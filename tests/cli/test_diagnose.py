@@ -1,13 +1,18 @@
 """`ppcheck diagnose`, on files as a user writes them."""
 
 import json
+import runpy
 
 import pytest
 
 import ppcheck
 from ppcheck import storage
 from ppcheck.cli import main
+from ppcheck.revision import _revise
+from tests.diagnosis.planted import DATA, laplace, outcome
 from tests.diagnosis.posteriors import approximate
+from tests.diagnosis.test_models import predictive
+from tests.edits.comparing import logp
 from tests.fits import MODELS, gallery
 
 
@@ -59,3 +64,29 @@ def test_a_table_of_other_rows_is_an_error_only_if_it_was_named(run, tmp_path, c
     assert main([*command, "--data", "data"]) == 2
     assert main(command) == 0
     assert "warning: The file's `data` is not used, as data has 5 rows" in capsys.readouterr().err
+
+
+def test_a_fit_from_another_sampler_is_diagnosed_with_a_table(tmp_path, capsys):
+    fit, table = tmp_path / "stan.nc", tmp_path / "table.csv"
+    storage.write_idata(predictive(outcome("normal", "curvature"), DATA[["age", "dose"]]), fit)
+    DATA[["age", "dose", "clinic"]].to_csv(table, sep=";", decimal=",", index=False)
+    assert main(["diagnose", str(fit), "--data", str(table), "--seed", "1"]) == 0
+    assert "1. y is nonlinear in age" in capsys.readouterr().out
+
+
+def test_revise_writes_a_file_that_builds_the_revised_model(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(_revise, "sampled", laplace)
+    monkeypatch.chdir(tmp_path)
+    source = (
+        (MODELS / "nile.py").read_text().replace("Path(__file__).parent", f"Path({str(MODELS)!r})")
+    )
+    (tmp_path / "nile.py").write_text(source.replace("as model", "as first"))
+    storage.write_idata(laplace(gallery("nile")["model"]), "fit.nc")
+    command = ["revise", "nile.py", "--idata", "fit.nc", "--seed", "1", "--max-steps", "1"]
+    assert main([*command, "--code", "new.py", "--output", "new.nc", "--json"]) == 0
+    printed = json.loads(capsys.readouterr().out)
+    assert [row["cause"] for row in printed["rows"]] == ["change_point"]
+    stored = ppcheck.load(storage.read_idata("new.nc"), "revision")
+    assert logp(runpy.run_path("new.py")["model"]) == logp(stored.apply(gallery("nile")["model"]))
+    assert main([*command, "--code", "nile.py"]) == 2
+    assert "--code nile.py is an input" in capsys.readouterr().err

@@ -1,14 +1,19 @@
 """Regressions with one cause of misfit planted."""
 
 from functools import cache
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
+import xarray as xr
 from scipy import signal, special
 
 import ppcheck
+from ppcheck import storage
+from ppcheck._engine import as_pymc, read_model
+from ppcheck.revision import _revise
 from tests.diagnosis.posteriors import approximate
 
 ROWS, TRIALS = 180, 12
@@ -133,3 +138,17 @@ KNOWN = {"data": DATA, "time": "visit", "locations": ["east", "north"]}
 @cache
 def diagnosis(family, cause=None):
     return diagnose(build(family, outcome(family, cause)), **KNOWN)
+
+
+def laplace(model, *options):
+    """In the place of `revise`'s sampler, to spare the compiler."""
+    idata, (y,) = approximate(as_pymc(model), 2000), read_model(model).observed
+    storage.set_groups(idata, {"observed_data": xr.Dataset({y.name: ("row", y.data)})})
+    return idata
+
+
+@cache
+def revision():
+    model = build("normal", outcome("normal", "curvature"))
+    with mock.patch.object(_revise, "sampled", laplace):
+        return ppcheck.revise(laplace(model), model, data=DATA[["age", "dose"]], random_seed=1)

@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ppcheck._engine import RowMismatch, in_model_order, read_model, row_order
-from ppcheck.diagnosis._diagnose import read_cases
+from ppcheck.diagnosis._arguments import read_responses
 from tests.diagnosis.planted import diagnose
 from tests.diagnosis.posteriors import approximate, regression
 from tests.fits import posterior
@@ -51,7 +51,7 @@ def read(model):
 
 def structure(model, data, name=None):
     idata = approximate(model if isinstance(model, pm.Model) else model.backend.model)
-    return read_cases(idata, model, data, name)[0][0].structure
+    return read_responses(idata, model, data, name)[0][0].structure
 
 
 @pytest.mark.parametrize(
@@ -149,7 +149,7 @@ def test_each_kind_of_table_gives_the_finding_in_any_order(kind):
 )
 def test_times_follow_the_table_that_they_came_from(time):
     model, idata = regression(DATA.y, DATA.x)
-    (case,), _ = read_cases(idata, model, SHUFFLED, None, time)
+    (case,), _ = read_responses(idata, model, SHUFFLED, None, time)
     assert (np.diff(case.orders[0].time.values) > 0).all()
 
 
@@ -188,7 +188,7 @@ def test_an_outcome_with_gaps_is_no_candidate_and_a_parent_is_in_the_model(gaps)
         pm.Normal("y", pm.Normal("b") * x, pm.HalfNormal("s"), observed=table.y.to_numpy())
     shapes = {"m": (), "b": (), "s": (), "x_unobserved": gaps[:1], "y_unobserved": gaps[1:]}
     draws = {rv.name: RNG.uniform(0.9, 1, (400, *shapes[rv.name])) for rv in model.free_RVs}
-    cases, _ = read_cases(posterior(**draws), model, table, None)
+    cases, _ = read_responses(posterior(**draws), model, table, None)
     assert [[x.name for x in case.structure.left_out] for case in cases] == [["w"], ["w"]]
     assert [[x.name for x in case.structure.predictors] for case in cases] == [[], ["x"]]
 

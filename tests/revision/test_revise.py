@@ -8,29 +8,31 @@ import numpy as np
 import pymc as pm
 import pytest
 import statsmodels.api as sm
-import xarray as xr
 from matplotlib.figure import Figure
 from scipy import signal, stats
 
 import ppcheck
 from ppcheck import storage
-from ppcheck._engine import as_pymc, read_model
 from ppcheck.revision import _revise
 from ppcheck.revision._changes import _change
 from ppcheck.revision._sampling import NotSampled
-from tests.diagnosis.planted import AGE, CLINIC, DATA, DOSE, MEAN, ROWS, VISIT, build, outcome
-from tests.diagnosis.posteriors import approximate
+from tests.diagnosis.planted import (
+    AGE,
+    CLINIC,
+    DATA,
+    DOSE,
+    MEAN,
+    ROWS,
+    VISIT,
+    build,
+    laplace,
+    outcome,
+)
 from tests.edits.comparing import logp, run
 from tests.fits import newcomb
 
 NOISE, TREATED = np.random.default_rng(3).normal(size=ROWS), 1.0 * (DOSE > 0)
 SHORT = {"draws": 400, "tune": 400, "chains": 2, "cores": 1, "progressbar": False}
-
-
-def laplace(model, *options):
-    idata, (y,) = approximate(as_pymc(model), 2000), read_model(model).observed
-    storage.set_groups(idata, {"observed_data": xr.Dataset({y.name: ("row", y.data)})})
-    return idata
 
 
 @pytest.fixture

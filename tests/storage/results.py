@@ -28,6 +28,7 @@ MAKERS = {
     "calibrated": results.calibrated,
     "diagnosis": lambda: planted.diagnosis("normal", "varying_slopes"),
     "no misfit": lambda: planted.diagnosis("poisson"),
+    "revision": planted.revision,
     "comparison": results.two_binomials,
     "comparison_2": results.two_binomials,
     "evaluation": lambda: results.evaluation(0),
