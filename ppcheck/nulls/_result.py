@@ -9,7 +9,15 @@ import pandas as pd
 import xarray as xr
 
 from ppcheck import storage
-from ppcheck._output import Displayed, Plot, Provenance, View, format_number
+from ppcheck._output import (
+    Displayed,
+    Plot,
+    Provenance,
+    View,
+    format_interval,
+    format_number,
+    format_pvalue,
+)
 from ppcheck.nulls._analysis import LOWER_BOUND, UNRESOLVED, Bounds, ExpectedPvalue
 
 if TYPE_CHECKING:
@@ -148,7 +156,7 @@ class Comparison(Displayed):
     def _view(self) -> View:
         summary = self.summary()
         rows = [
-            [str(method), format_number(p), _error(error, p), guarantee, basis]
+            [str(method), format_pvalue(p), _error(error, p), guarantee, basis]
             for (method, p, error, guarantee), basis in zip(
                 summary.itertuples(), self._texts("basis"), strict=True
             )
@@ -180,7 +188,8 @@ class Comparison(Displayed):
         words, lines = self._details["departure"], []
         if self.tolerance:
             low, high = self.tolerance
-            span = f"lies between {self._amount(low)} and {self._amount(high)}"
+            ends = map(self._with_ratio, format_interval(low, high, 3), self.tolerance)
+            span = f"lies between {' and '.join(ends)}"
             if np.isinf([low, high]).any():
                 span = "is at most " if np.isinf(low) else "is at least "
                 span += self._amount(high if np.isinf(low) else low)
@@ -202,7 +211,9 @@ class Comparison(Displayed):
         return lines
 
     def _amount(self, value: float, ratio: str = "") -> str:
-        text = format_number(value, 3)
+        return self._with_ratio(format_number(value, 3), value, ratio)
+
+    def _with_ratio(self, text: str, value: float, ratio: str = "") -> str:
         if name := self._details["departure_ratio"]:
             text += f" ({ratio or name} {format_number(np.exp(value), 3)})"
         return text
@@ -218,8 +229,8 @@ class Comparison(Displayed):
 
     def _notes(self, summary: pd.DataFrame) -> list[str]:
         ranges = ", ".join(
-            f"{name} from {format_number(low)} to {format_number(high)}"
-            for name, (low, high) in list(self.confidence_set.items())[:_RANGES_SHOWN]
+            f"{name} from {' to '.join(format_interval(*ends))}"
+            for name, ends in list(self.confidence_set.items())[:_RANGES_SHOWN]
         )
         if (others := len(self.confidence_set) - _RANGES_SHOWN) > 0:
             ranges += f", and {others} more"

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
 from ppcheck import storage
-from ppcheck._output import Plot, format_number
+from ppcheck._output import Plot, format_pvalue
 from ppcheck._output.figures import (
     AnyFigure,
     Drawn,
@@ -214,7 +214,7 @@ def _draw_methods(ax: Axes, result: "Comparison") -> None:
         ax.plot(np.clip([p - 2 * error, p + 2 * error], left, 1), [y, y], color="C0", linewidth=1.3)
         look = style.dot("C0", p <= alpha, "s" if method in INTERVAL_METHODS else "o")
         ax.plot(max(p, left), y, clip_on=False, gid=method, **look)
-    notes = [f"{format_number(p, 3)}  {g}" for p, g in zip(pvalues, table.guarantee, strict=True)]
+    notes = [f"{format_pvalue(p, 3)}  {g}" for p, g in zip(pvalues, table.guarantee, strict=True)]
     style.label_rows(ax, list(table.index), notes)
     style.label_axes(ax, "p-value")
     entries = [

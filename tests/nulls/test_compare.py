@@ -1,5 +1,7 @@
 """What `compare` stores and shows, the models behind it, and what it refuses."""
 
+import re
+
 import arviz as az
 import numpy as np
 import pymc as pm
@@ -173,3 +175,17 @@ def test_bad_priors_and_nulls(make):
         make("normal_mean", priors={"sigma": stats.halfnorm()})
     with pytest.raises(TypeError, match="FromModel"):
         ppcheck.compare(make("normal_mean").model)
+
+
+def test_limits_far_from_zero_and_a_pvalue_that_underflows_are_printed_in_full():
+    x = np.linspace(-1, 1, 400)
+    with pm.Model() as model:
+        mean = pm.Normal("level", -51_000, 10) + pm.Normal("b") * x
+        pm.Normal("y", mean, 0.1, observed=-50_999 + x)
+    comparison = ppcheck.compare(nulls.Restricted(model, {"b": 0}), draws=100, random_seed=1)
+    ends = re.search(r"level\s+from\s+(\S*\d)\s+to\s+(\S*\d)", str(comparison)).groups()
+    half = 3.2905 * 0.1 / 20
+    assert [float(end.replace(",", "")) + 50_999 for end in ends] == pytest.approx(
+        [-half, half], abs=0.001
+    )
+    assert re.search(r"classical\s+<1e-300", str(comparison))
