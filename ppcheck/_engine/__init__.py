@@ -3,6 +3,13 @@
 from ppcheck._engine.draws import Block, Draws, Stream, Streaming, generator, threads_for
 from ppcheck._engine.families import Linked, Scores, probit
 from ppcheck._engine.graph import Frame, Graph, stabilised
+from ppcheck._engine.marginal import (
+    MarginalLikelihood,
+    NotIntegrable,
+    VectorFunction,
+    estimated_spreads,
+    rewritten,
+)
 from ppcheck._engine.pymc_versions import private_view
 from ppcheck._engine.reading import (
     AnyModel,
@@ -73,6 +80,7 @@ __all__ = [
     "Graph",
     "Linearised",
     "Linked",
+    "MarginalLikelihood",
     "Metric",
     "ModelArray",
     "ModelError",
@@ -80,6 +88,7 @@ __all__ = [
     "ModelSource",
     "NewtonRefitter",
     "NoGradient",
+    "NotIntegrable",
     "Objective",
     "Observed",
     "Outcomes",
@@ -96,11 +105,13 @@ __all__ = [
     "Study",
     "Tuning",
     "UnconstrainedModel",
+    "VectorFunction",
     "as_executor",
     "ascend",
     "at_one_draw",
     "available_cores",
     "by_observation",
+    "estimated_spreads",
     "foreign_sampler",
     "formula_of",
     "from_posterior",
@@ -116,6 +127,7 @@ __all__ = [
     "private_view",
     "probit",
     "read_model",
+    "rewritten",
     "stabilised",
     "threads_for",
     "with_bambi",

@@ -47,7 +47,8 @@ def write_report(
 
 def _page(view: View, plots: Iterable[Plot], provenance: Provenance) -> str:
     css = resources.files("ppcheck._output").joinpath("report.css").read_text("utf-8")
-    verdict = f'<section id="verdict">{_paragraphs(view.verdict)}</section>' if view.verdict else ""
+    lines = [*view.answer, *view.verdict]
+    verdict = f'<section id="verdict">{_paragraphs(lines)}</section>' if lines else ""
     table = f'<section id="table">{view.html_table()}</section>'
     parts = [table, f'<section id="notes">{_paragraphs(view.notes)}</section>']
     figures = [f"<h2>{escape(plot.heading)}</h2>{_figure(plot)}" for plot in plots]

@@ -83,9 +83,12 @@ class View:
     # With a heading, the table is a detail: only the report has it, after the items.
     table_heading: str = ""
     table_caption: str = ""
+    answer: Sequence[str] = ()  # Sentences that come before the table.
 
     def rich(self) -> Group:
         parts: list[RenderableType] = [Text(self.title, style="bold")]
+        if self.answer:
+            parts += [Text(), *(_Hanging(line, "") for line in self.answer)]
         if not self.table_heading:
             parts += [Text(), _Fitted(self)]
         if self.verdict:
@@ -131,7 +134,8 @@ class View:
             f"<p><b>{escape(x.heading)}</b><br>{escape(x.text)}</p><pre>{escape(x.code)}</pre>"
             for x in self.items
         )
-        table = "" if self.table_heading else self.html_table()
+        table = "".join(f"<p>{escape(line)}</p>" for line in self.answer)
+        table += "" if self.table_heading else self.html_table()
         # The classes keep a notebook's MathJax away from names that contain "$".
         return (
             '<div class="tex2jax_ignore mathjax_ignore">'

@@ -9,6 +9,7 @@ from scipy.interpolate import CubicSpline
 
 from ppcheck._validate import Floats
 from ppcheck.berger_boos import BergerBoosResult
+from ppcheck.nulls._estimate import Estimate
 from ppcheck.predictive import effective_size
 
 Draws: TypeAlias = Mapping[str, Floats]
@@ -44,6 +45,24 @@ class Row(NamedTuple):
     basis: str
 
 
+class Reported(NamedTuple):
+    """The row to report, which depends on the kind of null and never on the data's p-values."""
+
+    method: str
+    test: str
+    reason: str
+    is_bound: bool = False  # No replicate was as extreme as the data.
+
+
+def exact_test(name: str) -> Reported:
+    return Reported("classical", name, "it is exact, whatever the nuisance parameters")
+
+
+EXACT_BERGER_BOOS = Reported(
+    "berger_boos", "Berger-Boos test", "it holds its level whatever the nuisance parameter"
+)
+
+
 class Curve(NamedTuple):
     """p(theta) at some points, with theta's last axis the parameter."""
 
@@ -68,6 +87,7 @@ class Analysis(NamedTuple):
     variance_error: float = 0.0  # The standard error that it leaves in that variance.
     problems: Sequence[str] = ()  # Notes that are warnings too.
     expected: "ExpectedPvalue | None" = None
+    reported: Reported | None = None
 
 
 class Departure(NamedTuple):
@@ -77,6 +97,8 @@ class Departure(NamedTuple):
     guarantee: str  # Of the confidence limit `least`.
     rows: dict[str, Row]
     draws: Draws
+    estimate: Estimate | None = None
+    equivalence_pvalue: float | None = None
 
 
 NO_DEPARTURE = Departure(None, ASYMPTOTIC, {}, {})

@@ -9,6 +9,7 @@ from ppcheck import _validate, storage
 from ppcheck._output import progress, versions
 from ppcheck._warnings import warn
 from ppcheck.nulls._analysis import Row, Settings, in_order
+from ppcheck.nulls._estimate import Estimate
 from ppcheck.nulls._groups import (
     by_draw,
     curve_group,
@@ -56,7 +57,8 @@ def compare(
     alpha : float
         The level of the verdict and of `least_departure`, below 0.5. No p-value depends on it.
     draws : int, optional
-        Draws in each of four chains: by default 5,000, or 1,000 for a model of your own.
+        Draws in each of four chains: by default 5,000, or 1,000 for a model of your own, and
+        fewer for a large `Restricted` one.
     idata : InferenceData or DataTree, optional
         Your own posterior draws of ``null.model``, in place of sampling it. They are not changed.
     random_seed : int, Generator or None
@@ -132,6 +134,10 @@ def compare(
         "confidence_set": dict(
             zip(curve.parameters, map(_json_numbers, curve.confidence_set), strict=True)
         ),
+        "estimate": departure.estimate and _stored(departure.estimate),
+        "reported": analysis.reported and analysis.reported._asdict(),
+        "equivalence_pvalue": departure.equivalence_pvalue and float(departure.equivalence_pvalue),
+        **null._details(),
         "pvalue_interval": expected and expected._asdict(),
         "notes": [*problems, *analysis.notes, *notes],
         "random_seed": seed,
@@ -162,6 +168,11 @@ def _check_closed_form(rows: dict[str, Row]) -> None:
 
 def _json_numbers(values: Iterable[float]) -> list[float | str]:
     return [float(value) if np.isfinite(value) else str(float(value)) for value in values]
+
+
+def _stored(estimate: Estimate) -> dict[str, object]:
+    value, null, *arguments = _json_numbers([estimate.value, estimate.null, *estimate.arguments])
+    return estimate._asdict() | {"value": value, "null": null, "arguments": arguments}
 
 
 def _sampled(

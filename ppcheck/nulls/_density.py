@@ -3,8 +3,8 @@
 import copy
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property, partial
-from typing import Literal, TypeAlias
+from functools import cached_property
+from typing import Literal, Self, TypeAlias
 
 import numpy as np
 import pytensor.tensor as pt
@@ -23,13 +23,16 @@ from ppcheck._engine import (
     Graph,
     ModelSource,
     NoGradient,
+    Objective,
     Refitter,
     UnconstrainedModel,
+    VectorFunction,
     stabilised,
 )
 from ppcheck._validate import Floats
+from ppcheck.nulls._constraints import NO_CONSTRAINT, Constraint
 from ppcheck.nulls._logits import with_fewer_exponentials
-from ppcheck.nulls._modes import Hill, Places
+from ppcheck.nulls._modes import LogDensity, Marks, Places
 
 # The observed values, by name.
 Data: TypeAlias = Mapping[str, NDArray]
@@ -43,7 +46,8 @@ _DIFFERENCED = 15
 class Density(UnconstrainedModel):
     """A point holds the `moving` coordinates, and a whole point all that the model has.
 
-    Missing observations on which nothing depends are no coordinates at all.
+    Missing observations on which nothing depends are no coordinates at all. `group_sds` are the
+    coordinates that may be 0, if group effects are integrated out.
     """
 
     def __init__(self, source: ModelSource, *, stabilise: bool = True) -> None:
@@ -62,31 +66,40 @@ class Density(UnconstrainedModel):
         )
         starts = [np.asarray(frame(item, rng)[0]) for item in self.over_values(initial)]
         self.shapes = [start.shape for start in starts]
-        self.anchor: Floats = np.concatenate([x.ravel() for x in starts], dtype=float)
+        self.reference: Floats = np.concatenate([x.ravel() for x in starts], dtype=float)
         self.coordinates = {
             name: np.arange(place.start, place.stop)
             for name, place in zip(self.names, self.places.values(), strict=True)
         }
-        self.moving = np.arange(self.anchor.size)
-        self.unheld, self._held, self._within = self, self.moving[:0], (0.0, 0.0)
+        self.moving = np.arange(self.reference.size)
+        self.unheld, self.constraint, self.group_sds = self, NO_CONSTRAINT, self.moving[:0]
+        self.linear_in_effects = self.group_sds  # Those, and the rest of their Cholesky factors.
+        self._at, self._within = self.reference[:0], (0.0, 0.0)
+        # Which coordinates may run to where the likelihood is flat.
+        self.may_level_off: Marks = np.ones(self.reference.size, bool)
         observations = sum(x.size for x in self.observed.values())
+        self.cost = observations  # Of a likelihood, in densities of one observation.
         self.block = int(np.clip(_BLOCK_VALUES // observations, 16, _BLOCK_ROWS))
         self._graph = Graph([*self.values, *self.data.values()])
         self._totals: dict[Part, Variable] = {}
         self._gradients: dict[Part, Gradient | None] = {}
 
-    def holding(self, held: Places, low: Floats, high: Floats | None = None) -> "Density":
-        """With some coordinates at `low`, or one of them uniform between `low` and `high`.
+    def holding(self, constraint: Constraint, low: Floats, high: Floats | None = None) -> Self:
+        """With a constraint's values at `low`, or its one value between `low` and `high`.
 
-        They lose their own prior, unless it is a joint one: that is conditioned on them.
+        Held coordinates lose their own prior, and are uniform. A joint prior is conditioned on
+        them, as the whole prior is on a function of coordinates.
         """
         other = copy.copy(self)
-        other.anchor, other._held = self.anchor.copy(), held
-        other.anchor[held] = low
-        other.moving = np.setdiff1d(self.moving, held)
+        other.constraint, other._at = constraint, low
+        start = self.generic if constraint.is_implicit else self.reference
+        for scales in (None, np.ones(self.size)):
+            other.reference = constraint.imposed(start[None], low[None], scales)[0]
+            if np.isfinite(other.reference).all():
+                break
+        other.moving = np.setdiff1d(self.moving, constraint.held)
         if high is not None and high[0] > low[0]:
             other.moving, other._within = self.moving, (float(low[0]), float(high[0]))
-            other.anchor[held] = 0
         other._totals, other._gradients = {}, {}
         return other
 
@@ -104,28 +117,58 @@ class Density(UnconstrainedModel):
 
     @property
     def initial(self) -> Floats:
-        return self.anchor[self.moving]
+        initial = self.reference.copy()
+        initial[self.constraint.held] = 0  # The middle of an interval.
+        return initial[self.moving]
 
     @property
-    def bounded(self) -> NDArray[np.bool_]:
+    def generic(self) -> Floats:
+        """A whole point near the initial one, at which nothing is 0 by accident."""
+        return self.reference + 1e-3 * np.random.default_rng(0).uniform(1, 2, self.reference.size)
+
+    @property
+    def has_graph(self) -> bool:
+        """Whether `log_density` is the whole posterior, which a compiled sampler needs."""
+        return not self.constraint.is_implicit
+
+    @property
+    def _held(self) -> Places:
+        return self.moving[:0] if self.constraint.is_implicit else self.constraint.held
+
+    def function_of(self, variables: Sequence[Variable]) -> VectorFunction:
+        """Free variables or deterministics, end to end, as a function of whole points."""
+        graphs = self.over_values(self.model.replace_rvs_by_values(variables))
+        layout = dict(zip(self.values, self.shapes, strict=True))
+        return VectorFunction(layout, pt.concatenate([x.ravel() for x in graphs]))
+
+    def folded(self, points: Floats) -> Floats:
+        """Whole points of the same likelihood, whose group sds are not negative."""
+        return points
+
+    def resolutions(self, point: Floats) -> Floats:
+        """For each group sd, the value whose square is one standard error from 0."""
+        return np.empty(0)
+
+    @property
+    def bounded(self) -> Marks:
         """Which coordinates of a whole point belong to a variable with a transform."""
         marks = [self.model.rvs_to_transforms[self.model[name]] is not None for name in self.names]
         return np.repeat(marks, [places.size for places in self.coordinates.values()])
 
     def whole(self, points: Floats) -> Floats:
-        (low, high), held = self._within, self._held
+        (low, high), held = self._within, self.constraint.held
         if isinstance(points, Variable):
-            whole = pt.as_tensor(self.anchor)[self.moving].set(points) if held.size else points
+            whole = pt.as_tensor(self.reference)[self.moving].set(points) if held.size else points
             return (
                 whole[held].set(low + (high - low) * pt.sigmoid(whole[held]))
                 if high > low
                 else whole
             )
-        whole = np.empty((*points.shape[:-1], self.anchor.size))
-        whole[...], whole[..., self.moving] = self.anchor, points
-        if high > low:
-            whole[..., held] = low + (high - low) * special.expit(whole[..., held])
-        return whole
+        whole = np.empty((math.prod(points.shape[:-1]), self.reference.size))
+        whole[:], whole[:, self.moving] = self.reference, points.reshape(len(whole), self.size)
+        at = low + (high - low) * special.expit(whole[:, held]) if high > low else self._at
+        whole[:, held] = self.reference[held]
+        return self.constraint.imposed(whole, at).reshape(*points.shape[:-1], self.reference.size)
 
     def split(self, points: np.ndarray) -> dict[Variable, np.ndarray]:
         return super().split(points if self is self.unheld else self.whole(points))
@@ -136,19 +179,25 @@ class Density(UnconstrainedModel):
         order = [*model.free_RVs, *model.potentials, *model.observed_RVs]
         return self.over_values(model.logp(order, sum=False))
 
+    def _held_terms(self) -> list[Variable]:
+        """The posterior's terms, with the observed variables' last."""
+        terms, (low, high) = list(self.unheld._terms), self._within
+        for index, places in enumerate(self.coordinates.values()):
+            held, value = np.isin(places, self._held), self.values[index]
+            if held.all():
+                terms[index] = pt.zeros(())
+            elif held.any() and terms[index].ndim == value.ndim:
+                terms[index] = terms[index].ravel()[np.flatnonzero(~held)]
+            if held.any() and high > low:
+                departure = value.ravel()[int(held.argmax())]
+                terms.insert(len(self.names), pt.log((departure - low) * (high - departure)))
+        return terms
+
     def _total(self, part: Part) -> Variable:
+        if part == "likelihood" and self is not self.unheld:
+            return self.unheld._total(part)
         if part not in self._totals:
-            terms, (low, high) = list(self.unheld._terms), self._within
-            for index, (_name, places) in enumerate(self.coordinates.items()):
-                held, value = np.isin(places, self._held), self.values[index]
-                if held.all():
-                    terms[index] = pt.zeros(())
-                elif held.any() and terms[index].ndim == value.ndim:
-                    terms[index] = terms[index].ravel()[np.flatnonzero(~held)]
-                if held.any() and high > low:
-                    departure = value.ravel()[int(held.argmax())]
-                    terms.insert(len(self.names), pt.log((departure - low) * (high - departure)))
-            terms = terms[-len(self.data) :] if part == "likelihood" else terms
+            terms = self._held_terms()[-len(self.data) if part == "likelihood" else 0 :]
             total = sum((term.sum() for term in terms[1:]), terms[0].sum())
             if self._stabilise:
                 total = with_fewer_exponentials(stabilised([total])[0])
@@ -159,39 +208,63 @@ class Density(UnconstrainedModel):
     def log_density(self) -> Variable:
         return self._total("posterior")
 
-    def gradient(self, part: Part) -> Gradient | None:
-        """At whole points."""
+    def has_gradient(self, part: Part) -> bool:
         if part not in self._gradients:
             try:
                 self._gradients[part] = Gradient(self.unheld, self._total(part))
             except NoGradient:
                 self._gradients[part] = None
-        return self._gradients[part]
+        return self._gradients[part] is not None
 
-    def hill(self, part: Part, data: Data) -> Hill:
-        batch = {name: values[None] for name, values in data.items()}
-        heights = partial(self._heights, self._total(part), batch)
-        if self.size <= _DIFFERENCED or (gradient := self.gradient(part)) is None:
-            return Hill(heights)
-        objective, (low, high) = gradient.given(batch), self._within
+    def objective(self, part: Part, data: Data) -> Objective:
+        """Of whole points. Each array of `data` has a first axis of problems."""
+        gradient = self._gradients[part] if self.has_gradient(part) else None
+        assert gradient
+        return gradient.given(data)
 
-        def slopes(points: Floats) -> Floats:
-            whole = self.whole(points)
-            values = objective(whole, np.arange(len(whole)))[1]
+    def _is_differenced(self, part: Part) -> bool:
+        return self.size <= _DIFFERENCED or not self.has_gradient(part)
+
+    def given(self, part: Part, data: Data) -> LogDensity:
+        """Of points, for one data set."""
+        batch, (low, high) = {name: values[None] for name, values in data.items()}, self._within
+        constraint, held = self.constraint, self.constraint.held
+        is_conditioned = constraint.is_implicit and part == "posterior"
+
+        @np.errstate(all="ignore")
+        def finished(logp: Floats, points: Floats, whole: Floats) -> Floats:
+            if is_conditioned:  # From the held coordinates to the function's values.
+                logp = logp - np.linalg.slogdet(constraint.jacobian(whole)[:, :, held])[1]
+                if high > low:
+                    logp -= np.logaddexp(0, points[:, held[0]]) * 2 - points[:, held[0]]
+            return np.where(np.isfinite(logp), logp, -np.inf)
+
+        def logp(points: Floats) -> Floats:
+            return finished(self._logp(part, batch, whole := self.whole(points)), points, whole)
+
+        if self._is_differenced(part):
+            return LogDensity(logp)
+        objective = self.objective(part, batch)
+
+        def logp_and_grad(points: Floats) -> tuple[Floats, Floats]:
+            """The gradient leaves out a nonlinear Jacobian, for which a sampler corrects."""
+            values, grad = objective(whole := self.whole(points), np.arange(len(points)))
+            grad = constraint.reduced(whole, grad)
             if high > low:
-                departure = whole[:, self._held]
-                values[:, self._held] *= (departure - low) * (high - departure) / (high - low)
-            return values[:, self.moving]
+                share = special.expit(points[:, held])
+                grad[:, held] *= (high - low) * share * (1 - share)
+                grad[:, held] += 1 - 2 * share if is_conditioned else 0
+            return finished(values, points, whole), grad[:, self.moving]
 
-        return Hill(heights, slopes)
+        return LogDensity(logp, logp_and_grad)
 
-    def _heights(self, total: Variable, data: Data, points: Floats) -> Floats:
-        values, given = np.empty(len(points)), {x: data[name] for name, x in self.data.items()}
-        for start in range(0, len(points), self.block):
-            block = points[start : start + self.block]
-            frame = Frame(self._graph, len(block), self.split(block) | given)
-            values[start : start + self.block] = frame(total)
-        return np.where(np.isfinite(values), values, -np.inf)
+    def _logp(self, part: Part, data: Data, whole: Floats) -> Floats:
+        values, given = np.empty(len(whole)), {x: data[name] for name, x in self.data.items()}
+        for start in range(0, len(whole), self.block):
+            block = whole[start : start + self.block]
+            frame = Frame(self._graph, len(block), self.unheld.split(block) | given)
+            values[start : start + self.block] = frame(self._total(part))
+        return values
 
     def parameters(self, points: Floats, data: Data | None = None) -> dict[str, Floats]:
         """The free variables, led by the points' own leading axes."""
@@ -227,6 +300,10 @@ class Density(UnconstrainedModel):
             side = self.source.sides(block)[1]
             data = {x.name: side.values(x).astype(x.data.dtype) for x in self.source.observed}
             yield slice(block.start, block.stop), data
+
+    def replicate(self, draw: Draws, seed: int) -> Data:
+        """One data set from one draw of the free variables."""
+        return self.source.replicate(draw, seed, ())
 
     def labels(self, name: str, shape: tuple[int, ...]) -> list[str]:
         """A variable's elements, as ArviZ names them."""

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from ppcheck import _validate
 from ppcheck._validate import Floats
 from ppcheck.nulls._analysis import ASYMPTOTIC, Analysis, PvalueAt, Row, averaged
-from ppcheck.nulls._likelihood_set import COVERED, LikelihoodSet, Marks, unit
+from ppcheck.nulls._likelihood_set import COVERED, LikelihoodSet, unit
+from ppcheck.nulls._modes import Marks
 from ppcheck.nulls._region import Region
 
 
@@ -50,7 +51,7 @@ def by_formula(
 def _searched(
     pvalue_at: PvalueAt, region: LikelihoodSet, rng: np.random.Generator
 ) -> tuple[Floats, Floats, Marks]:
-    """Points with the peak first, their p-values, and which of them are inside the set."""
+    """Points with the mle first, their p-values, and which of them are inside the set."""
     directions, levels = region.design()
     points = region.points(directions, levels)
     pvalues, size = pvalue_at(points), region.size

@@ -1,16 +1,11 @@
 """The likelihood-ratio confidence set of the parameters, explored along rays from its middle."""
 
-from typing import TypeAlias
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 from scipy import stats
 
 from ppcheck._validate import Floats
-from ppcheck.nulls._modes import Hill, LogDensity, Mode, find_mode
-
-Marks: TypeAlias = NDArray[np.bool_]
+from ppcheck.nulls._modes import BatchFunction, LogDensity, Marks, Mode, find_mode
 
 # A design can cover a set of so many dimensions.
 COVERED = 3
@@ -22,43 +17,45 @@ _LONGEST_RIDGE = 1e6
 
 
 class LikelihoodSet:
-    """A point is named by a direction and a level: 1 on the set's edge, and 0 at the peak.
+    """A point is named by a direction and a level: 1 on the set's edge, and 0 at the mle.
 
     The search starts from a point of the posterior, whose axes are its standard deviations.
     """
 
-    def __init__(self, hill: Hill, start: Mode, beta: float) -> None:
-        log_likelihood = hill.heights
+    def __init__(self, target: LogDensity, start: Mode, beta: float) -> None:
+        log_likelihood = target.logp
         self._log_likelihood, self.size = log_likelihood, start.point.size
         self.is_open = False
         if not self.size:
             return
         drop = stats.chi2.isf(beta, self.size) / 2
-        self._walls = _walls(log_likelihood, start, drop)
-        peak = find_mode(hill.within(self._walls), start.point, 1e-6)
-        self._peak, self._floor = np.clip(peak.point, *self._walls), peak.height - drop
-        self._centre, self._axes = self._peak, peak.axes
-        # Fitting the axes to the edge spreads the rays evenly over a long or lopsided set.
-        directions = _directions(self.size)
-        for _ in range(4):
+        self._bounds = _search_bounds(log_likelihood, start, drop)
+        mle = find_mode(target.within(self._bounds), start.point, 1e-6)
+        self._mle, self._floor = np.clip(mle.point, *self._bounds), mle.logp - drop
+        edge = self._fit_axes(mle.axes)
+        self.is_open = not self._within_bounds(self._centre + 1.02 * (edge - self._centre)).all()
+
+    def _fit_axes(self, axes: Floats, rounds: int = 4) -> Floats:
+        """Spread the rays evenly over a long or lopsided set, and return their ends."""
+        self._centre, self._axes, directions = self._mle, axes, _directions(self.size)
+        for _ in range(rounds):
             edge = self._edge(directions)
             middle = edge.mean(axis=0)
             if self._holds(middle[None])[0]:
                 self._centre = middle
             self._axes = np.linalg.qr(edge - middle, mode="r") / np.sqrt(len(edge))
-        beyond = self._centre + 1.02 * (self._edge(directions) - self._centre)
-        self.is_open = not self._within_walls(beyond).all()
+        return self._edge(directions)
 
     def points(self, directions: Floats, levels: Floats) -> Floats:
         if not self.size:
             return directions
         edge = self._edge(directions)
-        points = np.clip(self._centre + levels[:, None] * (edge - self._centre), *self._walls)
+        points = np.clip(self._centre + levels[:, None] * (edge - self._centre), *self._bounds)
         # Past the edge the data may be impossible, and a set that bends may not hold its rays.
         usable = np.where(
             levels > 1, np.isfinite(self._log_likelihood(points)), self._holds(points)
         )
-        return np.where((levels == 0)[:, None], self._peak, np.where(usable[:, None], points, edge))
+        return np.where((levels == 0)[:, None], self._mle, np.where(usable[:, None], points, edge))
 
     def extremes(self) -> Floats:
         """Points of the edge near the lowest and the highest value of each coordinate."""
@@ -69,13 +66,13 @@ class LikelihoodSet:
 
     def outward(self) -> Floats:
         """The direction in which all coordinates grow in proportion."""
-        return unit(np.linalg.lstsq(self._axes.T, self._peak)[0].astype(float))
+        return unit(np.linalg.lstsq(self._axes.T, self._mle)[0].astype(float))
 
-    def _within_walls(self, points: Floats) -> Marks:
-        return ((points >= self._walls[0]) & (points <= self._walls[1])).all(axis=1)
+    def _within_bounds(self, points: Floats) -> Marks:
+        return ((points >= self._bounds[0]) & (points <= self._bounds[1])).all(axis=1)
 
     def _holds(self, points: Floats) -> Marks:
-        holds = self._within_walls(points)
+        holds = self._within_bounds(points)
         holds[holds] = self._log_likelihood(points[holds]) >= self._floor
         return holds
 
@@ -93,7 +90,7 @@ class LikelihoodSet:
         return self._centre + rays * inner[:, None]
 
     def design(self) -> tuple[Floats, Floats]:
-        """Directions and levels that cover the set, or else span it, with the peak first."""
+        """Directions and levels that cover the set, or else span it, with the mle first."""
         if not self.size:
             return np.empty((1, 0)), np.zeros(1)
         directions = _directions(self.size)
@@ -137,7 +134,7 @@ def _directions(size: int) -> Floats:
     return np.vstack([spiral, np.eye(3), -np.eye(3)])
 
 
-def _walls(log_likelihood: LogDensity, start: Mode, drop: float) -> Floats:
+def _search_bounds(log_likelihood: BatchFunction, start: Mode, drop: float) -> Floats:
     """The lowest and highest values of each coordinate that are worth searching.
 
     A likelihood often levels off, as when a t distribution becomes normal. The model no longer
@@ -146,11 +143,11 @@ def _walls(log_likelihood: LogDensity, start: Mode, drop: float) -> Floats:
     size, distances = start.point.size, np.append(0.0, _SCAN)
     signs = np.array([-1.0, 1.0])
     moves = signs[:, None, None, None] * np.eye(size)[:, None] * distances[:, None]
-    heights = log_likelihood(start.point + moves.reshape(-1, size)).reshape(2, size, -1)
+    logp = log_likelihood(start.point + moves.reshape(-1, size)).reshape(2, size, -1)
     with np.errstate(invalid="ignore"):
-        highest = np.maximum.accumulate(heights, axis=-1)
-        behind = (highest - np.minimum.accumulate(heights, axis=-1))[..., :-4]
-        ahead = np.ptp(sliding_window_view(heights, 5, axis=-1), axis=-1)
+        highest = np.maximum.accumulate(logp, axis=-1)
+        behind = (highest - np.minimum.accumulate(logp, axis=-1))[..., :-4]
+        ahead = np.ptp(sliding_window_view(logp, 5, axis=-1), axis=-1)
         slowing = (ahead < np.minimum(0.01, behind / 20)) & (behind > 1e-4)
         spread = np.maximum(1, 3 * np.linalg.norm(start.axes, axis=0))
         level = slowing | ((ahead < 1e-6) & (distances[:-4] >= spread[:, None]))
@@ -158,5 +155,5 @@ def _walls(log_likelihood: LogDensity, start: Mode, drop: float) -> Floats:
     def first(marks: Marks) -> Floats:
         return np.where(marks.any(axis=-1), distances[marks.argmax(axis=-1)], _SCAN[-1])
 
-    widths = first(heights < highest - drop).max(axis=0)
+    widths = first(logp < highest - drop).max(axis=0)
     return start.point + signs[:, None] * np.minimum(1.5 * first(level), _LONGEST_RIDGE * widths)

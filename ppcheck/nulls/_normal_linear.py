@@ -9,7 +9,6 @@ from ppcheck import hodges_lehmann
 from ppcheck._engine import Block, Draws, Part
 from ppcheck.nulls._analysis import EXACT, INTEGRATED, Analysis, Bounds, Row
 from ppcheck.nulls._density import Data, Density
-from ppcheck.nulls._modes import Places
 from ppcheck.nulls._normal_samples import t_tail
 from ppcheck.nulls._ratio import Ratio
 from ppcheck.nulls._region import Region
@@ -35,16 +34,16 @@ class Linear:
         pvalue = hodges_lehmann.linear_hypothesis(self.f, self.dfn, self.dfd).pvalue
         return Row(pvalue, 0.0, EXACT, f"F-test, {self.dfn} and {self.dfd:g} df")
 
-    def row(self, bounds: Bounds) -> Row:
+    def test(self, bounds: Bounds) -> tuple[Row, float]:
         test = hodges_lehmann.student(self.estimate, self.se, self.dfd, bounds)
-        return Row(test.pvalue, 0.0, EXACT, "modified t-test")
+        return Row(test.pvalue, 0.0, EXACT, "modified t-test"), test.equivalence_pvalue
 
     def least(self, none: Bounds, alpha: float) -> float:
         test = hodges_lehmann.student(self.estimate, self.se, self.dfd, none)
         return float(test.least_departure(1 - alpha))
 
 
-def normal_linear(full: Density, held: Places, ratio: Ratio, data: Data) -> Linear | None:
+def normal_linear(full: Density, ratio: Ratio, data: Data) -> Linear | None:
     """None unless the mean is linear, and the variance is known but for one free factor."""
     variable, *others = full.source.observed
     if others or getattr(full.source.sampler(variable).owner.op, "name", "") != "normal":
@@ -52,7 +51,11 @@ def normal_linear(full: Density, held: Places, ratio: Ratio, data: Data) -> Line
     # The other coordinates, such as the sd of group effects, only repeat what these can do.
     steps = np.where(np.isin(np.arange(full.size), ratio.free), ratio.scales, 0.0)
     trials = 10 * np.random.default_rng(0).standard_normal((4, full.size))
-    points = ratio.anchor + np.vstack([np.zeros(full.size), np.eye(full.size), trials]) * steps
+    held, along = ratio.constraint.held, ratio.constraint.basis(ratio.reference)
+    # A held coordinate stands for its function's value, which the others leave as it is.
+    steps[held] /= np.linalg.norm(along[:, held], axis=0)
+    moves = np.vstack([np.zeros(full.size), np.eye(full.size), trials]) * steps
+    points = ratio.reference + moves @ along.T
     draws = Draws(full.parameters(points[None], data), 1, len(points))
     try:
         full.source.prepare([variable], draws)

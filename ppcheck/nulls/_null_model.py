@@ -170,7 +170,7 @@ class NullModel:
         >>> from ppcheck import nulls
         >>> k1, n1, k2, n2 = nulls.TwoBinomials(7, 15, 12, 15).simulate({"p": 0.6})
         """
-        density, given = self._density, self._completed(parameters)
+        density, given = self._completed(parameters)
         if set(given) != set(density.names):
             raise ValueError(
                 f"the model has the parameters {self._needed()}, but was given {list(parameters)}"
@@ -180,7 +180,7 @@ class NullModel:
             values[name] = _validate.numbers(given[name], name)[None, None]
             if values[name].shape[2:] != example.shape:
                 raise ValueError(f"{name} must have the shape {example.shape}")
-        return density.source.replicate(EngineDraws(values, 1, 1), _validate.seed(random_seed), ())
+        return density.replicate(EngineDraws(values, 1, 1), _validate.seed(random_seed))
 
     def pvalues(
         self, data: object, random_seed: _validate.RandomSeed = None, *, beta: float = DEFAULT_BETA
@@ -219,12 +219,19 @@ class NullModel:
         self._read_model()
         self.title = title
 
+    def _details(self) -> dict[str, object]:
+        """Further entries for a comparison's details."""
+        return {}
+
     def _needed(self) -> list[str]:
         """The variables that `_compare` reads from the draws."""
         return self._density.names
 
-    def _completed(self, parameters: Mapping[str, ArrayLike]) -> Mapping[str, ArrayLike]:
-        return parameters
+    def _completed(
+        self, parameters: Mapping[str, ArrayLike]
+    ) -> tuple[Density, Mapping[str, ArrayLike]]:
+        """The density to simulate from, and the values that are known of its variables."""
+        return self._density, parameters
 
     def _labelling(self) -> pm.Model:
         """A model that has the names of the variables' axes."""

@@ -21,12 +21,14 @@ from ppcheck.nulls._analysis import (
     Departure,
     Draws,
     ExpectedPvalue,
+    Reported,
     Row,
     Settings,
     averaged,
     middle,
 )
 from ppcheck.nulls._density import Data, Density
+from ppcheck.nulls._estimate import Estimate
 from ppcheck.nulls._null_model import NullModel, as_generator
 from ppcheck.nulls._posterior import CHAINS, Posterior, sample
 from ppcheck.nulls._priors import RANGES, Parameter, Priors, checked_priors
@@ -88,6 +90,10 @@ class ParametricNull(NullModel, ABC):
     @abstractmethod
     def _estimate(self) -> tuple[float, float]:
         """A finite estimate of the departure, and roughly its standard error."""
+
+    @abstractmethod
+    def _answer(self) -> tuple[Estimate | None, Reported]:
+        """The estimate with its confidence limits, and the row to report."""
 
     @abstractmethod
     def _generate(
@@ -212,22 +218,26 @@ class ParametricNull(NullModel, ABC):
         self, draws: Draws, settings: Settings, rng: np.random.Generator
     ) -> tuple[Analysis, Departure]:
         analysis = self._analyse(draws, settings.beta, rng)
-        analysis = analysis._replace(expected=self._expected_pvalue(analysis.rows))
+        estimate, reported = self._answer()
+        expected = self._expected_pvalue(analysis.rows)
+        analysis = analysis._replace(expected=expected, reported=reported)
         if self._priors and "p_tilde" in analysis.rows:
             analysis = analysis._replace(notes=[*analysis.notes, _P_TILDE_PRIOR])
         test = self._hodges_lehmann(self._bounds(0))
         least = None if test is None else self._least_departure(test, settings.alpha)
         guarantee, basis = self._hodges_lehmann_words()
         if settings.bounds is None:
-            return analysis, Departure(least, guarantee, {}, {})
-        rows = {}
+            return analysis, Departure(least, guarantee, {}, {}, estimate)
+        rows, equivalence = {}, None
         if (test := self._hodges_lehmann(settings.bounds)) is not None:
             rows["hodges_lehmann"] = Row(test.pvalue, test.mcse, guarantee, basis)
+            equivalence = test.equivalence_pvalue
         interval, problems = self._sample_interval(settings.bounds, settings.draws, rng)
         conditional = self._interval_pvalues(interval, middle(settings.bounds), rng)
         rows["posterior_predictive_interval"] = averaged(conditional, "within the tolerance")
         stored = {**interval, "conditional_pvalue": conditional}
-        return analysis._replace(problems=problems), Departure(least, guarantee, rows, stored)
+        departure = Departure(least, guarantee, rows, stored, estimate, equivalence)
+        return analysis._replace(problems=problems), departure
 
     def _sample_interval(
         self, bounds: Bounds, draws: int, rng: np.random.Generator

@@ -1,4 +1,4 @@
-"""Draws from a null model's posterior: by quadrature if it has a few parameters, or by nutpie."""
+"""Draws from a null model's posterior: by quadrature if it has a few parameters, or else by HMC."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -9,7 +9,8 @@ from ppcheck._engine import DIVERGENCES_ALLOWED, Tuning, prior_draws
 from ppcheck._validate import Floats, seed
 from ppcheck.nulls._analysis import effective_draws
 from ppcheck.nulls._density import Data, Density
-from ppcheck.nulls._modes import Hill, Mode, climbed, find_mode, find_modes
+from ppcheck.nulls._hamiltonian import hamiltonian
+from ppcheck.nulls._modes import LogDensity, Marks, Mode, conditional_mode, find_mode, find_modes
 from ppcheck.nulls._quadrature import integrated
 
 CHAINS = 4
@@ -18,6 +19,7 @@ CHAINS = 4
 _INTEGRATED, _INTEGRATED_MODES = 15, 20
 _SCATTERED, _HELD_IN_TURN = 200, 5
 _NEGLIGIBLE_LOG_MASS = 12
+_BATCHED_CHAINS = 40
 
 
 class Posterior(NamedTuple):
@@ -37,36 +39,77 @@ def sample(
     search: bool = True,
 ) -> Posterior:
     """Four chains. Without `search`, `starts` has a point near each mode that there may be."""
-    shape, hill = (CHAINS, draws), density.hill("posterior", data)
+    shape, target = (CHAINS, draws), density.given("posterior", data)
     if not density.size:
         return Posterior(np.empty((*shape, 0)), np.zeros(shape))
     scattered = np.empty((0, density.size))
     if search:
-        starts, scattered = [*starts, *_sides(density, hill, data)], _scattered(density, rng)
-    modes = find_modes(hill, starts, scattered)
+        starts, scattered = [*starts, *_sides(density, target, data)], _scattered(density, rng)
+    positive = np.isin(density.moving, np.setdiff1d(density.group_sds, density.constraint.held))
+    if positive.any():
+        target = _in_logarithms(target, positive)
+        with np.errstate(divide="ignore"):
+            starts = [np.where(positive, np.log(np.abs(x)), x) for x in starts]
+            scattered = np.where(positive, np.log(np.abs(scattered)), scattered)
+    modes = find_modes(target, starts, scattered)
     if not modes:
         raise ValueError(
             "the model gives the data no density at its initial values: "
             "check that the priors allow the data, or set an initval"
         )
-    least = modes[0].log_mass - _NEGLIGIBLE_LOG_MASS
-    heavy = [mode for mode in modes if mode.is_peak and mode.log_mass > least]
+    posterior = _from_modes(density, target, modes, data, draws, rng)
+    posterior.points[..., positive] = np.exp(posterior.points[..., positive])
+    return posterior
+
+
+def _in_logarithms(target: LogDensity, positive: Marks) -> LogDensity:
+    """The density of the logarithms of some coordinates."""
+
+    @np.errstate(over="ignore")
+    def natural(points: Floats) -> Floats:
+        return np.where(positive, np.exp(points), points)
+
+    logp, both = target.of(natural, lambda x, grad: grad * np.where(positive, natural(x), 1))
+
+    def logp_and_grad(points: Floats) -> tuple[Floats, Floats]:
+        assert both
+        values, grad = both(points)
+        return values + points @ positive, grad + positive
+
+    return LogDensity(lambda x: logp(x) + x @ positive, logp_and_grad if both else None)
+
+
+def _from_modes(
+    density: Density,
+    target: LogDensity,
+    modes: Sequence[Mode],
+    data: Data,
+    draws: int,
+    rng: np.random.Generator,
+) -> Posterior:
+    shape, least = (CHAINS, draws), modes[0].log_mass - _NEGLIGIBLE_LOG_MASS
+    heavy = [mode for mode in modes if mode.is_maximum and mode.log_mass > least]
     if density.size <= (_INTEGRATED_MODES if len(heavy) > 1 else _INTEGRATED):
-        peaks = [mode for mode in modes if mode.is_peak] or modes
-        if found := integrated(hill.heights, peaks, CHAINS * draws, rng):
+        maxima = [mode for mode in modes if mode.is_maximum] or modes
+        if found := integrated(target.logp, maxima, CHAINS * draws, rng):
             return Posterior(found[0].reshape(*shape, -1), found[1].reshape(shape), (), len(heavy))
-    points, divergences = _nuts(density, data, heavy, draws, rng)
-    heights = hill.heights(points.reshape(-1, density.size)).reshape(shape)
-    return Posterior(points, heights, list(_problems(points, divergences, heavy)), len(heavy))
+    if density.has_graph:
+        points, divergences = _nuts(density, data, heavy, draws, rng)
+    else:
+        length = -(-CHAINS * draws // _BATCHED_CHAINS)
+        points, divergences = hamiltonian(target, modes[0], _BATCHED_CHAINS, length, rng)
+        points = points.reshape(CHAINS, -1, density.size)[:, :draws]
+    logp = target.logp(points.reshape(-1, density.size)).reshape(shape)
+    return Posterior(points, logp, list(_problems(points, divergences, heavy)), len(heavy))
 
 
-def _sides(density: Density, hill: Hill, data: Data) -> Iterator[Floats]:
+def _sides(density: Density, target: LogDensity, data: Data) -> Iterator[Floats]:
     """Starts on the prior's side and on the likelihood's.
 
     Where the two conflict, one mode may keep a location near its prior's centre and widen a scale.
     """
     yield (centre := density.initial)
-    yield find_mode(density.hill("likelihood", data), centre, 0.01, steps=20).point
+    yield find_mode(density.given("likelihood", data), centre, 0.01, restarts=8).point
     model, groups = density.model, density.coordinates
     locations = [name for name in groups if model.rvs_to_transforms[model[name]] is None]
     proper = [name for name in groups if "flat" not in str(model[name].owner.op).lower()]
@@ -74,7 +117,7 @@ def _sides(density: Density, hill: Hill, data: Data) -> Iterator[Floats]:
     for names in dict.fromkeys(map(tuple, filter(None, choices))):
         held = np.isin(density.moving, np.concatenate([groups[name] for name in names]))
         if held.any() and not held.all():
-            yield climbed(hill, centre, np.flatnonzero(~held), 0.01).point
+            yield conditional_mode(target, centre, np.flatnonzero(~held), 0.01).point
 
 
 def _scattered(density: Density, rng: np.random.Generator) -> Floats:
@@ -100,7 +143,16 @@ def _nuts(
     for _ in range(CHAINS):
         jitter = rng.uniform(-1, 1, density.size)
         start = centre + (jitter @ modes[0].axes if modes else jitter)
-        chains.append(refitter.fit(data, start, tuning, draws, rng))
+        try:
+            chains.append(refitter.fit(data, start, tuning, draws, rng))
+        except RuntimeError as error:
+            if modes:  # The mode may be the neck of a funnel.
+                return _nuts(density, data, (), draws, rng)
+            raise ValueError(
+                "the posterior under the null could not be sampled from its initial values: set an "
+                "initval, write group effects in non-centred form, or pass idata= from a sampler "
+                "of your own"
+            ) from error
     return np.stack([chain.points for chain in chains]), sum(x.divergences for x in chains)
 
 

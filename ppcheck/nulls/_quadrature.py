@@ -12,7 +12,7 @@ from scipy import special
 from scipy.stats import qmc
 
 from ppcheck._validate import Floats
-from ppcheck.nulls._modes import LogDensity, Mode
+from ppcheck.nulls._modes import BatchFunction, Mode
 
 _DF = 4
 _COMPONENTS_PER_MODE = 4
@@ -55,9 +55,9 @@ class _Mixture(NamedTuple):
 
 
 def integrated(
-    log_density: LogDensity, modes: Sequence[Mode], count: int, rng: np.random.Generator
+    log_density: BatchFunction, modes: Sequence[Mode], count: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats] | None:
-    """Points in proportion to their weights, and their heights. None if a few nodes dominate."""
+    """Points in proportion to their weights, and their logp. None if a few nodes dominate."""
     mixture = _first_mixture(modes, rng)
     size = mixture.centres.shape[1]
     # In many dimensions the sequence is no better than chance, and a t is further from a normal.
@@ -71,16 +71,16 @@ def integrated(
     mixture, parts = mixture.with_wide_tails(), []
     while True:
         nodes = mixture.nodes(enough, rng)
-        heights = log_density(nodes)
-        parts.append((nodes, heights, heights - mixture.log_density(nodes)))
-        nodes, heights, logs = map(np.concatenate, zip(*parts, strict=True))
+        logp = log_density(nodes)
+        parts.append((nodes, logp, logp - mixture.log_density(nodes)))
+        nodes, logp, logs = map(np.concatenate, zip(*parts, strict=True))
         weights = _weights(logs)
         if not _effective(weights) > _LEAST_EFFICIENCY * len(nodes):
             return None
         # With so many nodes the rule errs by less than the draws that are taken from it.
         if _effective(weights) >= enough:
             chosen = rng.choice(len(nodes), count, p=weights / weights.sum())
-            return nodes[chosen], heights[chosen]
+            return nodes[chosen], logp[chosen]
 
 
 def _weights(logs: Floats) -> Floats:
@@ -92,10 +92,10 @@ def _effective(weights: Floats) -> float:
 
 
 def _first_mixture(modes: Sequence[Mode], rng: np.random.Generator) -> _Mixture:
-    top = max(mode.height for mode in modes)
+    top = max(mode.logp for mode in modes)
     centres, roots = [], []
     for mode in modes:
-        if mode.height > top - 50 or mode is modes[0]:
+        if mode.logp > top - 50 or mode is modes[0]:
             root = np.linalg.qr(mode.axes).R.T
             root = root * np.sign(np.diag(root))
             noise = rng.standard_normal((_COMPONENTS_PER_MODE, mode.point.size))

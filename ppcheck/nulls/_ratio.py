@@ -1,5 +1,7 @@
 """Likelihood ratios for some fixed coordinates: of the data, and of many replicates at once."""
 
+import copy
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
@@ -7,10 +9,11 @@ import numpy as np
 
 from ppcheck._validate import Floats
 from ppcheck.nulls._analysis import oriented
+from ppcheck.nulls._constraints import Constraint
 from ppcheck.nulls._density import Data
 from ppcheck.nulls._fits import FINE, ROUGH, Fits, Fitter, rows_of
 from ppcheck.nulls._information import Information, independent
-from ppcheck.nulls._modes import Mode, Places
+from ppcheck.nulls._modes import Places
 from ppcheck.nulls._region import Region
 from ppcheck.predictive import Values
 
@@ -23,72 +26,90 @@ _FAILURES_NOTED, _FAILURES_REFUSED = 0.002, 0.2
 
 
 class Ratio:
-    """A root is that of twice the log ratio. With one coordinate it has its estimate's sign.
+    """A root is that of twice the log ratio. With one value held it has its estimate's sign.
 
-    `obstacle` says why the generalised ratio tests nothing, and what to do, if that is so.
+    `unsupported_reason` says why the generalised ratio tests nothing, and what to do, if so.
     """
 
-    def __init__(self, region: Region, information: Information, held: Places, sign: float) -> None:
-        self._full, self._held, self._sign = region.density.unheld, held, sign
-        self._fitter = Fitter(region, information)
-        self.anchor, self.scales = self._fitter.anchor, self._fitter.scales
+    def __init__(self, region: Region, information: Information, sign: float) -> None:
+        self._full, self.constraint = region.density.unheld, region.density.constraint
+        self.fitter, self._sign, held = Fitter(region, information), sign, self.constraint.held
+        self.reference, self.scales = self.fitter.reference, self.fitter.scales
         self._nuisance = region.density.moving[region.determined]
         found = information.determined(np.append(self._nuisance, held))
         self.free = np.append(self._nuisance, found[np.isin(found, held)])
         self.direct = information.determined(held)
         self.df = self.free.size - self._nuisance.size
-        self.obstacle = self._obstacle(information)
-        size = max(sum(x.size for x in region.data.values()), 12 * self.anchor.size)
+        self.unsupported_reason = self._unsupported_reason(information)
+        size = max(sum(x.size for x in region.data.values()), 12 * self.reference.size)
         self._batch = max(self._full.block, min(4096, _BATCH_VALUES // size))
-        self._fitted = self._failed = 0
-        self._doubt = 0.0  # The most by which a rough fit has been seen to miss a squared root.
+        self._counts = Counter[str]()
+        self._max_fit_error = 0.0  # The most by which a rough fit has missed a squared root.
 
-    def _obstacle(self, information: Information) -> tuple[str, str] | None:
-        scales, moved = self.scales[self._held], self.anchor.copy()
-        moved[self._held] += np.where(
-            np.isfinite(scales), np.minimum(scales / 3, 1 + scales / 1e3), 1
-        )
+    def under(self, constraint: Constraint) -> "Ratio":
+        """For another constraint on the same full model, with the same count of failures."""
+        if constraint is self.constraint:
+            return self
+        fits, other = self.fits, copy.copy(self)
+        other.constraint, other.fits = constraint, fits
+        other._nuisance, other.direct = np.setdiff1d(self.free, constraint.held), constraint.held
+        return other
+
+    def _unsupported_reason(self, information: Information) -> tuple[str, str] | None:
+        held, moved = self.constraint.held, self.reference.copy()
+        scales = self.scales[held]
+        moved[held] += np.where(np.isfinite(scales), np.minimum(scales / 3, 1 + scales / 1e3), 1)
         order = np.append(self.free, np.setdiff1d(np.arange(moved.size), self.free))
-        if (freed := np.setdiff1d(independent(information.at(moved), order), self.free)).size:
+        freed = np.setdiff1d(independent(information.at(moved), order), self.free)
+        if not freed.size and np.isin(held, self._full.group_sds).any():
+            at_null = independent(information.at(self.reference, but=held), self._nuisance)
+            freed = np.setdiff1d(self._nuisance, at_null)
+        if freed.size:
             return (
                 f"the data determine {self._full.owners(freed)} away from the null but not at it, "
-                "so the likelihood ratio has no regular law there, and may have many peaks"
+                "so the likelihood ratio has no regular law there, and may have many maxima"
             ), OWN_STATISTIC
-        if not self.df:
-            return (
-                f"the likelihood cannot tell {self._full.owners(self._held)} from the other "
-                "parameters, among which group effects count"
-            ), (
-                "drop a collinear predictor, or integrate the group effects out (as pm.MvNormal "
-                "does for normal data)"
-            )
-        return None
+        return None if self.df else aliased(self._full.owners(held))
 
     @cached_property
-    def fits(self) -> tuple[Mode, Mode]:
+    def fits(self) -> tuple[Fits, Fits]:
         """Of the data: under the null, and without it."""
-        null = self._fitter.to_data(self.anchor[None], self._nuisance)
-        # From a fit that has run off to infinity, as separation makes it, no climb comes back.
-        return null, self._fitter.to_data(np.stack([null.point, self.anchor]), self.free)
+        null = self.fitter.to_data(self.reference[None], self._nuisance, self.constraint)
+        # From a fit that has run off to infinity, as separation makes it, no optimiser comes back.
+        starts = np.vstack([null.points, self.reference])
+        full = self.fitter.to_data(starts, self.free)
+        if self._full.group_sds.size:  # A mixed model's likelihood may have another maximum.
+            at = self.constraint.values(null.points)
+            again = self.constraint.imposed(full.points, at)
+            null.improve(np.zeros(1, int), self._null_fits(again, self.fitter.observed, FINE))
+        return null, full
 
     @property
     def root(self) -> float:
-        null, full = (Fits(fit.point[None], np.array([fit.height])) for fit in self.fits)
-        return float(self._roots(null, full)[0])
+        return float(self._roots(*self.fits)[0])
 
     def unbounded(self) -> Places:
-        return self._fitter.unbounded(self.fits[1].point, self.free)
+        moving = np.setdiff1d(self.free, self._full.linear_in_effects)
+        return self.fitter.unbounded(self.fits[1].points[0], moving) if moving.size else moving
+
+    def standard_error(self) -> float:
+        """Of the one value that is held, by the information under the null."""
+        point = self.fitter.information.lifted(self.fits[1].points)
+        (jacobian,) = np.nan_to_num(self.constraint.jacobian(point))
+        return float(np.sqrt(self.fitter.metric(self.free)(jacobian) @ jacobian.T)[0, 0])
 
     def profile(self, values: Floats) -> Floats:
-        """The data's roots, were the one held coordinate at each of `values`."""
-        full = self.fits[1]
-        starts = np.repeat([self.anchor, full.point], len(values), axis=0)
-        starts[:, self._held[0]] = np.tile(values, 2)
-        heights = self._fitter.climb(starts, self._fitter.observed, self._nuisance, FINE).heights
-        best = np.nan_to_num(heights, nan=-np.inf).reshape(2, -1).max(axis=0)
-        return self._roots(
-            Fits(starts[: len(values)], best), Fits(full.point[None], np.array([full.height]))
-        )
+        """The data's roots, were the one held value each of `values`. NaN where it cannot be."""
+        full, at = self.fits[1], np.tile(values, 2)[:, None]
+        starts = np.repeat([self.reference, full.points[0]], len(values), axis=0)
+        starts = self.fitter.information.lifted(starts, 0.1)
+        near = self.constraint.imposed(starts, at)
+        if (failed := np.isnan(near).any(axis=1)).any():
+            near[failed] = self.constraint.imposed(starts[failed], at[failed], self._finite_scales)
+        logp = self._null_fits(near, self.fitter.observed, FINE).logp
+        squares = 2 * (full.logp - np.fmax(*logp.reshape(2, -1)))
+        sides = np.sign(self.constraint.values(full.points)[0] - values)
+        return np.sqrt(np.where(squares < _ZERO, 0, squares)) * self._sign * sides
 
     def values(
         self,
@@ -109,36 +130,36 @@ class Ratio:
         parts = []
         for points, data in self._batches(groups, seed):
             if at is not None:
-                points[:, self._held] = at
+                points = self.constraint.imposed(points, at[None], self._finite_scales)
             observed = np.full(len(points), root)
             if conditional:
                 distinct, places = np.unique(points, axis=0, return_inverse=True)
-                fits = self._both(distinct, self._fitter.observed, True, FINE)
+                fits = self._both(distinct, self.fitter.observed, True, FINE)
                 observed = self._roots(*fits)[places.ravel()]
             if rough:
                 roots = self._roots(*self._both(points, data, conditional, ROUGH))
             else:
                 roots = self._settled_roots(points, data, conditional, observed)
-            self._fitted += len(roots)
+            self._counts["fitted"] += len(roots)
             parts.append(oriented(np.stack([observed, roots]), alternative))
         observed, replicated = np.concatenate(parts, axis=1)
         failed = np.isnan(observed + replicated)
-        self._failed += int(failed.sum())
+        self._counts["failed"] += int(failed.sum())
         # A fit that fails counts as extreme, which can only raise the p-value.
         observed = np.nan_to_num(observed)
         table = np.stack([observed - _TIE, np.where(failed, observed, replicated)])
         ends = np.cumsum([len(group) for group in groups])[:-1]
         return [Values(*part[:, None, :, None]) for part in np.split(table, ends, axis=1)]
 
-    def null_roots(self, count: int, seed: int) -> Floats:
-        """Those of replicates from the fit under the null."""
-        batches = self._batches([np.tile(self.fits[0].point, (count, 1))], seed)
+    def null_roots(self, point: Floats, count: int, seed: int) -> Floats:
+        """Those of replicates from a whole point, for the null that is true there."""
+        batches = self._batches([np.tile(point, (count, 1))], seed)
         roots = np.concatenate([self._roots(*self._both(*x, False, ROUGH / 10)) for x in batches])
         return roots[np.isfinite(roots)]
 
     def problems(self) -> list[str]:
         """What a reader must know of the fits so far. If too many failed, it raises."""
-        share = self._failed / max(self._fitted, 1)
+        share = self._counts["failed"] / max(self._counts["fitted"], 1)
         cause = f"{share:.1%} of the fits to simulated data found no maximum of the likelihood"
         if share > _FAILURES_REFUSED:
             raise ValueError(f"{cause}, which may be unbounded or not smooth: {OWN_STATISTIC}")
@@ -163,16 +184,21 @@ class Ratio:
             data = {name: np.concatenate([x[name] for _, x in taken]) for name in taken[0][1]}
             yield np.concatenate([points for points, _ in taken]), data
 
-    def _moving(self, conditional: bool) -> tuple[Places, Places]:
-        """Under the null, and without it."""
-        return (self._nuisance[:0], self.direct) if conditional else (self._nuisance, self.free)
+    @property
+    def _finite_scales(self) -> Floats:
+        return np.where(np.isin(np.arange(self.scales.size), self.free), self.scales, 0)
+
+    def _null_fits(self, starts: Floats, data: Data, tolerance: float) -> Fits:
+        return self.fitter.maximise(starts, data, self._nuisance, tolerance, self.constraint)
 
     def _both(
         self, starts: Floats, data: Data, conditional: bool, tolerance: float
     ) -> tuple[Fits, Fits]:
-        nuisance, free = self._moving(conditional)
-        null = self._fitter.climb(starts, data, nuisance, tolerance)
-        return null, self._fitter.climb(null.points, data, free, tolerance)
+        nuisance, free = (
+            (self.free[:0], self.direct) if conditional else (self._nuisance, self.free)
+        )
+        null = self.fitter.maximise(starts, data, nuisance, tolerance, self.constraint)
+        return null, self.fitter.maximise(null.points, data, free, tolerance)
 
     def _settled_roots(
         self, starts: Floats, data: Data, conditional: bool, observed: Floats
@@ -181,32 +207,46 @@ class Ratio:
         null, full = self._both(starts, data, conditional, ROUGH)
         roots, rough = self._roots(null, full), np.ones(len(starts), bool)
         # A large ratio may come from a fit that stuck. The first few show how rough is rough.
-        again = ~(roots**2 < 5 + 2 * self.df) | (np.arange(len(roots)) < _AUDITED - self._fitted)
+        again = ~(roots**2 < 5 + 2 * self.df) | (
+            np.arange(len(roots)) < _AUDITED - self._counts["fitted"]
+        )
         while True:
-            again |= np.abs(roots**2 - observed**2) < 0.03 + 0.01 * observed**2 + 2 * self._doubt
+            margin = 0.03 + 0.01 * observed**2 + 2 * self._max_fit_error
+            again |= np.abs(roots**2 - observed**2) < margin
             if not (rows := np.flatnonzero(again & rough)).size:
                 return roots
             self._refine(null, full, rows, data, conditional)
             before, roots, rough[rows] = roots, self._roots(null, full), False
-            self._doubt = max(self._doubt, np.nan_to_num(np.abs(roots**2 - before**2)).max())
+            self._max_fit_error = max(
+                self._max_fit_error, np.nan_to_num(np.abs(roots**2 - before**2)).max()
+            )
 
     def _refine(self, null: Fits, full: Fits, rows: Places, data: Data, conditional: bool) -> None:
-        (nuisance, free), climb = self._moving(conditional), self._fitter.climb
-        full.improve(rows, climb(full.points[rows], rows_of(data, rows), free, FINE))
-        if not nuisance.size:
+        free, maximise = self.direct if conditional else self.free, self.fitter.maximise
+        full.improve(rows, maximise(full.points[rows], some := rows_of(data, rows), free, FINE))
+        if conditional or not self._nuisance.size:
             return
-        null.improve(rows, climb(null.points[rows], rows_of(data, rows), nuisance, FINE))
+        null.improve(rows, self._null_fits(null.points[rows], some, FINE))
         # Where the two fits lie far apart, one may have run to an end of a range for no reason.
         apart = np.abs(null.points - full.points)[rows] > 5 * self.scales
-        if (rows := rows[apart[:, self._fitter.may_stick].any(axis=1)]).size:
-            back, some = full.points[rows], rows_of(data, rows)
-            back[:, self._held] = null.points[rows][:, self._held]
-            null.improve(rows, climb(back, some, nuisance, FINE))
-            full.improve(rows, climb(null.points[rows], some, free, FINE))
+        if (rows := rows[apart[:, self.fitter.near_boundary].any(axis=1)]).size:
+            at, some = self.constraint.values(null.points[rows]), rows_of(data, rows)
+            back = self.constraint.imposed(full.points[rows], at)
+            back = np.where(np.isnan(back), null.points[rows], back)
+            null.improve(rows, self._null_fits(back, some, FINE))
+            full.improve(rows, maximise(null.points[rows], some, free, FINE))
 
     def _roots(self, null: Fits, full: Fits) -> Floats:
-        squares = 2 * (full.heights - null.heights)
+        squares = 2 * (full.logp - null.logp)
         roots = np.sqrt(np.where(squares < _ZERO, 0, squares))
-        if self._held.size > 1:
+        if self.constraint.held.size > 1:
             return roots
-        return roots * self._sign * np.sign((full.points - null.points)[:, self._held[0]])
+        change = self.constraint.values(full.points) - self.constraint.values(null.points)
+        return roots * self._sign * np.sign(change[:, 0])
+
+
+def aliased(names: str) -> tuple[str, str]:
+    return f"the likelihood cannot tell {names} from the other parameters", (
+        "drop a collinear predictor, test a contrast, or integrate the group effects out, as "
+        'effects="integrated" does where their sd is a parameter'
+    )

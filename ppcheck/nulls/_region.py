@@ -6,8 +6,8 @@ from ppcheck._validate import Floats
 from ppcheck.nulls._analysis import APPROXIMATE, LOWER_BOUND, Curve
 from ppcheck.nulls._density import Data, Density
 from ppcheck.nulls._information import Information
-from ppcheck.nulls._likelihood_set import COVERED, LikelihoodSet, Marks
-from ppcheck.nulls._modes import Mode, embedded
+from ppcheck.nulls._likelihood_set import COVERED, LikelihoodSet
+from ppcheck.nulls._modes import Marks, Mode, embedded
 
 _OPEN_SET = (
     "The confidence set reaches an end of a parameter's range, or the data do not determine the "
@@ -20,14 +20,14 @@ _UNDETERMINED = (
 
 
 class Region:
-    """`draws` are points of `density` by chain and draw. The likeliest is the `anchor`."""
+    """`draws` are points of `density` by chain and draw. The likeliest is the `reference`."""
 
     def __init__(self, density: Density, draws: Floats, data: Data) -> None:
         self.density, self.draws, self.data = density, draws, data
-        self.hill = density.hill("likelihood", data)
+        self.likelihood = density.given("likelihood", data)
         points = draws.reshape(draws.shape[0] * draws.shape[1], -1)
         some = points[:: -(-len(points) // 500)]
-        self.anchor, self._spread = some[self.hill.heights(some).argmax()], points.std(axis=0)
+        self.reference, self._spread = some[self.likelihood.logp(some).argmax()], points.std(axis=0)
         self.determined = np.arange(density.size)
 
     def determine(self, rng: np.random.Generator) -> Information | None:
@@ -36,10 +36,10 @@ class Region:
         Those with a bounded range come last, as they can stand in for less.
         """
         density = self.density
-        if (gradient := density.unheld.gradient("likelihood")) is None:
+        if not density.unheld.has_gradient("likelihood"):
             return None
         draws = np.concatenate(list(self.draws))
-        information = Information(density, gradient, draws, self.anchor, rng)
+        information = Information(density, draws, self.reference, rng)
         order = density.moving[np.argsort(density.bounded[density.moving], kind="stable")]
         self.determined = np.searchsorted(density.moving, np.sort(information.determined(order)))
         return information
@@ -51,15 +51,19 @@ class Region:
 
     def confidence_set(self, beta: float) -> LikelihoodSet:
         places = self.determined
-        start = Mode(self.anchor[places], 0.0, np.diag(self._spread[places]))
-        return LikelihoodSet(self.hill.section(self.anchor, places), start, beta)
+        start = Mode(self.reference[places], 0.0, np.diag(self._spread[places]))
+        return LikelihoodSet(self.likelihood.section(self.reference, places), start, beta)
 
     def points(self, of_set: Floats) -> Floats:
-        return embedded(of_set, self.anchor, self.determined)
+        return embedded(of_set, self.reference, self.determined)
+
+    @property
+    def dimension(self) -> int:
+        return self.determined.size
 
     @property
     def guarantee(self) -> str:
-        return LOWER_BOUND if self.determined.size > COVERED else APPROXIMATE
+        return LOWER_BOUND if self.dimension > COVERED else APPROXIMATE
 
     def notes(self, searched: LikelihoodSet) -> list[str]:
         held = np.delete(self.density.moving, self.determined)
@@ -69,7 +73,7 @@ class Region:
     def curve(
         self, searched: LikelihoodSet, points: Floats, pvalues: Floats, inside: Marks
     ) -> Curve:
-        """From points of the set, the first of which is the peak."""
+        """From points of the set, the first of which is the mle."""
         labels, theta = self._columns(self.points(points))
         covered = np.vstack([theta[inside], self._columns(self.points(searched.extremes()))[1]])
         order = np.argsort(theta[:, 0], kind="stable")

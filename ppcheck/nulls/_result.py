@@ -2,13 +2,13 @@
 
 import copy
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ppcheck import storage
+from ppcheck import _validate, storage
 from ppcheck._output import (
     Displayed,
     Plot,
@@ -18,7 +18,8 @@ from ppcheck._output import (
     format_number,
     format_pvalue,
 )
-from ppcheck.nulls._analysis import LOWER_BOUND, UNRESOLVED, Bounds, ExpectedPvalue
+from ppcheck.nulls._analysis import LOWER_BOUND, UNRESOLVED, Bounds, ExpectedPvalue, Reported
+from ppcheck.nulls._estimate import Estimate
 
 if TYPE_CHECKING:
     from ppcheck._output.figures import Drawn
@@ -43,6 +44,13 @@ class Comparison(Displayed):
     ----------
     idata : InferenceData or DataTree
         The posterior, with the results in groups whose names start with "ppcheck_comparison".
+    estimate : float or None
+        Of the one number that the null fixes, and None if there is no such number. For
+        `Restricted` it is the maximum likelihood estimate.
+    reported : str or None
+        The row to report. It depends on the kind of null, and not on the p-values.
+    integrated : list of str
+        The group effects that were integrated out.
     conditional_variance : float
         Meng's V_p, the posterior variance of the conditional p-value.
     confidence_set : dict
@@ -79,6 +87,12 @@ class Comparison(Displayed):
         self.confidence_set = {name: _bounds(e) for name, e in details["confidence_set"].items()}
         interval = details["pvalue_interval"]
         self.pvalue_interval = ExpectedPvalue(*interval.values()) if interval else None
+        estimate, reported = details.get("estimate"), details.get("reported")
+        self._estimate = Estimate(**estimate) if estimate else None
+        self._reported = Reported(**reported) if reported else None
+        self.estimate = float(self._estimate.value) if self._estimate else None
+        self.reported = self._reported.method if self._reported else None
+        self.integrated: list[str] = list(details.get("integrated", ()))
 
     @classmethod
     def from_idata(cls, idata: storage.IData) -> "Comparison":
@@ -133,6 +147,50 @@ class Comparison(Displayed):
         index = pd.Index(self._texts("method"), name="method")
         return pd.DataFrame({**columns, "guarantee": self._texts("guarantee")}, index=index)
 
+    def confidence_interval(self, confidence_level: float = 0.95) -> Bounds:
+        """The two-sided interval for the number of which `estimate` is the estimate.
+
+        It is Student's for means and normal linear models, Cornfield's exact one for a log odds
+        ratio, and from the F distribution for a log ratio of sds. Otherwise it is the asymptotic
+        profile-likelihood interval, with the signed root's mean and sd found by simulation.
+
+        Examples
+        --------
+        >>> import ppcheck
+        >>> gains = [1.2, 2.4, 1.3, 1.3, 0.0, 1.0, 1.8, 0.8, 4.6, 1.4]
+        >>> comparison = ppcheck.compare(ppcheck.nulls.NormalMean(gains))
+        >>> [round(x, 2) for x in (comparison.estimate, *comparison.confidence_interval())]
+        [1.58, 0.7, 2.46]
+        """
+        level = _validate.fraction(confidence_level, "confidence_level")
+        if self._estimate is None:
+            raise ValueError(
+                "this comparison has no estimate: an interval needs a null that fixes one number "
+                "which the data determine"
+                + ("" if "estimate" in self._details else ", and a run of this release's compare")
+            )
+        return self._estimate.interval(level)
+
+    def verdict(self) -> Literal["material", "negligible", "undecided"]:
+        """Whether the departure is shown to be beyond the tolerance, or within it, or neither.
+
+        The first is Hodges and Lehmann's test and the second two one-sided tests, each at the level
+        `alpha`. `FromModel` has only the first.
+
+        Examples
+        --------
+        >>> import ppcheck
+        >>> null = ppcheck.nulls.NormalMean([1.2, 2.4, 1.3, 1.3, 0.0, 1.0, 1.8, 0.8, 4.6, 1.4])
+        >>> [ppcheck.compare(null, tolerance=x).verdict() for x in (0.5, 1.5, 3)]
+        ['material', 'undecided', 'negligible']
+        """
+        if self.tolerance is None:
+            raise ValueError("a verdict needs a tolerance: pass tolerance= to ppcheck.compare")
+        equivalence = self._details.get("equivalence_pvalue")
+        within = equivalence is not None and equivalence <= self.alpha
+        beyond = self.summary().pvalue.get("hodges_lehmann", 1.0) <= self.alpha
+        return "undecided" if within == beyond else "material" if beyond else "negligible"
+
     def plot(self, **options: Any) -> "Drawn":
         """Draw p(theta) with the posterior, the confidence set and the p-values.
 
@@ -156,7 +214,7 @@ class Comparison(Displayed):
     def _view(self) -> View:
         summary = self.summary()
         rows = [
-            [str(method), format_pvalue(p), _error(error, p), guarantee, basis]
+            [str(method), shown_pvalue(p, guarantee), _error(error, p), guarantee, basis]
             for (method, p, error, guarantee), basis in zip(
                 summary.itertuples(), self._texts("basis"), strict=True
             )
@@ -166,9 +224,48 @@ class Comparison(Displayed):
             columns=["method", "p-value", "error", "guarantee", "basis"],
             rows=rows,
             text_columns=["method", "guarantee", "basis"],
+            answer=[*self._answer(summary), *self._tolerance_verdict(summary)],
             verdict=[*self._agreement(summary), *self._departure(summary), *self._repeat(summary)],
             notes=self._notes(summary),
         )
+
+    def _answer(self, summary: pd.DataFrame) -> list[str]:
+        if not (reported := self._reported):
+            return []
+        pvalue = format_pvalue(summary.pvalue[reported.method], 2, "p")
+        reason = f"Report the {reported.method} row: {reported.reason}."
+        if reported.is_bound:
+            pvalue = f"p < {_rounded_up(summary.pvalue[reported.method])}"
+            reason += " No simulated data set was as extreme as the data, so it is a bound."
+        sides = "" if self._details["alternative"] == "two-sided" else "one-sided "
+        test = f"{pvalue} ({sides}{reported.test})"
+        if not (estimate := self._estimate):
+            rejects = summary.pvalue[reported.method] <= self.alpha
+            said = f"The null is {'' if rejects else 'not '}rejected at {self.alpha:g}: {test}."
+            return [said, reason]
+        limits, value = self.confidence_interval(1 - self.alpha), float(estimate.value)
+        low, high = format_interval(*limits, 3)
+        point = format_interval(value, value + limits[1] - limits[0], 3)[0]
+        return [
+            f"The estimate of {estimate.name} is {self._with_ratio(point, value)}, with a "
+            f"{100 * (1 - self.alpha):g}% confidence interval of {low} to {high} ({estimate.method}"
+            f", {estimate.guarantee}). Against {estimate.null:.15g}, {test}.",
+            reason,
+        ]
+
+    def _tolerance_verdict(self, summary: pd.DataFrame) -> list[str]:
+        if not self.tolerance or self._details.get("equivalence_pvalue") is None:
+            return []
+        beyond = format_pvalue(summary.pvalue.hodges_lehmann, 2, "p")
+        within = format_pvalue(self._details["equivalence_pvalue"], 2, "p")
+        return {
+            "material": [f"The departure is material: beyond the tolerance ({beyond})."],
+            "negligible": [f"The departure is negligible: within the tolerance ({within})."],
+            "undecided": [
+                "It is undecided whether the departure matters: the data show it neither beyond "
+                f"the tolerance ({beyond}) nor within it ({within})."
+            ],
+        }[self.verdict()]
 
     def _agreement(self, summary: pd.DataFrame) -> list[str]:
         point = summary.drop(["hodges_lehmann", "posterior_predictive_interval"], errors="ignore")
@@ -256,6 +353,16 @@ class Comparison(Displayed):
 def _bounds(ends: list[float | str]) -> Bounds:
     low, high = map(float, ends)
     return low, high
+
+
+def shown_pvalue(pvalue: float, guarantee: str, digits: int = 4) -> str:
+    """A share of simulations that is 0 has not underflowed."""
+    return (format_number if guarantee == UNRESOLVED else format_pvalue)(pvalue, digits)
+
+
+def _rounded_up(pvalue: float) -> str:
+    unit = 10.0 ** (np.floor(np.log10(pvalue)) - 1)
+    return format_number((np.floor(pvalue / unit) + 1) * unit, 2)
 
 
 def _error(error: float, pvalue: float) -> str:

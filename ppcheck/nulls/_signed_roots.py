@@ -1,70 +1,123 @@
-"""The Hodges-Lehmann test of one parameter of any regular model."""
+"""Tests of a tolerance, and confidence limits, for one number in any regular model."""
 
 from collections.abc import Callable
 
 import numpy as np
 from scipy import optimize, special, stats
+from scipy.interpolate import PchipInterpolator
 
 from ppcheck._validate import Floats
 from ppcheck.nulls._analysis import ASYMPTOTIC, Bounds, Row
-from ppcheck.nulls._ratio import Ratio
+from ppcheck.nulls._estimate import Estimate
 from ppcheck.nulls._restrictions import Restriction
+
+# The profile is traced until the normal score reaches the first, in steps of at most the second.
+_FARTHEST, _WIDEST_STEP, _ROUNDS = 6.0, 0.5, 8
+_REJECTED = 40.0  # The score of a value that the model cannot take.
 
 
 class SignedRoots:
     """Hodges and Lehmann's test of a normal estimate, for the signed root of the likelihood ratio.
 
     Their p-value is the sum of the one-sided p-values at the two bounds. The root is taken to be
-    normal with the mean and sd that it has in simulations, which removes its small-sample bias.
+    normal with the mean and sd that it has in simulations, which removes its small-sample bias
+    (DiCiccio, Martin and Stern, 2001, Canadian Journal of Statistics 29).
+
+    `profile` gives the data's roots at values of the restriction's quantity, which has the value
+    `fitted` at the maximum, with roughly the standard error `se`.
     """
 
     guarantee = ASYMPTOTIC
 
-    def __init__(self, ratio: Ratio, restriction: Restriction, simulated: Floats) -> None:
-        self._ratio, self._restriction, self._count = ratio, restriction, len(simulated)
+    def __init__(
+        self,
+        profile: Callable[[Floats], Floats],
+        restriction: Restriction,
+        simulated: Floats,
+        fitted: float,
+        se: float,
+    ) -> None:
+        self._profile, self._restriction, self._count = profile, restriction, len(simulated)
         self._mean, self._sd = float(simulated.mean()), float(simulated.std())
         if not self._sd > 0.1:
             # A fit at infinity simulates the same data each time.
             self._mean, self._sd = 0.0, 1.0
+        self._fitted = fitted
+        values, scores = self._traced(fitted, se)
+        self._departures, first = np.unique(restriction.departures(values), return_index=True)
+        usable = np.isfinite(self._departures)
+        self._departures, self._table = self._departures[usable], scores[first[usable]]
+
+    def _scored(self, values: Floats) -> Floats:
+        scores = (self._profile(values) - self._mean) / self._sd
+        impossible = _REJECTED * self._restriction.sign * np.sign(self._fitted - values)
+        return np.where(np.isfinite(scores), scores, impossible)
+
+    def _traced(self, fitted: float, se: float) -> tuple[Floats, Floats]:
+        """Values on both sides of the estimate, and their scores."""
+        lowest, values, scores = self._restriction.lowest, np.empty(0), np.empty(0)
+        new = fitted + se * np.array([-8, -4, -2, -1, 0, 1, 2, 4, 8])
+        new = np.append(new, self._restriction.coordinates(np.zeros(1)))
+        for _ in range(_ROUNDS):
+            new = np.setdiff1d(np.maximum(new, lowest), values)
+            if not new.size:
+                break
+            values, order = np.unique(np.append(values, new), return_index=True)
+            scores = np.append(scores, self._scored(new))[order]
+            near = np.abs(scores) < _FARTHEST
+            steps = np.ceil(np.abs(np.diff(scores)) / _WIDEST_STEP).clip(1, 6).astype(int)
+            wanted = np.flatnonzero(near[1:] | near[:-1] | (np.diff(np.sign(scores)) != 0))
+            between = [np.linspace(*values[i : i + 2], steps[i] + 1)[1:-1] for i in wanted]
+            ends = values[[0, -1]][near[[0, -1]]]
+            new = np.concatenate([*between, fitted + 4 * (ends - fitted)])
+        return values, scores
+
+    def estimate(self, is_unbounded: bool) -> Estimate:
+        restriction = self._restriction
+        null, fitted = restriction.value, restriction.departures(np.array([self._fitted]))[0]
+        ends = np.sort(restriction.departures(np.array([restriction.lowest, np.inf])))
+        if is_unbounded:
+            fitted = ends[int(fitted > 0)]
+        table = (*(null + ends), *(null + self._departures), *self._table)
+        name = restriction.labels[0]
+        return Estimate(name, float(null + fitted), null, ASYMPTOTIC, "profile likelihood", table)
 
     def _scores(self, bounds: Bounds) -> Floats:
         ends = np.array(bounds)
         at = self._restriction.coordinates(np.nan_to_num(ends, posinf=0, neginf=0))[:, 0]
-        usable, roots = np.isfinite(ends) & np.isfinite(at), np.where(ends < 0, np.inf, -np.inf)
+        usable, scores = np.isfinite(ends) & np.isfinite(at), np.where(ends < 0, np.inf, -np.inf)
         if usable.any():
-            roots[usable] = self._ratio.profile(at[usable])
-        return (roots - self._mean) / self._sd
+            scores[usable] = self._scored(at[usable])
+        return scores
 
     @staticmethod
-    def _pvalue(scores: Floats) -> float:
+    def _pvalue(bounds: Bounds, scores: Floats) -> float:
+        if np.isinf(bounds).any():
+            return float(special.ndtr(-scores[1] if np.isinf(bounds[0]) else scores[0]))
         return float(min(special.ndtr(scores).sum(), special.ndtr(-scores).sum(), 1.0))
 
-    def _either(self, bounds: Bounds) -> tuple[Floats, Callable[[Floats], float]]:
-        if np.isinf(bounds[0]):
-            return self._scores(bounds), lambda z: float(special.ndtr(-z[1]))
-        if np.isinf(bounds[1]):
-            return self._scores(bounds), lambda z: float(special.ndtr(z[0]))
-        return self._scores(bounds), self._pvalue
-
-    def row(self, bounds: Bounds) -> Row:
-        scores, pvalue = self._either(bounds)
+    def test(self, bounds: Bounds) -> tuple[Row, float]:
+        """Hodges and Lehmann's row, and the p-value of two one-sided tests of equivalence."""
+        pvalue = self._pvalue(bounds, scores := self._scores(bounds))
         # By the standard errors of the simulated mean and sd.
         shaken = scores + self._count**-0.5, scores * (1 + (2 * self._count) ** -0.5)
-        error = np.linalg.norm([pvalue(z) - pvalue(scores) for z in shaken])
-        return Row(pvalue(scores), float(error), ASYMPTOTIC, "adjusted signed root")
+        error = np.linalg.norm([self._pvalue(bounds, z) - pvalue for z in shaken])
+        row = Row(pvalue, float(error), ASYMPTOTIC, "adjusted signed root")
+        return row, float(special.ndtr(scores * [-1, 1]).max())
 
     def least(self, none: Bounds, alpha: float) -> float:
-        def excess(width: float) -> float:
-            scores, pvalue = self._either((none[0] - width, none[1] + width))
-            return float(np.clip(stats.norm.isf(pvalue(scores)), -40, 40) - stats.norm.isf(alpha))
-
-        if excess(0.0) <= 0:
+        if self._departures.size < 2:
             return 0.0
-        nudged = self._ratio.anchor.copy()
-        nudged[self._restriction.held] += self._ratio.scales[self._restriction.held]
-        low, high = 0.0, 2 * abs(float(self._restriction.departures(nudged)[0]))
-        for _ in range(60):
+        curve, ends = PchipInterpolator(self._departures, self._table), self._departures[[0, -1]]
+
+        def excess(width: float) -> float:
+            bounds = none[0] - width, none[1] + width
+            pvalue = self._pvalue(bounds, curve(np.clip(bounds, *ends)))
+            return float(np.clip(stats.norm.isf(pvalue), -40, 40) - stats.norm.isf(alpha))
+
+        low = 0.0
+        for high in np.unique(np.abs(np.append(0, self._departures))):
             if excess(high) <= 0:
-                return float(optimize.brentq(excess, low, high, rtol=1e-4, xtol=1e-6 * high))
-            low, high = high, 3 * high
+                return float(optimize.brentq(excess, low, high, xtol=1e-9 * high)) if high else 0.0
+            low = float(high)
         return low

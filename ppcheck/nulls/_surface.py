@@ -9,7 +9,8 @@ from scipy import special
 from ppcheck import _validate
 from ppcheck._validate import Floats
 from ppcheck.nulls._analysis import Row
-from ppcheck.nulls._likelihood_set import COVERED, LikelihoodSet, Marks, unit
+from ppcheck.nulls._likelihood_set import COVERED, LikelihoodSet, unit
+from ppcheck.nulls._modes import Marks
 from ppcheck.predictive import Values, exceedances
 
 # From some points, a number of data sets for each and a seed to each point's discrepancies.
@@ -23,7 +24,7 @@ _COUNTABLE, _FEWEST_SCREENED = 1000, 50
 class Surface:
     """p(theta) is screened at every point, and settled at the best few.
 
-    Every point shares one seed. The first is the likelihood's peak. `effort` is the number of data
+    Every point shares one seed. The first is the likelihood's mle. `effort` is the number of data
     sets that the screening may take, as a multiple of `simulations`. `screen` is a rougher and
     quicker form of `simulate`, if there is one.
     """
@@ -47,6 +48,7 @@ class Surface:
         self.points = np.empty((0, region.size))
         self._screened: list[Values] = []
         self._settled: dict[int, Values] = {}
+        self.best = 0  # The point that won the last search.
         self._add(directions, levels)
 
     @property
@@ -84,9 +86,9 @@ class Surface:
 
     def _smoothed(self, margin: float) -> Callable[[Values], float]:
         """A share of exceedances with a soft threshold, lowered until some replicates pass it."""
-        at_peak = self._screened[0].replicated - self._screened[0].observed
-        threshold = min(-margin, float(np.quantile(at_peak, 0.85)))
-        width = float(np.ptp(np.quantile(at_peak, [0.1, 0.9])) or at_peak.std() or 1.0) / 10
+        at_mle = self._screened[0].replicated - self._screened[0].observed
+        threshold = min(-margin, float(np.quantile(at_mle, 0.85)))
+        width = float(np.ptp(np.quantile(at_mle, [0.1, 0.9])) or at_mle.std() or 1.0) / 10
 
         def share(values: Values) -> float:
             excess = values.replicated - values.observed - threshold
@@ -139,7 +141,8 @@ class Surface:
             first.setdefault(self.points[index].tobytes(), index)
         ranked = list(first.values())
         indices = {0, *ranked[: self._finalists], *self._settled}
-        return max(map(self.settled, sorted(indices)), key=merit)
+        self.best = max(sorted(indices), key=lambda index: merit(self.settled(index)))
+        return self.settled(self.best)
 
 
 def simulated_row(values: Values, margin: float, beta: float, guarantee: str, basis: str) -> Row:

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from ppcheck import _validate
 from ppcheck._engine import AnyModel, is_bambi, potentials_with_data, read_model, with_bambi
 from ppcheck.nulls._density import Data, Density
+from ppcheck.nulls._marginal_density import MarginalDensity
 
-_MAX_PARAMETERS, _MAX_OBSERVATIONS = 300, 10_000
+_MAX_PARAMETERS, _MAX_OBSERVATIONS, _MAX_MULTILEVEL_OBSERVATIONS = 300, 10_000, 50_000
 
 
 def built(model: AnyModel) -> AnyModel:
@@ -22,14 +23,16 @@ def built(model: AnyModel) -> AnyModel:
     return with_bambi(model)
 
 
-def read_density(model: AnyModel) -> Density:
+def read_density(model: AnyModel, *, multilevel: bool = False) -> Density:
+    """With `multilevel`, the caller checks the size once it has integrated group effects out."""
     source = read_model(model)
     if potentials := potentials_with_data(source.model):
         raise ValueError(
             f"model's Potential {potentials[0]!r} depends on data, and cannot be simulated: "
             "write it as an observed variable"
         )
-    _check_size("observations", sum(x.data.size for x in source.observed), _MAX_OBSERVATIONS)
+    most = _MAX_MULTILEVEL_OBSERVATIONS if multilevel else _MAX_OBSERVATIONS
+    _check_size("observations", sum(x.data.size for x in source.observed), most)
     _check_size("parameters", len(source.model.free_RVs), _MAX_PARAMETERS)
     density = Density(source)
     if discrete := [x.name for x in density.model.free_RVs if not x.dtype.startswith("float")]:
@@ -37,6 +40,13 @@ def read_density(model: AnyModel) -> Density:
             f"model has the discrete parameter {discrete[0]!r}, which no gradient or "
             "confidence set can follow: marginalise it out, as pm.Mixture does"
         )
+    return density if multilevel else within_limits(density)
+
+
+def within_limits(density: Density) -> Density:
+    if not isinstance(density, MarginalDensity):
+        observations = sum(x.size for x in density.observed.values())
+        _check_size("observations", observations, _MAX_OBSERVATIONS)
     _check_size("parameters", density.size, _MAX_PARAMETERS)
     return density
 

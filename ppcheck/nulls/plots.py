@@ -3,7 +3,6 @@
 import textwrap
 from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,7 +10,7 @@ from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
 from ppcheck import storage
-from ppcheck._output import Plot, format_pvalue
+from ppcheck._output import Plot
 from ppcheck._output.figures import (
     AnyFigure,
     Drawn,
@@ -24,9 +23,7 @@ from ppcheck._output.figures import (
 )
 from ppcheck.berger_boos import BergerBoosResult
 from ppcheck.berger_boos.plots import SIZE, Profile, draw_profile, plot_profile, profile_of
-
-if TYPE_CHECKING:
-    from ppcheck.nulls._result import Comparison
+from ppcheck.nulls._result import Comparison, shown_pvalue
 
 # These test the interval null, so they are no summary of this p(theta).
 INTERVAL_METHODS = ("hodges_lehmann", "posterior_predictive_interval")
@@ -34,7 +31,7 @@ _MOST_PANELS = 3
 
 
 def comparison(
-    result: "Comparison", *, ax: Axes | None = None, figure: AnyFigure | None = None
+    result: Comparison, *, ax: Axes | None = None, figure: AnyFigure | None = None
 ) -> Drawn:
     """Draw `nuisance` for each nuisance parameter, above `methods`.
 
@@ -82,7 +79,7 @@ def comparison(
 
 
 def methods(
-    result: "Comparison", *, ax: Axes | None = None, figure: AnyFigure | None = None
+    result: Comparison, *, ax: Axes | None = None, figure: AnyFigure | None = None
 ) -> Drawn:
     """Draw each method's p-value on a row of its own, with its guarantee.
 
@@ -115,7 +112,7 @@ def methods(
 
 
 def nuisance(
-    result: "Comparison | BergerBoosResult",
+    result: Comparison | BergerBoosResult,
     parameter: str | None = None,
     *,
     theta: ArrayLike | None = None,
@@ -164,7 +161,7 @@ def nuisance(
     return plot_profile(profile, ax, figure)
 
 
-def _profiles(comparison: "Comparison") -> list[Profile]:
+def _profiles(comparison: Comparison) -> list[Profile]:
     """One for each nuisance parameter."""
     curve, draws = (
         storage.load_result(comparison.idata, f"ppcheck_comparison_{part}", "run compare again")[0]
@@ -197,7 +194,7 @@ def _association(profile: Profile) -> float:
     return float(abs(theta @ (profile.pvalue - profile.pvalue.mean())) / np.linalg.norm(theta))
 
 
-def _draw_methods(ax: Axes, result: "Comparison") -> None:
+def _draw_methods(ax: Axes, result: Comparison) -> None:
     table, alpha = result.summary(), result.alpha
     pvalues, errors = table["pvalue"].to_numpy(), table["error"].to_numpy()
     top = min(max((pvalues + 2 * errors).max(), alpha), 1)
@@ -214,7 +211,7 @@ def _draw_methods(ax: Axes, result: "Comparison") -> None:
         ax.plot(np.clip([p - 2 * error, p + 2 * error], left, 1), [y, y], color="C0", linewidth=1.3)
         look = style.dot("C0", p <= alpha, "s" if method in INTERVAL_METHODS else "o")
         ax.plot(max(p, left), y, clip_on=False, gid=method, **look)
-    notes = [f"{format_pvalue(p, 3)}  {g}" for p, g in zip(pvalues, table.guarantee, strict=True)]
+    notes = [f"{shown_pvalue(p, g, 3)}  {g}" for p, g in zip(pvalues, table.guarantee, strict=True)]
     style.label_rows(ax, list(table.index), notes)
     style.label_axes(ax, "p-value")
     entries = [
@@ -227,7 +224,7 @@ def _draw_methods(ax: Axes, result: "Comparison") -> None:
     style.legend_below(ax, entries)
 
 
-def report_plots(result: "Comparison") -> Iterator[Plot]:
+def report_plots(result: Comparison) -> Iterator[Plot]:
     yield Plot(
         "One hypothesis, several p-values",
         "p(θ) is the p-value if the nuisance parameter θ were known. plug_in takes it at the "

@@ -20,6 +20,7 @@ from ppcheck.nulls._analysis import (
     Settings,
     averaged,
 )
+from ppcheck.nulls._density import Data, Density
 from ppcheck.nulls._null_model import NullModel
 from ppcheck.nulls._region import Region
 from ppcheck.nulls._surface import Surface, simulated_row
@@ -114,12 +115,11 @@ class FromModel(NullModel):
 
     def _read_model(self) -> None:
         super()._read_model()
-        self._plan()
+        self._plan(self._density)
         row = self._evaluator.rows[0]
         self.title = f"Is the {row.name} of {row.variable} too high for the model?"
 
-    def _plan(self) -> None:
-        density = self._density
+    def _plan(self, density: Density) -> None:
         trial = Draws(density.parameters(np.tile(density.initial, (1, 2, 1))), 1, 2)
         rows = plan_rows(density.source, trial, [self._discrepancy], self._var_name)
         if len(rows) != 1:
@@ -154,9 +154,7 @@ class FromModel(NullModel):
         self, region: Region, settings: Settings, rng: np.random.Generator
     ) -> tuple[Analysis, Surface, Replicated]:
         def values_at(groups: Sequence[Floats], seed: int) -> list[Values]:
-            return [
-                self._evaluator.run(draws(group), Streaming(seed), region.data) for group in groups
-            ]
+            return [self._evaluated(draws(group), seed, region.data) for group in groups]
 
         def draws(points: Floats) -> Draws:
             if not points.strides[0]:  # One point, repeated.
@@ -168,6 +166,9 @@ class FromModel(NullModel):
         return self._simulated(
             values_at, region, settings.beta, rng, "simulated", _REPLICATES_PER_DRAW, _EFFORT
         )
+
+    def _evaluated(self, draws: Draws, seed: int, data: Data) -> Values:
+        return self._evaluator.run(draws, Streaming(seed), data)
 
     def _simulated(
         self,
@@ -193,10 +194,10 @@ class FromModel(NullModel):
             partial(simulate, values_at), screen, self.simulations, effort, searched, rng
         )
         shares, row = replicated.average(0.0, basis)
-        at_peak = (ASYMPTOTIC, "at the MLE") if region.density.size else _SIMPLE_NULL
+        at_mle = (ASYMPTOTIC, "at the MLE") if region.density.size else _SIMPLE_NULL
         rows = {
             "posterior_predictive": row,
-            "plug_in": simulated_row(surface.settled(0), 0.0, 0.0, *at_peak),
+            "plug_in": simulated_row(surface.settled(0), 0.0, 0.0, *at_mle),
             "berger_boos": simulated_row(
                 surface.highest(0.0), 0.0, beta, region.guarantee, _OVER_THE_SET
             ),

@@ -18,9 +18,11 @@ from ppcheck.nulls._analysis import (
     Bounds,
     Draws,
     ExpectedPvalue,
+    Reported,
     Row,
     shown,
 )
+from ppcheck.nulls._estimate import Estimate, t_estimate
 from ppcheck.nulls._normal_samples import (
     check_scale,
     expected_pvalue,
@@ -165,6 +167,14 @@ class ImputedEstimate(ParametricNull):
 
     def _hodges_lehmann_words(self) -> tuple[str, str]:
         return ASYMPTOTIC, "modified t-test"
+
+    def _answer(self) -> tuple[Estimate | None, Reported]:
+        pooled = self._pooled
+        estimate = t_estimate(
+            "the quantity", pooled.estimate, self.null, pooled.se, pooled.df, ASYMPTOTIC
+        )
+        reason = "it is the standard test, which the interval inverts"
+        return estimate, Reported("classical", "Rubin's rules", reason)
 
     def _estimate(self) -> tuple[float, float]:
         return self._difference, self._pooled.se

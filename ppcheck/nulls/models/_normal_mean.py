@@ -12,15 +12,19 @@ from ppcheck._aliases import accepts, alias
 from ppcheck._validate import Alternative, Floats
 from ppcheck.nulls._analysis import (
     EXACT,
+    EXACT_BERGER_BOOS,
     INTEGRATED,
     Analysis,
     Bounds,
     Draws,
     ExpectedPvalue,
+    Reported,
     Row,
     Settings,
+    exact_test,
     shown,
 )
+from ppcheck.nulls._estimate import Estimate, t_estimate
 from ppcheck.nulls._normal_samples import (
     Sample,
     check_scale,
@@ -143,6 +147,12 @@ class NormalMean(ParametricNull):
 
     def _hodges_lehmann_words(self) -> tuple[str, str]:
         return EXACT, "modified t-test"
+
+    def _answer(self) -> tuple[Estimate | None, Reported]:
+        if (x := self._x).size == 1:
+            return None, EXACT_BERGER_BOOS
+        estimate = t_estimate("the mean", x.mean, self.null, x.error, x.size - 1, EXACT)
+        return estimate, exact_test("t-test")
 
     def _estimate(self) -> tuple[float, float]:
         return self._difference, self._x.error or self._null_sd

@@ -17,11 +17,13 @@ from ppcheck._validate import Alternative, Floats
 from ppcheck.nulls._analysis import (
     ASYMPTOTIC,
     EXACT,
+    EXACT_BERGER_BOOS,
     Analysis,
     Bounds,
     Draws,
     ExpectedPvalue,
     Reals,
+    Reported,
     Row,
     averaged,
     curve_along,
@@ -30,6 +32,7 @@ from ppcheck.nulls._analysis import (
     maximised_rows,
     oriented,
 )
+from ppcheck.nulls._estimate import Estimate
 from ppcheck.nulls._normal_samples import expected_pvalue, t_tail
 from ppcheck.nulls._parametric_null import ParametricNull
 from ppcheck.nulls._priors import Parameter, Priors
@@ -158,6 +161,16 @@ class TwoBinomials(ParametricNull):
 
     def _hodges_lehmann_words(self) -> tuple[str, str]:
         return EXACT, "given the margins"
+
+    def _answer(self) -> tuple[Estimate | None, Reported]:
+        k1, n1, k2, n2 = self._table
+        cells = k1, n1 - k1, k2, n2 - k2
+        if not 0 < k1 + k2 < n1 + n2:
+            return None, EXACT_BERGER_BOOS
+        with np.errstate(divide="ignore"):
+            value = float(np.log(k1 * (n2 - k2) * 1.0) - np.log(k2 * (n1 - k1) * 1.0))
+        estimate = Estimate(self._departure_words, value, 0.0, EXACT, "conditional", cells)
+        return estimate, EXACT_BERGER_BOOS
 
     def _estimate(self) -> tuple[float, float]:
         k1, n1, k2, n2 = self._table

@@ -13,22 +13,26 @@ from ppcheck._validate import Alternative, Floats
 from ppcheck.nulls._analysis import (
     ASYMPTOTIC,
     EXACT,
+    EXACT_BERGER_BOOS,
     INTEGRATED,
     Analysis,
     Bounds,
     Draws,
     ExpectedPvalue,
     Reals,
+    Reported,
     Row,
     averaged,
     curve_along,
     estimate_and_set,
+    exact_test,
     interpolated,
     maximised_rows,
     oriented,
     shown,
 )
 from ppcheck.nulls._behrens_fisher import fiducial_pvalue, null_posterior_pvalue, signed_log_ratio
+from ppcheck.nulls._estimate import Estimate, t_estimate
 from ppcheck.nulls._normal_samples import (
     Sample,
     check_scale,
@@ -269,6 +273,12 @@ class TwoMeans(ParametricNull):
         if self.equal_var:
             return EXACT, "modified t-test"
         return ASYMPTOTIC, "modified t, Welch's df"
+
+    def _answer(self) -> tuple[Estimate | None, Reported]:
+        se, df = self._student(pooled=self.equal_var)
+        guarantee = EXACT if self.equal_var else ASYMPTOTIC
+        estimate = t_estimate(self._departure_words, self._difference, 0.0, se, df, guarantee)
+        return estimate, exact_test("pooled t-test") if self.equal_var else EXACT_BERGER_BOOS
 
     def _estimate(self) -> tuple[float, float]:
         return self._difference, self._student(pooled=self.equal_var)[0]

@@ -19,12 +19,14 @@ from ppcheck.nulls._analysis import (
     Bounds,
     Draws,
     ExpectedPvalue,
+    Reported,
     Row,
     averaged,
     curve_along,
     estimate_and_set,
     maximised_rows,
 )
+from ppcheck.nulls._estimate import Estimate
 from ppcheck.nulls._f_test import expected_f_pvalue, f_pvalue
 from ppcheck.nulls._normal_samples import Sample, pooled_sd
 from ppcheck.nulls._parametric_null import ParametricNull
@@ -175,6 +177,13 @@ class TwoScales(ParametricNull):
 
     def _least_departure(self, test: hodges_lehmann.Result, alpha: float) -> float:
         return super()._least_departure(test, alpha) / 2
+
+    def _answer(self) -> tuple[Estimate | None, Reported]:
+        value = self._estimate()[0]
+        arguments = value, *self._dfs()
+        estimate = Estimate(self._departure_words, value, 0.0, EXACT_IF_NORMAL, "F", arguments)
+        reason = "it holds its level for samples of any one shape, and the F-test only if normal"
+        return estimate, Reported("berger_boos", "Berger-Boos permutation test", reason)
 
     def _estimate(self) -> tuple[float, float]:
         spread = np.sqrt(special.polygamma(1, np.array(self._dfs()) / 2).sum()) / 2

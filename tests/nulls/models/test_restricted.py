@@ -27,7 +27,8 @@ def regression():
 
 
 def compare(model, fixed, *form, alternative="two-sided", simulations=500, draws=100, **options):
-    null = Restricted(model, fixed, *form, alternative=alternative, simulations=simulations)
+    how = {"alternative": alternative, "effects": options.pop("effects", "integrated")}
+    null = Restricted(model, fixed, *form, simulations=simulations, **how)
     return ppcheck.compare(null, draws=draws, random_seed=1, **options)
 
 
@@ -71,9 +72,10 @@ def test_group_effects_count_as_parameters():
         return model
 
     within = smf.ols("y ~ x + C(g)", DATA).fit().pvalues.x
-    assert compare(mixed(DATA.x, "b"), {"b": 0}).summary().pvalue.classical == pytest.approx(within)
+    comparison = compare(mixed(DATA.x, "b"), {"b": 0}, effects="fixed")
+    assert comparison.summary().pvalue.classical == pytest.approx(within)
     with pytest.raises(ValueError, match=r"cannot tell 'arm' .* integrate the group effects out"):
-        compare(mixed(DATA.g % 2, "arm"), {"arm": 0})
+        compare(mixed(DATA.g % 2, "arm"), {"arm": 0}, effects="fixed")
 
 
 def test_the_conditional_ratio_of_a_normal_mean(samples, agrees):
@@ -202,7 +204,7 @@ def test_what_it_cannot_do_is_refused():
     with pm.Model() as model:
         pm.Normal("y", pm.ZeroSumNormal("e", shape=3), observed=[1.0, 2, 3])
     with pytest.raises(ValueError, match="constraint"):
-        Restricted(model, {"e[0]": 0})
+        Restricted(model, {"e": 1})
     with pm.Model() as model:
         pm.Normal("y", pm.Normal("b") + pm.Poisson("k", 2), observed=[1.0, 2])
     with pytest.raises(ValueError, match="discrete parameter 'k'"):
