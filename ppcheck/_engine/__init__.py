@@ -9,6 +9,7 @@ from ppcheck._engine.marginal import (
     NotIntegrable,
     VectorFunction,
     estimated_spreads,
+    operation,
     rewritten,
 )
 from ppcheck._engine.pymc_versions import private_view
@@ -136,6 +137,7 @@ __all__ = [
     "model_arrays",
     "model_in_context",
     "one_blas_thread",
+    "operation",
     "potential_problems",
     "potentials_with_data",
     "prior_draws",

@@ -96,6 +96,7 @@ class View:
             "title": printable(self.title),
             "rows": [lines(row) for row in self.rows],
             **{x: lines(getattr(self, x)) for x in ("columns", "text_columns", "verdict", "notes")},
+            "answer": lines(self.answer),
             "items": [
                 Item(*lines([x.heading, x.text]), printable(x.code, newlines=True), x.plot)
                 for x in self.items

@@ -10,7 +10,7 @@ from ppcheck._engine import Objective, VectorFunction
 from ppcheck._validate import Floats
 from ppcheck.nulls._modes import Places
 
-_NEWTON_STEPS, _SOLVED = 60, 1e-11
+_NEWTON_STEPS, _SOLVED, _STALLED = 60, 1e-11, 0.99
 
 
 class Constraint:
@@ -103,23 +103,31 @@ class Implicit(Constraint):
     @np.errstate(all="ignore")
     def imposed(self, points: Floats, at: Floats, scales: Floats | None = None) -> Floats:
         """By damped Gauss-Newton steps of least length."""
+        if not len(points):
+            return points
         if scales is None:
             scales = 1.0 * np.isin(np.arange(points.shape[1]), self.held)
-        error, length = self.values(points) - at, np.ones((len(points), 1))
+        points, at = points.copy(), np.broadcast_to(at, (len(points), self.rows.size))
+        error, rows = self.values(points) - at, np.arange(len(points))
+        lengths, stalls, is_solved = np.ones((len(points), 1)), 0 * rows, rows < 0
         for _ in range(_NEWTON_STEPS):
-            jacobian = self.jacobian(points)
-            size = np.abs(at) + np.abs(jacobian * points[:, None]).sum(axis=2)
-            unsolved = ~(np.abs(error) <= _SOLVED * size + _SOLVED**2).all(axis=1, keepdims=True)
-            if not (unsolved & (length > _SOLVED) & np.isfinite(error)).any():
+            jacobian = self.jacobian(points[rows])
+            size = np.abs(at[rows]) + np.abs(jacobian * points[rows, None]).sum(axis=2)
+            is_solved[rows] = (np.abs(error[rows]) <= _SOLVED * size + _SOLVED**2).all(axis=1)
+            going = (~is_solved & (stalls < 3) & (lengths[:, 0] > _SOLVED))[rows]
+            going &= np.isfinite(error[rows]).all(axis=1)
+            if not (rows := rows[going]).size:
                 break
-            scaled = jacobian * scales
-            multipliers = _solved(scaled @ scaled.swapaxes(1, 2), error)
-            trial = points - length * scales * np.einsum("bh,bhc->bc", multipliers, scaled)
-            after = self.values(trial) - at
-            nearer = ((after**2).sum(axis=1) < (error**2).sum(axis=1))[:, None]
-            points, error = np.where(nearer, trial, points), np.where(nearer, after, error)
-            length = np.where(nearer, np.minimum(4 * length, 1), length / 8)
-        return np.where(unsolved, np.nan, points)
+            scaled = jacobian[going] * scales
+            multipliers = _solved(scaled @ scaled.swapaxes(1, 2), error[rows])
+            steps = lengths[rows] * scales * np.einsum("bh,bhc->bc", multipliers, scaled)
+            after = self.values(trial := points[rows] - steps) - at[rows]
+            shrinkage = np.linalg.norm(after, axis=1) / np.linalg.norm(error[rows], axis=1)
+            nearer = shrinkage < 1
+            points[rows[nearer]], error[rows[nearer]] = trial[nearer], after[nearer]
+            lengths[rows] = np.minimum(lengths[rows] * np.where(nearer, 4, 1 / 8)[:, None], 1)
+            stalls[rows] += nearer & (shrinkage > _STALLED)
+        return np.where(is_solved[:, None], points, np.nan)
 
 
 def _pivots(matrix: Floats) -> Places:

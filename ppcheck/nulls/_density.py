@@ -4,9 +4,10 @@ import copy
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Literal, Self, TypeAlias
+from typing import Literal, Protocol, Self, TypeAlias
 
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 from pymc.distributions.distribution import PartialObservedRV
@@ -30,17 +31,23 @@ from ppcheck._engine import (
     stabilised,
 )
 from ppcheck._validate import Floats
+from ppcheck.nulls._closed_forms import closed_form
 from ppcheck.nulls._constraints import NO_CONSTRAINT, Constraint
 from ppcheck.nulls._logits import with_fewer_exponentials
 from ppcheck.nulls._modes import LogDensity, Marks, Places
 
 # The observed values, by name.
 Data: TypeAlias = Mapping[str, NDArray]
-Part: TypeAlias = Literal["likelihood", "posterior"]
+Part: TypeAlias = Literal["prior", "likelihood", "posterior"]
 
 _BLOCK_VALUES, _BLOCK_ROWS = 2**16, 4096
 # Up to this many parameters, differences of a density cost less than deriving its gradient.
 _DIFFERENCED = 15
+
+
+class Likelihood(Protocol):
+    def given(self, data: Data, *, gradient: bool = True) -> Objective:
+        """Of whole points. Each array of `data` has a first axis of problems."""
 
 
 class Density(UnconstrainedModel):
@@ -61,7 +68,7 @@ class Density(UnconstrainedModel):
         initial = make_initial_point_expression(
             free_rvs=model.free_RVs,
             rvs_to_transforms=model.rvs_to_transforms,
-            initval_strategies=model.rvs_to_initial_values,
+            initval_strategies=_initial_values(model),
             return_transformed=True,
         )
         starts = [np.asarray(frame(item, rng)[0]) for item in self.over_values(initial)]
@@ -81,6 +88,7 @@ class Density(UnconstrainedModel):
         self.cost = observations  # Of a likelihood, in densities of one observation.
         self.block = int(np.clip(_BLOCK_VALUES // observations, 16, _BLOCK_ROWS))
         self._graph = Graph([*self.values, *self.data.values()])
+        self._term_lists: dict[Part, list[Variable]] = {}
         self._totals: dict[Part, Variable] = {}
         self._gradients: dict[Part, Gradient | None] = {}
 
@@ -137,9 +145,26 @@ class Density(UnconstrainedModel):
 
     def function_of(self, variables: Sequence[Variable]) -> VectorFunction:
         """Free variables or deterministics, end to end, as a function of whole points."""
-        graphs = self.over_values(self.model.replace_rvs_by_values(variables))
-        layout = dict(zip(self.values, self.shapes, strict=True))
-        return VectorFunction(layout, pt.concatenate([x.ravel() for x in graphs]))
+        flat = [x if x.ndim == 1 else x.ravel() for x in self._over_coordinates(variables)]
+        return VectorFunction(self._layout, flat[0] if len(flat) == 1 else pt.concatenate(flat))
+
+    def _over_coordinates(self, variables: Sequence[Variable]) -> list[Variable]:
+        return self.over_values(self.model.replace_rvs_by_values(variables))
+
+    @property
+    def _layout(self) -> dict[Variable, tuple[int, ...]]:
+        return dict(zip(self.values, self.shapes, strict=True))
+
+    @cached_property
+    def own_likelihood(self) -> Likelihood | None:
+        """What takes the place of PyMC's graph of the likelihood, if anything."""
+        rv, *others = self.model.observed_RVs
+        if others:
+            return None
+        return closed_form(rv, self.source.observed[0], self._over_coordinates, self._layout)
+
+    def _for_prior(self, whole: Floats) -> Floats:
+        return whole
 
     def folded(self, points: Floats) -> Floats:
         """Whole points of the same likelihood, whose group sds are not negative."""
@@ -173,15 +198,15 @@ class Density(UnconstrainedModel):
     def split(self, points: np.ndarray) -> dict[Variable, np.ndarray]:
         return super().split(points if self is self.unheld else self.whole(points))
 
-    @cached_property
-    def _terms(self) -> list[Variable]:
-        model = self.model
-        order = [*model.free_RVs, *model.potentials, *model.observed_RVs]
-        return self.over_values(model.logp(order, sum=False))
+    def _terms(self, part: Part) -> list[Variable]:
+        if part not in self._term_lists:
+            model = self.model
+            order = [*model.free_RVs, *model.potentials] if part == "prior" else model.observed_RVs
+            self._term_lists[part] = self.over_values(model.logp(order, sum=False))
+        return self._term_lists[part]
 
-    def _held_terms(self) -> list[Variable]:
-        """The posterior's terms, with the observed variables' last."""
-        terms, (low, high) = list(self.unheld._terms), self._within
+    def _prior_terms(self) -> list[Variable]:
+        terms, (low, high) = list(self._terms("prior")), self._within
         for index, places in enumerate(self.coordinates.values()):
             held, value = np.isin(places, self._held), self.values[index]
             if held.all():
@@ -197,7 +222,8 @@ class Density(UnconstrainedModel):
         if part == "likelihood" and self is not self.unheld:
             return self.unheld._total(part)
         if part not in self._totals:
-            terms = self._held_terms()[-len(self.data) if part == "likelihood" else 0 :]
+            terms = [] if part == "likelihood" else self._prior_terms()
+            terms += [] if part == "prior" else self._terms("likelihood")
             total = sum((term.sum() for term in terms[1:]), terms[0].sum())
             if self._stabilise:
                 total = with_fewer_exponentials(stabilised([total])[0])
@@ -209,6 +235,8 @@ class Density(UnconstrainedModel):
         return self._total("posterior")
 
     def has_gradient(self, part: Part) -> bool:
+        if part != "prior" and self.unheld.own_likelihood:
+            return part == "likelihood" or self.has_gradient("prior")
         if part not in self._gradients:
             try:
                 self._gradients[part] = Gradient(self.unheld, self._total(part))
@@ -218,11 +246,24 @@ class Density(UnconstrainedModel):
 
     def objective(self, part: Part, data: Data) -> Objective:
         """Of whole points. Each array of `data` has a first axis of problems."""
-        gradient = self._gradients[part] if self.has_gradient(part) else None
-        assert gradient
-        return gradient.given(data)
+        if part == "prior" or not (own := self.unheld.own_likelihood):
+            gradient = self._gradients[part] if self.has_gradient(part) else None
+            assert gradient
+            return gradient.given(data)
+        likelihood = own.given(data)
+        if part == "likelihood":
+            return likelihood
+        prior = self.objective("prior", data)
+
+        def posterior(points: Floats, rows: Places) -> tuple[Floats, Floats]:
+            first, second = prior(self._for_prior(points), rows), likelihood(points, rows)
+            return first[0] + second[0], first[1] + second[1]
+
+        return posterior
 
     def _is_differenced(self, part: Part) -> bool:
+        if part == "likelihood" and self.unheld.own_likelihood:
+            return False
         return self.size <= _DIFFERENCED or not self.has_gradient(part)
 
     def given(self, part: Part, data: Data) -> LogDensity:
@@ -259,11 +300,19 @@ class Density(UnconstrainedModel):
         return LogDensity(logp, logp_and_grad)
 
     def _logp(self, part: Part, data: Data, whole: Floats) -> Floats:
+        if part != "prior" and (own := self.unheld.own_likelihood):
+            logp = np.zeros(len(whole))
+            if part == "posterior":
+                logp = self._logp("prior", data, self._for_prior(whole))
+            if (rows := np.flatnonzero(np.isfinite(logp))).size:
+                logp[rows] += own.given(data, gradient=False)(whole[rows], rows)[0]
+            return logp
         values, given = np.empty(len(whole)), {x: data[name] for name, x in self.data.items()}
-        for start in range(0, len(whole), self.block):
-            block = whole[start : start + self.block]
+        size = _BLOCK_ROWS if part == "prior" else self.block
+        for start in range(0, len(whole), size):
+            block = whole[start : start + size]
             frame = Frame(self._graph, len(block), self.unheld.split(block) | given)
-            values[start : start + self.block] = frame(self._total(part))
+            values[start : start + size] = frame(self._total(part))
         return values
 
     def parameters(self, points: Floats, data: Data | None = None) -> dict[str, Floats]:
@@ -320,6 +369,20 @@ class Density(UnconstrainedModel):
         """The names of the variables to which some coordinates belong."""
         found = [name for name, own in self.coordinates.items() if np.isin(own, places).any()]
         return ", ".join(map(repr, found))
+
+
+def is_cholesky_factor(rv: Variable) -> bool:
+    return "LKJCholeskyCov" in type(rv.owner.op).__name__
+
+
+def _initial_values(model: pm.Model) -> dict[Variable, object]:
+    """PyMC's own for a Cholesky factor is the identity too, but evaluating it compiles a loop."""
+    values = dict(model.rvs_to_initial_values)
+    for rv in filter(is_cholesky_factor, model.free_RVs):
+        if values.get(rv) is None and rv.ndim == 1:
+            size = int(Frame(Graph(), 1, {})(rv.owner.op.dist_params(rv.owner)[0]).item())
+            values[rv] = np.eye(size)[np.tril_indices(size)]
+    return values
 
 
 def _drop_missing(source: ModelSource) -> None:

@@ -5,20 +5,17 @@ PyMC computes the logarithms of both outcomes' chances, and checks that a sigmoi
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.graph.basic import Constant, Variable
-from pytensor.graph.traversal import toposort
+from pytensor.graph.basic import Apply, Constant, Variable
+
+from ppcheck._engine import operation, rewritten
 
 
 def with_fewer_exponentials(density: Variable) -> Variable:
-    copies: dict[Variable, Variable] = {}
-    for node in toposort([density]):
-        inputs = [copies.get(item, item) for item in node.inputs]
-        if (shorter := _shortened(_name(node.outputs[0]), inputs)) is not None:
-            copies[node.outputs[0]] = shorter.astype(node.outputs[0].dtype)
-        elif any(item in copies for item in node.inputs):
-            copy = node.clone_with_new_inputs(inputs, strict=False)
-            copies.update(zip(node.outputs, copy.outputs, strict=True))
-    return copies.get(density, density)
+    def rule(node: Apply, inputs: list[Variable]) -> Variable | None:
+        shorter = _shortened(operation(node.outputs[0]), inputs)
+        return None if shorter is None else shorter.astype(node.outputs[0].dtype)
+
+    return rewritten([density], rule)[0]
 
 
 def _shortened(name: str, inputs: list[Variable]) -> Variable | None:
@@ -39,17 +36,13 @@ def _shortened(name: str, inputs: list[Variable]) -> Variable | None:
 def _inside(variable: Variable, *names: str) -> Variable | None:
     """The argument of some nested functions, the outermost first."""
     for name in names:
-        found, inputs = _name(variable), variable.owner.inputs if variable.owner else []
+        found, inputs = operation(variable), variable.owner.inputs if variable.owner else []
         if found == "Mul" and len(inputs) == 2 and _is(inputs[0], -1):
             found = "Neg"
         if found != name:
             return None
         variable = inputs[-1]
     return variable
-
-
-def _name(variable: Variable) -> str:
-    return type(getattr(variable.owner and variable.owner.op, "scalar_op", None)).__name__
 
 
 def _is(variable: Variable, number: float) -> bool:

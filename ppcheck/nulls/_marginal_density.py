@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
@@ -15,11 +16,12 @@ from ppcheck._engine import (
     MarginalLikelihood,
     Objective,
     Stream,
+    VectorFunction,
     generator,
     private_view,
 )
 from ppcheck._validate import Floats
-from ppcheck.nulls._density import Data, Density, Part
+from ppcheck.nulls._density import Data, Density, Likelihood, is_cholesky_factor
 from ppcheck.nulls._modes import Marks, Places
 
 # A variable may be an sd, a variance or a precision. The power 0 stands for an sd's logarithm.
@@ -42,6 +44,27 @@ class _FromSd(Transform):
 
     def log_jac_det(self, x: Variable, *inputs: Variable) -> Variable:
         return (self.power - 1) * pt.log(abs(x))  # But for a constant.
+
+
+class _InCoordinates(NamedTuple):
+    """`natural` takes whole points to the variables on their own scales."""
+
+    likelihood: MarginalLikelihood
+    natural: VectorFunction
+    sds: Places
+
+    def given(self, data: Data, *, gradient: bool = True) -> Objective:
+        likelihood = self.likelihood.given(data, gradient=gradient)
+        natural, sds = self.natural, self.sds
+
+        def objective(points: Floats, rows: Places) -> tuple[Floats, Floats]:
+            logp, grad = likelihood(natural(points), rows)
+            if gradient:
+                grad = natural.pullback(points, grad)
+                grad[:, sds] = np.where(points[:, sds] == 0, 0, grad[:, sds])
+            return logp, grad
+
+        return objective
 
 
 class MarginalDensity(Density):
@@ -67,7 +90,7 @@ class MarginalDensity(Density):
             if power is None:
                 continue
             self._spreads.append(rv.name)
-            if transform == "cholesky-cov-packed":
+            if is_cholesky_factor(rv) and rv.ndim == 1:
                 model.rvs_to_transforms[rv] = None
                 factors.append(rv.name)
             elif transform in (("log", "interval") if power else (None,)) and np.isfinite(power):
@@ -153,14 +176,9 @@ class MarginalDensity(Density):
                 return np.append(factor[i, : i + 1], factor[i + 1 :, i])
         return np.array([sd])
 
-    @cached_property
-    def _terms(self) -> list[Variable]:
-        order = [*self.model.free_RVs, *self.model.potentials]
-        return self.over_values(self.model.logp(order, sum=False))
-
-    def _held_terms(self) -> list[Variable]:
+    def _prior_terms(self) -> list[Variable]:
         """Hold a factor's entry as a correlation, which the row's sd scales."""
-        terms = super()._held_terms()
+        terms = super()._prior_terms()
         for name, factor in self.factors.items():
             packed, first = self.values[self.names.index(name)], factor[0, 0]
             for i, j in zip(*np.tril_indices(len(factor), -1), strict=True):
@@ -172,12 +190,6 @@ class MarginalDensity(Density):
     def has_graph(self) -> bool:
         return False
 
-    def _is_differenced(self, part: Part) -> bool:
-        return part == "posterior" and super()._is_differenced(part)
-
-    def has_gradient(self, part: Part) -> bool:
-        return part == "likelihood" or super().has_gradient(part)
-
     def _for_prior(self, whole: Floats) -> Floats:
         """A prior may have no density where an sd is 0, and the others' does not depend on it."""
         absent = np.intersect1d(self._held, self.group_sds)
@@ -186,29 +198,9 @@ class MarginalDensity(Density):
         whole[:, absent] = self.unheld.reference[absent]
         return whole
 
-    def objective(self, part: Part, data: Data) -> Objective:
-        likelihood, sds = self.likelihood.given(data), self.group_sds
-        prior = super().objective(part, data) if part == "posterior" else None
-
-        def objective(points: Floats, rows: Places) -> tuple[Floats, Floats]:
-            logp, grad = likelihood(self._natural(points), rows)
-            grad = self._natural.pullback(points, grad)
-            grad[:, sds] = np.where(points[:, sds] == 0, 0, grad[:, sds])
-            if prior is None:
-                return logp, grad
-            log_prior, prior_gradient = prior(self._for_prior(points), rows)
-            return logp + log_prior, grad + prior_gradient
-
-        return objective
-
-    def _logp(self, part: Part, data: Data, whole: Floats) -> Floats:
-        logp = np.zeros(len(whole))
-        if part == "posterior":
-            logp = super()._logp(part, data, self._for_prior(whole))
-        if (rows := np.flatnonzero(np.isfinite(logp))).size:
-            likelihood = self.likelihood.given(data, gradient=False)
-            logp[rows] += likelihood(self._natural(whole[rows]), rows)[0]
-        return logp
+    @cached_property
+    def own_likelihood(self) -> Likelihood:
+        return _InCoordinates(self.likelihood, self._natural, self.group_sds)
 
     def replicates(self, points: Floats, seed: int, size: int) -> Iterator[tuple[slice, Data]]:
         for start in range(0, len(points), size):

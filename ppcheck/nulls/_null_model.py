@@ -12,6 +12,7 @@ from ppcheck._engine import (
     AnyModel,
     Frame,
     Graph,
+    centred_intercepts,
     is_bambi,
 )
 from ppcheck._engine import Draws as EngineDraws
@@ -32,7 +33,7 @@ from ppcheck.nulls._formula import by_formula
 from ppcheck.nulls._posterior import Posterior, sample
 from ppcheck.nulls._region import Region
 from ppcheck.nulls._tolerance import sided_bounds
-from ppcheck.nulls._user_model import built, centred_intercepts, checked_data, read_density
+from ppcheck.nulls._user_model import built, checked_data, read_density
 
 DEFAULT_BETA = 0.001
 STUDY_DRAWS = 500

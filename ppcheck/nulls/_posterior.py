@@ -1,5 +1,6 @@
 """Draws from a null model's posterior: by quadrature if it has a few parameters, or else by HMC."""
 
+import contextlib
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 from ppcheck._engine import DIVERGENCES_ALLOWED, Tuning, prior_draws
 from ppcheck._validate import Floats, seed
 from ppcheck.nulls._analysis import effective_draws
-from ppcheck.nulls._density import Data, Density
+from ppcheck.nulls._density import Data, Density, is_cholesky_factor
 from ppcheck.nulls._hamiltonian import hamiltonian
 from ppcheck.nulls._modes import LogDensity, Marks, Mode, conditional_mode, find_mode, find_modes
 from ppcheck.nulls._quadrature import integrated
@@ -93,14 +94,19 @@ def _from_modes(
         maxima = [mode for mode in modes if mode.is_maximum] or modes
         if found := integrated(target.logp, maxima, CHAINS * draws, rng):
             return Posterior(found[0].reshape(*shape, -1), found[1].reshape(shape), (), len(heavy))
-    if density.has_graph:
-        points, divergences = _nuts(density, data, heavy, draws, rng)
-    else:
+
+    def finished(points: Floats, divergences: int) -> Posterior:
+        logp = target.logp(points.reshape(-1, density.size)).reshape(shape)
+        return Posterior(points, logp, list(_problems(points, divergences, heavy)), len(heavy))
+
+    # With a likelihood in NumPy, many short chains take less time than compiling would.
+    if not density.has_graph or (density.unheld.own_likelihood and len(heavy) == 1):
         length = -(-CHAINS * draws // _BATCHED_CHAINS)
         points, divergences = hamiltonian(target, modes[0], _BATCHED_CHAINS, length, rng)
-        points = points.reshape(CHAINS, -1, density.size)[:, :draws]
-    logp = target.logp(points.reshape(-1, density.size)).reshape(shape)
-    return Posterior(points, logp, list(_problems(points, divergences, heavy)), len(heavy))
+        posterior = finished(points.reshape(CHAINS, -1, density.size)[:, :draws], divergences)
+        if not (posterior.problems and density.has_graph):
+            return posterior
+    return finished(*_nuts(density, data, heavy, draws, rng))
 
 
 def _sides(density: Density, target: LogDensity, data: Data) -> Iterator[Floats]:
@@ -122,12 +128,13 @@ def _sides(density: Density, target: LogDensity, data: Data) -> Iterator[Floats]
 
 def _scattered(density: Density, rng: np.random.Generator) -> Floats:
     """Draws from the prior or, if it has none, points at all distances from its centre."""
-    try:
-        points = density.points(prior_draws(density.model, _SCATTERED, seed(rng)))
-        return points[np.isfinite(points).all(axis=1)][:, density.moving]
-    except ValueError:
-        distances = 10 ** rng.uniform(-1, 3, (_SCATTERED, 1))
-        return density.initial + distances * rng.standard_normal((_SCATTERED, density.size))
+    # Drawing a Cholesky factor compiles a loop, which takes longer than all the rest.
+    if not any(map(is_cholesky_factor, density.model.free_RVs)):
+        with contextlib.suppress(ValueError):
+            points = density.points(prior_draws(density.model, _SCATTERED, seed(rng)))
+            return points[np.isfinite(points).all(axis=1)][:, density.moving]
+    distances = 10 ** rng.uniform(-1, 3, (_SCATTERED, 1))
+    return density.initial + distances * rng.standard_normal((_SCATTERED, density.size))
 
 
 def _nuts(

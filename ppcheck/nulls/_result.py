@@ -17,6 +17,7 @@ from ppcheck._output import (
     format_interval,
     format_number,
     format_pvalue,
+    interval_digits,
 )
 from ppcheck.nulls._analysis import LOWER_BOUND, UNRESOLVED, Bounds, ExpectedPvalue, Reported
 from ppcheck.nulls._estimate import Estimate
@@ -245,7 +246,7 @@ class Comparison(Displayed):
             return [said, reason]
         limits, value = self.confidence_interval(1 - self.alpha), float(estimate.value)
         low, high = format_interval(*limits, 3)
-        point = format_interval(value, value + limits[1] - limits[0], 3)[0]
+        point = format_number(value, interval_digits(*limits, 3))
         return [
             f"The estimate of {estimate.name} is {self._with_ratio(point, value)}, with a "
             f"{100 * (1 - self.alpha):g}% confidence interval of {low} to {high} ({estimate.method}"

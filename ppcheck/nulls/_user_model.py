@@ -1,13 +1,19 @@
 """Read a user's model, and other data for it, and refuse what a null model cannot be."""
 
-import copy
 from collections.abc import Mapping
 
 import pymc as pm
 from numpy.typing import NDArray
 
 from ppcheck import _validate
-from ppcheck._engine import AnyModel, is_bambi, potentials_with_data, read_model, with_bambi
+from ppcheck._engine import (
+    AnyModel,
+    built_copy,
+    is_bambi,
+    potentials_with_data,
+    read_model,
+    with_bambi,
+)
 from ppcheck.nulls._density import Data, Density
 from ppcheck.nulls._marginal_density import MarginalDensity
 
@@ -15,12 +21,9 @@ _MAX_PARAMETERS, _MAX_OBSERVATIONS, _MAX_MULTILEVEL_OBSERVATIONS = 300, 10_000, 
 
 
 def built(model: AnyModel) -> AnyModel:
-    if is_bambi(model) and not model.built:
-        model = copy.copy(model)
-        model.build()
-    elif not (is_bambi(model) or isinstance(model, pm.Model)):
+    if not (is_bambi(model) or isinstance(model, pm.Model)):
         raise TypeError(f"model must be a pm.Model or a Bambi model, not {type(model).__name__}")
-    return with_bambi(model)
+    return with_bambi(built_copy(model) if is_bambi(model) else model)
 
 
 def read_density(model: AnyModel, *, multilevel: bool = False) -> Density:
@@ -49,19 +52,6 @@ def within_limits(density: Density) -> Density:
         _check_size("observations", observations, _MAX_OBSERVATIONS)
     _check_size("parameters", density.size, _MAX_PARAMETERS)
     return density
-
-
-def centred_intercepts(model: AnyModel) -> list[str]:
-    """Those that Bambi samples at the predictors' means, and shifts back only afterwards."""
-    if not is_bambi(model):
-        return []
-    from bambi.utils import get_aliased_name
-
-    return [
-        get_aliased_name(part.component.intercept_term)
-        for part in model.backend.distributional_components.values()
-        if part.design_matrix_without_intercept is not None
-    ]
 
 
 def checked_data(own: Data, data: object) -> dict[str, NDArray]:

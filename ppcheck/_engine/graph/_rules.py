@@ -4,6 +4,7 @@ A rule returns None where it does not apply, and PyTensor then computes the node
 """
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import TypeAlias, cast
 
 import numpy as np
@@ -14,7 +15,7 @@ from pytensor.tensor import subtensor
 from ppcheck._engine.graph._draw_by_draw import Batch, perform, pick
 from ppcheck._engine.graph._elementwise import ArraysFunction, numpy_function
 
-Rule: TypeAlias = Callable[..., np.ndarray | None]
+Rule: TypeAlias = Callable[..., np.ndarray | list[np.ndarray] | None]
 _LARGEST_SUBSTITUTION = 30
 
 
@@ -50,14 +51,19 @@ def _selection(node: Apply, x: np.ndarray, *where: Batch) -> np.ndarray | None:
     return np.take(x.reshape(len(x), -1), _positions(node, x.shape[1:], where), axis=1)
 
 
+@lru_cache(maxsize=256)
+def _matching_selection(node: Apply) -> Apply:
+    kind = getattr(subtensor, type(node.op).__name__.replace("Inc", ""))
+    selection = kind(node.op.idx_list) if "idx_list" in kind.__props__ else kind()
+    return selection.make_node(node.inputs[0], *node.inputs[2:])
+
+
 def _update(node: Apply, x: np.ndarray, y: np.ndarray, *where: Batch) -> np.ndarray | None:
     """Set or add to the entries that the matching selection picks."""
     size, op = max(len(x), len(y)), node.op
     if size == 1 or any(len(item) > 1 for item in where):
         return None
-    kind = getattr(subtensor, type(op).__name__.replace("Inc", ""))
-    selection = kind(op.idx_list) if "idx_list" in kind.__props__ else kind()
-    picked = _positions(selection.make_node(node.inputs[0], *node.inputs[2:]), x.shape[1:], where)
+    picked = _positions(_matching_selection(node), x.shape[1:], where)
     y = np.broadcast_to(_padded(y, picked.ndim), (size, *picked.shape)).reshape(size, -1)
     result = np.broadcast_to(x, (size, *x.shape[1:])).reshape(size, -1).copy()
     if op.set_instead_of_inc:
@@ -131,6 +137,14 @@ def _join(node: Apply, *inputs: np.ndarray) -> np.ndarray | None:
     return np.concatenate(_together(arrays), position, dtype=node.outputs[0].dtype)
 
 
+def _split(node: Apply, x: np.ndarray, *rest: np.ndarray) -> list[np.ndarray] | None:
+    """The gradient of a join."""
+    axis, lengths = node.op.axis if hasattr(node.op, "axis") else rest[0], rest[-1]
+    if np.size(axis) > 1 or len(lengths) > 1:
+        return None
+    return np.split(x, np.cumsum(lengths[0])[:-1], int(np.ravel(axis)[0]) % (x.ndim - 1) + 1)
+
+
 def _make_vector(node: Apply, *entries: np.ndarray) -> np.ndarray | None:
     return np.stack(_together(entries), 1, dtype=node.op.dtype) if entries else None
 
@@ -159,6 +173,7 @@ _RELABELLING = (
 # By the name of the operation, or of a class that it derives from.
 RULES: dict[str, Rule] = {
     "Join": _join,
+    "Split": _split,
     "MakeVector": _make_vector,
     "CumOp": _cumulate,
     "Softmax": _along_axis(scipy.special.softmax),
@@ -188,6 +203,6 @@ def rule_for(node: Apply) -> ArraysFunction | None:
 
     def apply(*inputs: Batch) -> list[np.ndarray] | None:
         result = rule and rule(node, *inputs)
-        return None if result is None else [result]
+        return result if result is None or isinstance(result, list) else [result]
 
     return cast(ArraysFunction, rule and apply)

@@ -1,7 +1,7 @@
 """The likelihood of a multilevel model, with its normal group effects integrated out."""
 
 from ppcheck._engine.marginal._effects import NotIntegrable, estimated_spreads
-from ppcheck._engine.marginal._functions import VectorFunction, rewritten
+from ppcheck._engine.marginal._functions import VectorFunction, operation, rewritten
 from ppcheck._engine.marginal._likelihood import MarginalLikelihood
 
 __all__ = [
@@ -9,5 +9,6 @@ __all__ = [
     "NotIntegrable",
     "VectorFunction",
     "estimated_spreads",
+    "operation",
     "rewritten",
 ]

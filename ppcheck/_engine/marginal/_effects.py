@@ -13,10 +13,9 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Apply, Variable
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.elemwise import Elemwise
-from pytensor.tensor.shape import Shape, Shape_i
 
 from ppcheck._engine.graph import Frame, Graph, detached, evaluate, is_labelled, is_random, sources
-from ppcheck._engine.marginal._functions import Layout, rewritten
+from ppcheck._engine.marginal._functions import Layout, rewritten, with_constant_shapes
 from ppcheck._engine.reading import ModelSource, hierarchy
 from ppcheck._validate import Floats
 
@@ -107,7 +106,7 @@ def mixed_graph(
     for rv in (model[x.name] for x in effects):  # A model lists parents first.
         inputs[rv] = rv.type.filter_variable(_non_centred(rv, inputs))
     copies = [rv.owner.clone().outputs[rv.index] for rv in model.observed_RVs]
-    samplers = _with_constant_shapes(_substituted(copies, inputs), values)
+    samplers = with_constant_shapes(_substituted(copies, inputs), values)
 
     shapes = [
         item.data.shape[: item.data.ndim - getattr(rv.owner.op, "ndim_supp", 0)]
@@ -188,19 +187,6 @@ def _zero_sums(effects: Sequence[Variable], shapes: Sequence[tuple[int, ...]]) -
             block = np.kron(np.eye(sizes[i] // shape[-1]), np.full(shape[-1], shape[-1] ** -0.5))
             rows.append(np.pad(block, [(0, 0), (sum(sizes[:i]), sum(sizes[i + 1 :]))]))
     return np.vstack(rows)
-
-
-def _with_constant_shapes(
-    outputs: Sequence[Variable], values: Mapping[Variable, Floats]
-) -> list[Variable]:
-    frame = Frame(Graph(values), 1, dict(values))
-
-    def rule(node: Apply, inputs: list[Variable]) -> Variable | None:
-        if not isinstance(node.op, Shape | Shape_i):
-            return None
-        return pt.constant(frame(node.outputs[0], np.random.default_rng(0))[0], dtype="int64")
-
-    return rewritten(outputs, rule)
 
 
 def _indexed_first(node: Apply, inputs: list[Variable]) -> Variable | None:

@@ -23,7 +23,7 @@ class Predictor:
     def __init__(self, mixed: MixedGraph, point: Floats) -> None:
         self._effects = mixed.effects
         output = pt.as_tensor(mixed.predictor)
-        self._function = VectorFunction(mixed.parameters, output, list(mixed.effects))
+        self._function = VectorFunction(mixed.parameters, output, mixed.effects)
         self.design = Design(self._pattern(point), mixed.constraints)
         self._seeds = np.vstack([0 * self.design.seeds[0], self.design.seeds])
         self._matrix: Floats | None = None

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from ppcheck import _validate
-from ppcheck._engine import AnyModel
+from ppcheck._engine import AnyModel, centred_intercepts
 from ppcheck._engine import Draws as EngineDraws
 from ppcheck._validate import Alternative, Floats
 from ppcheck.nulls._analysis import (
@@ -42,7 +42,7 @@ from ppcheck.nulls._restricted_model import restricted_model
 from ppcheck.nulls._restrictions import Restriction, variables_named
 from ppcheck.nulls._signed_roots import SignedRoots
 from ppcheck.nulls._tolerance import sided_bounds
-from ppcheck.nulls._user_model import centred_intercepts, read_density, within_limits
+from ppcheck.nulls._user_model import read_density, within_limits
 from ppcheck.nulls._variance_region import VarianceRegion
 from ppcheck.nulls.models._from_model import FromModel, ValuesAt, posterior_predictive
 from ppcheck.predictive import Values
