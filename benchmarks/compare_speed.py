@@ -47,18 +47,17 @@ def built_in():
 
 
 def data_sets_fitted(function):
-    from ppcheck.nulls._density import Density
-    from ppcheck.nulls._information import Information
+    from ppcheck.nulls._ratio import Ratio
 
-    def rows(spy):
-        return sum(len(call.args[1]) for call in spy.call_args_list)
+    counts, both = [], Ratio._both
 
-    def spying(owner, name):
-        return mock.patch.object(owner, name, autospec=True, side_effect=getattr(owner, name))
+    def counted(ratio, starts, *others):
+        counts.append(len(starts))
+        return both(ratio, starts, *others)
 
-    with spying(Density, "replicates") as drawn, spying(Information, "_simulated") as unfitted:
+    with mock.patch.object(Ratio, "_both", counted):
         function()
-    return rows(drawn) - rows(unfitted)
+    return sum(counts)
 
 
 def main():

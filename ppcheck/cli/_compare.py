@@ -24,7 +24,7 @@ _NO_GROUP = ("na", "n/a", "#n/a", "nan", "<na>", "null", ".", "?")
 _REPORTED = (
     *("title", "null", "alternative", "alpha", "beta", "tolerance", "departure"),
     *("least_departure", "least_departure_guarantee", "conditional_variance", "confidence_set"),
-    *("pvalue_interval", "notes", "random_seed"),
+    *("pvalue_interval", "equivalence_pvalue", "integrated", "notes", "random_seed"),
 )
 
 
@@ -115,14 +115,20 @@ def register(commands: argparse._SubParsersAction) -> None:
         type=_assignment,
         action="append",
         metavar="NAME=VALUE",
-        help="fix a parameter or an element, as b=0 or 'effect[dose]=1'; repeat it for several",
+        help="fix a parameter, a Deterministic or an element, as b=0 or 'effect[dose]=1'; repeat "
+        "it for several",
+    )
+    null.add_argument(
+        "--effects",
+        choices=("integrated", "fixed"),
+        help="with --null: integrate group effects out (the default), or give each a parameter",
     )
     null.add_argument("--var-name", metavar="NAME", help="the observed variable, if ambiguous")
     null.add_argument(
         "--simulations",
         type=int,
         metavar="N",
-        help="at each theta (default: 10000, or 4000 with --null)",
+        help="at each theta (default: 10000; with --null 4000, and fewer for a large model)",
     )
 
 
@@ -188,6 +194,14 @@ def _run(arguments: argparse.Namespace) -> int:
             random_seed=arguments.seed,
         )
     facts = {name: value for name, value in comparison.details.items() if name in _REPORTED}
+    has_estimate = comparison.estimate is not None
+    limits = comparison.confidence_interval(1 - comparison.alpha) if has_estimate else None
+    facts |= {
+        "estimate": comparison.estimate,
+        "confidence_interval": limits and list(limits),
+        "reported": comparison.reported,
+        "verdict": comparison.verdict() if comparison.tolerance else None,
+    }
     show(arguments, comparison, facts | ({"columns": arguments.used} if arguments.used else {}))
     if arguments.used and not arguments.json:
         write(columns_used(arguments.used))
@@ -282,6 +296,8 @@ def _from_model(arguments: argparse.Namespace) -> "NullModel":
         raise ValueError("name a discrepancy, or fix a parameter with --null NAME=VALUE")
     if not fixed and (arguments.bounds or arguments.alternative != "two-sided"):
         raise ValueError("--alternative and --bounds are about a parameter, so they need --null")
+    if not fixed and arguments.effects:
+        raise ValueError("--effects is about a likelihood ratio, so it needs --null")
     names = run_file(arguments.file)
     model = find_model(names, arguments.file)
 
@@ -295,6 +311,7 @@ def _from_model(arguments: argparse.Namespace) -> "NullModel":
         (discrepancy,) = _discrepancies([discrepancy], names).values()
     if not fixed:
         return FromModel(model, discrepancy, **options)
+    options["effects"] = arguments.effects or "integrated"
     return Restricted(
         model, fixed, discrepancy or "generalised", alternative=arguments.alternative, **options
     )

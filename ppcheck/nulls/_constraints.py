@@ -10,7 +10,7 @@ from ppcheck._engine import Objective, VectorFunction
 from ppcheck._validate import Floats
 from ppcheck.nulls._modes import Places
 
-_NEWTON_STEPS, _SOLVED, _STALLED = 60, 1e-11, 0.99
+_NEWTON_STEPS, _SOLVED, _CLOSE, _STALLED = 60, 1e-11, 1e-6, 0.99
 
 
 class Constraint:
@@ -109,23 +109,34 @@ class Implicit(Constraint):
             scales = 1.0 * np.isin(np.arange(points.shape[1]), self.held)
         points, at = points.copy(), np.broadcast_to(at, (len(points), self.rows.size))
         error, rows = self.values(points) - at, np.arange(len(points))
-        lengths, stalls, is_solved = np.ones((len(points), 1)), 0 * rows, rows < 0
+        lengths, stalls, is_solved = np.ones(len(points)), 0 * rows, rows < 0
+        reach, slopes = np.full((2, len(points)), np.inf)
         for _ in range(_NEWTON_STEPS):
             jacobian = self.jacobian(points[rows])
             size = np.abs(at[rows]) + np.abs(jacobian * points[rows, None]).sum(axis=2)
             is_solved[rows] = (np.abs(error[rows]) <= _SOLVED * size + _SOLVED**2).all(axis=1)
-            going = (~is_solved & (stalls < 3) & (lengths[:, 0] > _SOLVED))[rows]
-            going &= np.isfinite(error[rows]).all(axis=1)
+            slope = np.linalg.norm(scaled := jacobian * scales, axis=(1, 2))
+            # An error that stays as the function flattens is the least that there is.
+            stalls[rows], slopes[rows] = np.where(slope > slopes[rows], 0, stalls[rows]), slope
+            going = (~is_solved & (stalls < 3) & (lengths > _SOLVED))[rows] & np.isfinite(slope)
             if not (rows := rows[going]).size:
                 break
-            scaled = jacobian[going] * scales
-            multipliers = _solved(scaled @ scaled.swapaxes(1, 2), error[rows])
-            steps = lengths[rows] * scales * np.einsum("bh,bhc->bc", multipliers, scaled)
-            after = self.values(trial := points[rows] - steps) - at[rows]
+            multipliers = _solved((scaled := scaled[going]) @ scaled.swapaxes(1, 2), error[rows])
+            steps = np.einsum("bh,bhc->bc", multipliers, scaled)
+            full = np.linalg.norm(steps, axis=1)
+            taken = lengths[rows] * np.minimum(full, reach[rows])
+            trial = points[rows] - scales * steps * (taken / full)[:, None]
+            after = self.values(trial) - at[rows]
             shrinkage = np.linalg.norm(after, axis=1) / np.linalg.norm(error[rows], axis=1)
-            nearer = shrinkage < 1
+            # A step that passes the solution bounds the next ones, as in bisection.
+            passed = (after * error[rows]).sum(axis=1) < 0
+            reach[rows[passed]], nearer = taken[passed] / 2, shrinkage < 1
+            if (far := np.flatnonzero(passed & nearer & (shrinkage > _CLOSE))).size:
+                # Far beyond the solution the function may be flat.
+                middle = self.values((points[rows[far]] + trial[far]) / 2) - at[rows[far]]
+                nearer[far] = (middle * error[rows[far]]).sum(axis=1) > 0
             points[rows[nearer]], error[rows[nearer]] = trial[nearer], after[nearer]
-            lengths[rows] = np.minimum(lengths[rows] * np.where(nearer, 4, 1 / 8)[:, None], 1)
+            lengths[rows] = np.minimum(lengths[rows] * np.where(nearer, 4, 1 / 8), 1)
             stalls[rows] += nearer & (shrinkage > _STALLED)
         return np.where(is_solved[:, None], points, np.nan)
 

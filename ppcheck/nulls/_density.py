@@ -57,6 +57,8 @@ class Density(UnconstrainedModel):
     coordinates that may be 0, if group effects are integrated out.
     """
 
+    is_exact = True  # Whether the likelihood is free of a numerical integral.
+
     def __init__(self, source: ModelSource, *, stabilise: bool = True) -> None:
         _drop_missing(source)
         super().__init__(source)

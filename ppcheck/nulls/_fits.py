@@ -17,6 +17,10 @@ from ppcheck.nulls._rounding import accurate_range
 # Newton's decrements at which a fit stops: at first, and where that leaves a comparison open.
 # Along a separated direction the log-likelihood still to gain can be the decrement's square root.
 ROUGH, FINE = 1e-2, 1e-8
+_FINE_IF_INTEGRATED = 1e-5
+# With separated groups an approximate integral can rise without end. An sd stops at this many times
+# its upper posterior quintile, or twice as many times its resolution.
+_LARGEST_SD = 8
 _STEPS, _RESTARTS = 100, 4
 # At 0 the likelihood is stationary in a group sd. Fits start at this share of its resolution.
 _LEAST_START = 0.7
@@ -50,8 +54,13 @@ class Fitter:
         self.near_boundary &= np.isin(np.arange(full.size), density.moving)
         middle = np.quantile(density.whole(region.draws), [0.2, 0.8], axis=(0, 1))
         self._start_range = np.where(self.near_boundary, middle, [[-np.inf], [np.inf]])
-        self._start_range[0, full.group_sds] = _LEAST_START * information.resolutions
-        self.near_boundary[full.group_sds] = True
+        sds = full.group_sds
+        self._start_range[0, sds] = _LEAST_START * information.resolutions
+        self.near_boundary[sds] = True
+        self.fine = _FINE_IF_INTEGRATED if sds.size else FINE
+        if sds.size and not full.is_exact:
+            largest = _LARGEST_SD * np.maximum(2 * information.resolutions, middle[1, sds])
+            self._bounds[:, sds] = -largest, largest
 
     def to_data(
         self, starts: Floats, moving: Places, constraint: Constraint = NO_CONSTRAINT
@@ -100,6 +109,10 @@ class Fitter:
 
     def unbounded(self, fit: Floats, moving: Places) -> Places:
         """The coordinates along which the likelihood of the data has no finite maximum."""
+        sds, moving = self._full.group_sds, np.setdiff1d(moving, self._full.linear_in_effects)
+        stopped = sds[fit[sds] >= self._bounds[1, sds]]
+        if not moving.size:
+            return stopped
         lengths = self.scales[moving]
         points = np.tile(fit, (2 * moving.size, 1))
         points[:, moving] += np.vstack([np.diag(lengths), -np.diag(lengths)]) / 100
@@ -109,7 +122,7 @@ class Fitter:
         whiten = np.linalg.pinv(np.linalg.qr(self.information.scores[:, moving] * lengths, "r"))
         curvatures, ways = np.linalg.eigh(whiten.T @ (50 * (behind - ahead)) @ whiten)
         flat = np.abs(whiten @ ways[:, np.abs(curvatures) < 1e-4]).sum(axis=1)
-        return moving[flat > flat.max() / 10]
+        return np.append(stopped, moving[flat > flat.max() / 10])
 
     def metric(
         self, moving: Places, constraints: Sequence[Constraint] = (), near: Floats | None = None

@@ -1,7 +1,7 @@
 """Hamiltonian Monte Carlo for a density that NumPy computes, with many chains in one batch.
 
-The chains share their step size and mass matrix (Hoffman and Sountsov, 2022, AISTATS), so that a
-short warm-up suffices.
+The chains share their step size and mass matrix (as in Hoffman, Radul and Sountsov, 2021,
+AISTATS), so that a short warm-up suffices.
 """
 
 import numpy as np

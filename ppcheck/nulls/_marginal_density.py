@@ -104,7 +104,7 @@ class MarginalDensity(Density):
         self.linear_in_effects = self._of([*sds, *factors])
         outcome = [] if self.likelihood.residual_sd else self.likelihood.outcome_parameters
         self.may_level_off = self._marks([*outcome, *({*self._spreads} - {*sds, *factors})])
-        self.cost = self.likelihood.cost
+        self.cost, self.is_exact = self.likelihood.cost, bool(self.likelihood.residual_sd)
 
     def _power(self, point: Mapping[str, Floats], name: str) -> float | None:
         """The power of an sd that a variable is: NaN if none, None unless it only sets a spread."""

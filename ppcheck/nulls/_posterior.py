@@ -45,7 +45,9 @@ def sample(
         return Posterior(np.empty((*shape, 0)), np.zeros(shape))
     scattered = np.empty((0, density.size))
     if search:
-        starts, scattered = [*starts, *_sides(density, target, data)], _scattered(density, rng)
+        starts = [*starts, *_sides(density, target, data)]
+        # With group effects integrated out, a further search costs much and seldom finds more.
+        scattered = scattered if density.group_sds.size else _scattered(density, rng)
     positive = np.isin(density.moving, np.setdiff1d(density.group_sds, density.constraint.held))
     if positive.any():
         target = _in_logarithms(target, positive)
@@ -119,7 +121,8 @@ def _sides(density: Density, target: LogDensity, data: Data) -> Iterator[Floats]
     model, groups = density.model, density.coordinates
     locations = [name for name in groups if model.rvs_to_transforms[model[name]] is None]
     proper = [name for name in groups if "flat" not in str(model[name].owner.op).lower()]
-    choices = [[name] for name in proper[:_HELD_IN_TURN]] + [sorted({*locations} & {*proper})]
+    in_turn = [] if density.group_sds.size else proper[:_HELD_IN_TURN]
+    choices = [[name] for name in in_turn] + [sorted({*locations} & {*proper})]
     for names in dict.fromkeys(map(tuple, filter(None, choices))):
         held = np.isin(density.moving, np.concatenate([groups[name] for name in names]))
         if held.any() and not held.all():

@@ -11,7 +11,7 @@ from ppcheck._validate import Floats
 from ppcheck.nulls._analysis import oriented
 from ppcheck.nulls._constraints import Constraint
 from ppcheck.nulls._density import Data
-from ppcheck.nulls._fits import FINE, ROUGH, Fits, Fitter, rows_of
+from ppcheck.nulls._fits import ROUGH, Fits, Fitter, rows_of
 from ppcheck.nulls._information import Information, independent
 from ppcheck.nulls._modes import Places
 from ppcheck.nulls._region import Region
@@ -81,7 +81,9 @@ class Ratio:
         if self._full.group_sds.size:  # A mixed model's likelihood may have another maximum.
             at = self.constraint.values(null.points)
             again = self.constraint.imposed(full.points, at)
-            null.improve(np.zeros(1, int), self._null_fits(again, self.fitter.observed, FINE))
+            null.improve(
+                np.zeros(1, int), self._null_fits(again, self.fitter.observed, self.fitter.fine)
+            )
         return null, full
 
     @property
@@ -89,8 +91,7 @@ class Ratio:
         return float(self._roots(*self.fits)[0])
 
     def unbounded(self) -> Places:
-        moving = np.setdiff1d(self.free, self._full.linear_in_effects)
-        return self.fitter.unbounded(self.fits[1].points[0], moving) if moving.size else moving
+        return self.fitter.unbounded(self.fits[1].points[0], self.free)
 
     def standard_error(self) -> float:
         """Of the one value that is held, by the information under the null."""
@@ -100,13 +101,15 @@ class Ratio:
 
     def profile(self, values: Floats) -> Floats:
         """The data's roots, were the one held value each of `values`. NaN where it cannot be."""
-        full, at = self.fits[1], np.tile(values, 2)[:, None]
+        full, constraint, at = self.fits[1], self.constraint, np.tile(values, 2)[:, None]
+        if not constraint.is_linear and len(values) > 1:
+            # Each value has its own metric, as the constraint turns.
+            return np.concatenate([self.profile(value) for value in values[:, None]])
         starts = np.repeat([self.reference, full.points[0]], len(values), axis=0)
         starts = self.fitter.information.lifted(starts, 0.1)
-        near = self.constraint.imposed(starts, at)
-        if (failed := np.isnan(near).any(axis=1)).any():
-            near[failed] = self.constraint.imposed(starts[failed], at[failed], self._finite_scales)
-        logp = self._null_fits(near, self.fitter.observed, FINE).logp
+        near = constraint.imposed(starts, at, self._finite_scales)
+        near = np.where(np.isnan(near), constraint.imposed(starts, at), near)
+        logp = self._null_fits(near, self.fitter.observed, self.fitter.fine).logp
         squares = 2 * (full.logp - np.fmax(*logp.reshape(2, -1)))
         sides = np.sign(self.constraint.values(full.points)[0] - values)
         return np.sqrt(np.where(squares < _ZERO, 0, squares)) * self._sign * sides
@@ -134,7 +137,7 @@ class Ratio:
             observed = np.full(len(points), root)
             if conditional:
                 distinct, places = np.unique(points, axis=0, return_inverse=True)
-                fits = self._both(distinct, self.fitter.observed, True, FINE)
+                fits = self._both(distinct, self.fitter.observed, True, self.fitter.fine)
                 observed = self._roots(*fits)[places.ravel()]
             if rough:
                 roots = self._roots(*self._both(points, data, conditional, ROUGH))
@@ -223,18 +226,20 @@ class Ratio:
 
     def _refine(self, null: Fits, full: Fits, rows: Places, data: Data, conditional: bool) -> None:
         free, maximise = self.direct if conditional else self.free, self.fitter.maximise
-        full.improve(rows, maximise(full.points[rows], some := rows_of(data, rows), free, FINE))
+        full.improve(
+            rows, maximise(full.points[rows], some := rows_of(data, rows), free, self.fitter.fine)
+        )
         if conditional or not self._nuisance.size:
             return
-        null.improve(rows, self._null_fits(null.points[rows], some, FINE))
+        null.improve(rows, self._null_fits(null.points[rows], some, self.fitter.fine))
         # Where the two fits lie far apart, one may have run to an end of a range for no reason.
         apart = np.abs(null.points - full.points)[rows] > 5 * self.scales
         if (rows := rows[apart[:, self.fitter.near_boundary].any(axis=1)]).size:
             at, some = self.constraint.values(null.points[rows]), rows_of(data, rows)
             back = self.constraint.imposed(full.points[rows], at)
             back = np.where(np.isnan(back), null.points[rows], back)
-            null.improve(rows, self._null_fits(back, some, FINE))
-            full.improve(rows, maximise(null.points[rows], some, free, FINE))
+            null.improve(rows, self._null_fits(back, some, self.fitter.fine))
+            full.improve(rows, maximise(null.points[rows], some, free, self.fitter.fine))
 
     def _roots(self, null: Fits, full: Fits) -> Floats:
         squares = 2 * (full.logp - null.logp)

@@ -140,6 +140,7 @@ def test_a_parameter_of_a_model_file(run):
     result = run("from-model line.py --null b[dose]=0 --alternative greater --draws 100")
     line = stats.linregress(range(5), [1, 3, 2, 5, 4], alternative="greater")
     assert result["posterior_predictive"] == pytest.approx(line.pvalue)
+    assert (result["estimate"], result["reported"]) == (pytest.approx(line.slope), "classical")
 
 
 def test_it_writes_the_idata_and_a_report(run):
@@ -161,6 +162,7 @@ def test_it_writes_the_idata_and_a_report(run):
         ("normal-mean absent.csv", "absent.csv"),
         ("normal-mean one.csv --output one.csv", "is an input"),
         ("from-model m.py", "name a discrepancy, or fix a parameter"),
+        ("from-model m.py max --effects fixed", "needs --null"),
         ("from-model m.py --null b", "a name and a number"),
         ("from-model m.py --null b=0 --null b=1", "twice"),
         ("two-means", "either a file or --stats"),

@@ -224,7 +224,7 @@ def test_what_is_no_group_effect_and_what_cannot_be_integrated():
         ridge = pm.Normal("ridge", 0, pm.HalfNormal("s"), shape=2)
         curve = pm.Normal("amplitude", 0, 5, shape=6)[G] * pm.math.exp(-pm.Normal("k") * X)
         u = pm.Normal("u", 0, pm.HalfNormal("t"), shape=6)[G]
-        pm.Normal("y", np.c_[X, X**2] @ ridge + curve + u, pm.math.exp(u), observed=Y)
+        pm.Normal("y", np.c_[X, X**2] @ ridge + curve + u, pm.math.exp(u[::-1]), observed=Y)
     point = {"s": 1, "t": 1, "k": 1, "ridge": [1, 2], "amplitude": X[:6], "u": Y[:6]}
     source, point = read_model(model), {name: np.array(x, float) for name, x in point.items()}
     assert estimated_spreads(source, point) == {"ridge": ({"s"}, False), "u": ({"t"}, True)}

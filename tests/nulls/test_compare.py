@@ -85,7 +85,7 @@ def test_the_density_is_pymcs_own(name, make):
     point = density.initial + np.random.default_rng(1).normal(size=density.initial.size)
     values = {value.name: x for value, x in zip(model.value_vars, point, strict=True)}
     expected = model.compile_logp(mode="FAST_COMPILE")(values)
-    assert density.hill("posterior", density.observed).heights(point[None])[0] == pytest.approx(
+    assert density.given("posterior", density.observed).logp(point[None])[0] == pytest.approx(
         float(expected)
     )
 

@@ -15,7 +15,7 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor.elemwise import Elemwise
 
 from ppcheck._engine.graph import Frame, Graph, detached, evaluate, is_labelled, is_random, sources
-from ppcheck._engine.marginal._functions import Layout, rewritten, with_constant_shapes
+from ppcheck._engine.marginal._functions import Layout, operation, rewritten, with_constant_shapes
 from ppcheck._engine.reading import ModelSource, hierarchy
 from ppcheck._validate import Floats
 
@@ -77,7 +77,7 @@ def _is_by_group(source: ModelSource, name: str, point: Mapping[str, Floats]) ->
     places = np.unique(np.linspace(0, size - 1, 8).astype(int))
     moved = np.tile(point[name].ravel(), (1 + len(places), 1))
     moved[1 + np.arange(len(places)), places] *= 0.9
-    given = {x: point[key][None] for x, key in source.parameters.items()}
+    given = {x: point[key][None] for x, key in source.parameters.items() if key in point}
     given |= {x: item.data[None] for x, item in source.observations.items()}
     given[source.named[name]] = moved.reshape(-1, *point[name].shape)
     for logp in evaluate([source.log_density(item) for item in source.observed], given):
@@ -227,6 +227,8 @@ def _linear_predictor(
             continue
         if is_reached(sampler, [item]) or is_random(item):
             continue
+        if any(operation(x) == "Exp" and is_reached(x) for x in ancestors([item])):
+            continue  # The logarithm of a mean is linear too, until that overflows.
         zero, a, b, both = found = np.broadcast_to(x := frame(item, rng), (4, *x.shape[1:]))
         fits = all(length in (1, n) for length, n in zip(zero.shape, shape, strict=True))
         if fits and found.dtype.kind == "f" and np.isfinite(found).all():

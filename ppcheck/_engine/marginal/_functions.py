@@ -125,7 +125,7 @@ def with_constant_shapes(
         is_constant = all(isinstance(x, Constant) for x in inputs) and len(node.outputs) == 1
         if not isinstance(node.op, Shape | Shape_i) and not is_constant:
             return None
-        if not isinstance(output.type, DenseTensorType):
+        if not isinstance(output.type, DenseTensorType) or hasattr(node.op, "ndim_supp"):
             return None
         return output.type.make_constant(np.array(frame(output, np.random.default_rng(0))[0]))
 

@@ -16,8 +16,14 @@ from pytensor.graph.traversal import ancestors
 
 from ppcheck._engine.graph import Frame, Graph
 from ppcheck._engine.marginal._design import Factor
-from ppcheck._engine.marginal._effects import MixedGraph, mixed_graph
-from ppcheck._engine.marginal._families import AnyFamily, Derivatives, GraphRows, Rows
+from ppcheck._engine.marginal._effects import MixedGraph, NotIntegrable, mixed_graph
+from ppcheck._engine.marginal._families import (
+    AnyFamily,
+    Derivatives,
+    GraphRows,
+    NegativeBinomial,
+    Rows,
+)
 from ppcheck._engine.marginal._functions import VectorFunction, joined, split
 from ppcheck._engine.marginal._predictor import Predictor
 from ppcheck._engine.reading import ModelSource
@@ -31,6 +37,7 @@ _NEWTON_STEPS, _DIFFERENCE = 40, 1e-4
 _LAPLACE_TOLERANCE, _QUADRATURE_TOLERANCE = 1e-14, 1e-7
 # Outcomes with so few values leave a group's posterior far from normal, and need more nodes.
 _FEW_VALUES, _MANY_NODES, _NODES = 5, 15, 7
+_GRAPH_COST = 6  # Of PyMC's density and its differences, beside a closed form.
 _gauss_hermite = cache(hermegauss)
 
 
@@ -70,8 +77,10 @@ class MarginalLikelihood:
         self.outcome_parameters = [x.name for x in mixed.parameters if x in reached]
         self.residual_sd, self.nodes = _normal_sd(mixed, data), 1
         if self.residual_sd is None:
-            self._family = AnyFamily(mixed, data)
-            self._canonical = self._family.canonical(start, design.used.shape[1])
+            self._family = AnyFamily(mixed, data, design.used.shape[1])
+            if not self._family.is_rowwise(start, self.predictor(start[None])[0]):
+                raise NotIntegrable("they do not reach each row through one linear predictor")
+            self._closed_form = self._family.closed_form(start, design.used.shape[1])
             if len(design.used) == 1 and not len(design.constraints):
                 few = min(np.unique(x).size for x in data) <= _FEW_VALUES
                 self.nodes = _MANY_NODES if few else _NODES
@@ -80,6 +89,7 @@ class MarginalLikelihood:
     def cost(self) -> int:
         """Roughly, in densities of one observation."""
         passes = 1 if self.residual_sd else 4 * len(self._design.used) + self.nodes
+        passes *= 1 if self.residual_sd or self._closed_form else _GRAPH_COST
         return passes * max(self._design.used.size, self._design.cells) // 2
 
     @property
@@ -160,8 +170,8 @@ class MarginalLikelihood:
         return logp, grad + self.residual_sd.pullback(points, by_sd.T)
 
     def _rows(self, points: Floats, y: Floats, data: Sequence[np.ndarray], stack: Floats) -> Rows:
-        if self._canonical:
-            return self._canonical(y)
+        if self._closed_form:
+            return self._closed_form(y, points)
         step = _DIFFERENCE * np.sqrt(_total(stack[1:], stack[1:]))
         return GraphRows(self._family, points, data, step + 1e-7 * np.abs(stack[0]) + 1e-9)
 
@@ -180,7 +190,7 @@ class MarginalLikelihood:
         for remaining in reversed(range(_NEWTON_STEPS)):
             logp, u, eta, found = *state[:3], Derivatives(*state[3:])
             factor = Factor(design, a, found.weight)
-            if not self._canonical and (convex := np.isnan(factor.logdet)).any():
+            if not self._closed_form and (convex := np.isnan(factor.logdet)).any():
                 found = found._replace(weight=np.where(convex, np.abs(found.weight), found.weight))
                 factor = Factor(design, a, found.weight)
             step = factor.solve(grad := design.sums(a * found.score) - u)
@@ -219,10 +229,10 @@ class MarginalLikelihood:
         by_eta = by_curvature - shift * found.weight
         by_a = rule.by_a + by_eta * by_row + found.score * adjoint - found.weight * covariances
         grad = self.predictor.pullback(points, rule.by_m + by_eta, by_a)
-        if isinstance(rows, GraphRows) and self._family.has_parameters:
+        if isinstance(rows, GraphRows | NegativeBinomial) and self._family.has_parameters:
             second, first = variance / (2 * rows.step**2), shift / (2 * rows.step)
             sides = [(eta + rows.step, second + first), (eta - rows.step, second - first)]
-            grad += sum(rows.by_parameter(*x) for x in [*rule.nodes, *sides, (eta, -2 * second)])
+            grad += rows.by_parameter([*rule.nodes, *sides, (eta, -2 * second)])
         return logp, grad, u
 
     def _quadrature(self, rows: Rows, a: Floats, u: Floats, eta: Floats, sds: Floats) -> _Integral:
@@ -231,8 +241,8 @@ class MarginalLikelihood:
         at, etas = u + sds * z, [eta + node * spread for node in nodes]
         logs = np.log(weights / weights.sum())[:, None, None] + (z**2 - at**2) / 2
         scores = np.empty((self.nodes, *eta.shape))
-        for k in range(self.nodes):
-            terms, scores[k] = rows.score(etas[k])
+        pairs = rows.scores(etas) if isinstance(rows, GraphRows) else map(rows.score, etas)
+        for k, (terms, scores[k]) in enumerate(pairs):
             logs[k] += design.sums(terms)
         shares = np.exp(logs - (top := logs.max(axis=0)))
         shares /= (total := shares.sum(axis=0))

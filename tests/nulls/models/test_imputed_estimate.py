@@ -43,7 +43,7 @@ def test_the_likelihood_is_mengs(make):
     between = density.variables(points[None], ["between_sd"])["between_sd"][0] ** 2
     expected = stats.norm.logpdf(2.06, 0, np.sqrt(0.65 + 1.2 * between))
     expected += stats.gamma.logpdf(0.203, 2, scale=between / 2)
-    assert density.hill("likelihood", density.observed).heights(points) == pytest.approx(expected)
+    assert density.given("likelihood", density.observed).logp(points) == pytest.approx(expected)
 
 
 def test_the_rows_that_rest_on_rubins_rules(compared):

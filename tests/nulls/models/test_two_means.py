@@ -122,4 +122,4 @@ def test_the_departure_is_the_first_mean_minus_the_second(make, samples):
     at = {k: x[0] for k, x in density.variables(point[None], ["mu", "difference", "sigma"]).items()}
     means = at["mu"] + at["difference"] * [0.5, -0.5]
     logs = [stats.norm.logpdf(x, m, at["sigma"]).sum() for x, m in zip(samples, means, strict=True)]
-    assert density.hill("likelihood", density.observed).heights(point) == pytest.approx(sum(logs))
+    assert density.given("likelihood", density.observed).logp(point) == pytest.approx(sum(logs))
