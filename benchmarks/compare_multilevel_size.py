@@ -4,7 +4,7 @@
 
 The chi-square p-values of all data sets come from one batch of fits. The simulated rows, with 500
 simulations, are computed where that p-value is below 0.12, and otherwise taken not to reject. The
-last column, the largest chi-square p-value at which one of them did reject, shows that this is safe.
+last column, the largest chi-square p-value at which one of them rejected, checks that.
 """
 
 import sys

@@ -93,7 +93,10 @@ def fits():
         "sleepstudy": (runpy.run_path(str(MODELS / "sleepstudy.py"))["model"], "days"),
         "radon": (runpy.run_path(str(MODELS / "radon.py"))["model"], "uranium"),
         "zero-inflated": (bmb.Model(articles, papers, family="zero_inflated_poisson"), "mar"),
-        "categorical": (bmb.Model("party ~ selfLR + age + educ", votes, family="categorical"), "age"),
+        "categorical": (
+            bmb.Model("party ~ selfLR + age + educ", votes, family="categorical"),
+            "age",
+        ),
     }
     for name, (model, term) in cases.items():
         ours = timed(lambda model=model, term=term: compared(model, {term: 0}))[1]
@@ -103,7 +106,9 @@ def fits():
         options = {"model": model, "cores": 1, "random_seed": 1, "progressbar": False}
         pm.sample(5, tune=5, chains=1, compute_convergence_checks=False, **options)
         theirs = timed(lambda options=options: pm.sample(chains=4, **options))[1]
-        print(f"{name}: {ours:.1f} s, its fit {theirs:.1f} s, ratio {ours / theirs:.1f}", flush=True)
+        print(
+            f"{name}: {ours:.1f} s, its fit {theirs:.1f} s, ratio {ours / theirs:.1f}", flush=True
+        )
 
 
 def groups():
@@ -115,7 +120,9 @@ def groups():
             y = rng.normal(size=count)[group] + rng.normal(size=group.size)
             pm.Normal("y", level[group] + pm.Normal("b") * x, pm.HalfNormal("sigma"), observed=y)
         seconds = timed(lambda model=model: compared(model, {"b": 0}, 500, 125))[1]
-        print(f"{count:,} groups: {seconds:.1f} s, {1000 * seconds / count:.1f} ms each", flush=True)
+        print(
+            f"{count:,} groups: {seconds:.1f} s, {1000 * seconds / count:.1f} ms each", flush=True
+        )
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 
+from ppcheck._output import format_number, format_pvalue
 from ppcheck._validate import Floats
 from ppcheck.berger_boos import BergerBoosResult
 from ppcheck.nulls._estimate import Estimate
@@ -129,6 +130,13 @@ def shown(value: float, error: float) -> str:
     """A number with enough digits to tell it from one that is an error away."""
     digits = np.log10(max(abs(value) / error, 100)) + 2
     return f"{value:.{int(min(digits, 15))}g}"
+
+
+def shown_pvalue(pvalue: float, guarantee: str, digits: int = 4) -> str:
+    """A share of simulations that is 0 has not underflowed."""
+    return (
+        format_number(pvalue, digits) if guarantee == UNRESOLVED else format_pvalue(pvalue, digits)
+    )
 
 
 def middle(bounds: Bounds) -> float:

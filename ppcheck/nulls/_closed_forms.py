@@ -170,7 +170,7 @@ def _chance(logit: Floats) -> tuple[Floats, Floats, Floats]:
 
 def _poisson(y: Counts, log_mu: Floats) -> tuple[Floats, list[Floats]]:
     mu = np.exp(log_mu := np.maximum(log_mu, -_LARGEST_EXPONENT))
-    return y * log_mu - mu - _log_factorial(y), [y - mu]
+    return y * log_mu - mu - _log_factorial(y), [-mu + y]
 
 
 def _binomial(y: Counts, n: Floats, logit: Floats) -> tuple[Floats, list[Floats]]:

@@ -106,7 +106,7 @@ class Implicit(Constraint):
         if not len(points):
             return points
         if scales is None:
-            scales = 1.0 * np.isin(np.arange(points.shape[1]), self.held)
+            scales = np.isin(np.arange(points.shape[1]), self.held).astype(np.float64)
         points, at = points.copy(), np.broadcast_to(at, (len(points), self.rows.size))
         error, rows = self.values(points) - at, np.arange(len(points))
         lengths, stalls, is_solved = np.ones(len(points)), 0 * rows, rows < 0

@@ -59,7 +59,7 @@ def _searched(
         best = np.where(levels <= 1, pvalues, -1).argmax()
         ways, lengths = region.around(directions[best], levels[best], width, rng)
         if size > COVERED:
-            # Differences about the best point give the way uphill, which chance would not find.
+            # Differences about the best point give the gradient, which chance would not find.
             centre = directions[best] * levels[best]
             near = centre + 0.01 * np.vstack([np.eye(size), -np.eye(size)])
             radii = np.linalg.norm(near, axis=1)

@@ -175,9 +175,9 @@ def _rescaled(
         if (curved.any(axis=0) & ~curved[0]).all() and (values[:, -1] < best[:, -1]).all():
             break
     axes = lengths[np.where(curved.any(axis=0), curved.argmax(axis=0), widest), None] * axes
-    values = np.where(dipped, -np.inf, values).ravel()
-    if values.max() > logp:
-        return axes, probes[values.argmax()], float(values.max())
+    reachable = np.where(dipped, -np.inf, values).ravel()
+    if reachable.max() > logp:
+        return axes, probes[reachable.argmax()], float(reachable.max())
     return axes, point, logp
 
 

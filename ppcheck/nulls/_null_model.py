@@ -13,6 +13,7 @@ from ppcheck._engine import (
     Frame,
     Graph,
     centred_intercepts,
+    estimated_spreads,
     is_bambi,
 )
 from ppcheck._engine import Draws as EngineDraws
@@ -225,7 +226,11 @@ class NullModel:
 
     def _details(self) -> dict[str, object]:
         """Further entries for a comparison's details."""
-        return {}
+        density = self._density.unheld
+        if density.group_sds.size:
+            return {}
+        spreads = estimated_spreads(density.source, density.parameters(density.generic))
+        return {"group_effects": [name for name, spread in spreads.items() if spread.by_group]}
 
     def _needed(self) -> list[str]:
         """The variables that `_compare` reads from the draws."""

@@ -154,6 +154,9 @@ class ParametricNull(NullModel, ABC):
     def _density(self) -> Density:
         return _density_of(self.model)
 
+    def _details(self) -> dict[str, object]:
+        return {}
+
     def _labelling(self) -> pm.Model:
         return self.model
 

@@ -106,19 +106,21 @@ def _first_mixture(modes: Sequence[Mode], rng: np.random.Generator) -> _Mixture:
 
 def _refit(mixture: _Mixture, points: Floats, weights: Floats) -> _Mixture:
     """Steps of EM on weighted points."""
-    # Capped weights, and a pull towards the old fit, keep a few points from collapsing it.
+    # Capped weights, and shrinkage towards the old fit, keep a few points from collapsing it.
     weights = np.minimum(weights, np.sort(weights)[-10] + 1e-300)
     weights *= weights.sum() / (weights**2).sum() if weights.max() > 1e-100 else 0
-    size, pull = points.shape[1], 3.0
+    size, prior_weight = points.shape[1], 3.0
     for _ in range(3):
         seen = mixture.standardised(points)
         terms = mixture.log_terms(seen)
         owned = weights * np.exp(terms - _log_sum(terms))
         robust = (owned * (_DF + size) / (_DF + (seen**2).sum(axis=1)))[:, None]
-        shifts = (robust * seen).sum(axis=2, keepdims=True) / (robust.sum(2, keepdims=True) + pull)
+        shifts = (robust * seen).sum(axis=2, keepdims=True) / (
+            robust.sum(2, keepdims=True) + prior_weight
+        )
         seen -= shifts
-        counts = owned.sum(axis=1) + pull
-        scatter = (robust * seen) @ seen.transpose(0, 2, 1) + pull * np.eye(size)
+        counts = owned.sum(axis=1) + prior_weight
+        scatter = (robust * seen) @ seen.transpose(0, 2, 1) + prior_weight * np.eye(size)
         mixture = _Mixture(
             counts / counts.sum(),
             mixture.centres + (mixture.roots @ shifts)[..., 0],

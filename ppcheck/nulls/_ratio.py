@@ -67,7 +67,7 @@ class Ratio:
         if freed.size:
             return (
                 f"the data determine {self._full.owners(freed)} away from the null but not at it, "
-                "so the likelihood ratio has no regular law there, and may have many maxima"
+                "so the likelihood ratio is not regular there, and may have many maxima"
             ), OWN_STATISTIC
         return None if self.df else aliased(self._full.owners(held))
 

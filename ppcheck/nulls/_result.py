@@ -19,7 +19,14 @@ from ppcheck._output import (
     format_pvalue,
     interval_digits,
 )
-from ppcheck.nulls._analysis import LOWER_BOUND, UNRESOLVED, Bounds, ExpectedPvalue, Reported
+from ppcheck.nulls._analysis import (
+    LOWER_BOUND,
+    UNRESOLVED,
+    Bounds,
+    ExpectedPvalue,
+    Reported,
+    shown_pvalue,
+)
 from ppcheck.nulls._estimate import Estimate
 
 if TYPE_CHECKING:
@@ -354,11 +361,6 @@ class Comparison(Displayed):
 def _bounds(ends: list[float | str]) -> Bounds:
     low, high = map(float, ends)
     return low, high
-
-
-def shown_pvalue(pvalue: float, guarantee: str, digits: int = 4) -> str:
-    """A share of simulations that is 0 has not underflowed."""
-    return (format_number if guarantee == UNRESOLVED else format_pvalue)(pvalue, digits)
 
 
 def _rounded_up(pvalue: float) -> str:

@@ -1,14 +1,13 @@
 """Tests of a tolerance, and confidence limits, for one number in any regular model."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import optimize, special, stats
 from scipy.interpolate import PchipInterpolator
 
-from ppcheck._validate import Floats
+from ppcheck._validate import Floats, seed
 from ppcheck.nulls._analysis import ASYMPTOTIC, Bounds, Row
 from ppcheck.nulls._estimate import Estimate
+from ppcheck.nulls._ratio import Ratio
 from ppcheck.nulls._restrictions import Restriction
 
 # The profile is traced until the normal score reaches the first, in steps of at most the second.
@@ -23,30 +22,50 @@ class SignedRoots:
     normal with the mean and sd that it has in simulations, which removes its small-sample bias
     (DiCiccio, Martin and Stern, 2001, Canadian Journal of Statistics 29).
 
-    `profile` gives the data's roots at values of the restriction's quantity, which has the value
-    `fitted` at the maximum, with roughly the standard error `se`.
+    The `count` simulations are from the fit under the null or, with group effects, from the whole
+    point `worst` at which p(theta) is highest, as estimates of few groups' variances are poor.
     """
 
     guarantee = ASYMPTOTIC
 
     def __init__(
         self,
-        profile: Callable[[Floats], Floats],
+        ratio: Ratio,
         restriction: Restriction,
-        simulated: Floats,
-        fitted: float,
-        se: float,
+        worst: Floats,
+        count: int,
+        rng: np.random.Generator,
     ) -> None:
-        self._profile, self._restriction, self._count = profile, restriction, len(simulated)
+        self._ratio, self._restriction, (null, full) = ratio, restriction, ratio.fits
+        self._ways = [single := ratio.under(restriction.quantity)]
+        if single is not ratio:
+            # Where a correlation is 1, an sd can be solved for its factor's other entries alone.
+            entries = np.setdiff1d(restriction.held, restriction.absent).tolist()
+            others = map(restriction.solved_for, entries)
+            self._ways += [ratio.under(constraint) for constraint in others if constraint.held.size]
+        point = worst if (sds := restriction.null.group_sds).size else null.points[0]
+        if np.isin(restriction.held, sds).any():
+            # At 0 the root is one-sided, and near 0 it is far from normal.
+            point = ratio.fitter.information.lifted(full.points[0], 2.0)
+        simulated = single.null_roots(point, count, seed(rng))
+        self._count = len(simulated)
         self._mean, self._sd = float(simulated.mean()), float(simulated.std())
         if not self._sd > 0.1:
             # A fit at infinity simulates the same data each time.
             self._mean, self._sd = 0.0, 1.0
-        self._fitted = fitted
-        values, scores = self._traced(fitted, se)
+        self._fitted = float(restriction.quantity.values(full.points)[0, 0])
+        if restriction.absent.size and not ratio.root:
+            self._fitted = restriction.lowest
+        values, scores = self._traced(self._fitted, single.standard_error())
         self._departures, first = np.unique(restriction.departures(values), return_index=True)
         usable = np.isfinite(self._departures)
         self._departures, self._table = self._departures[usable], scores[first[usable]]
+
+    def _profile(self, values: Floats) -> Floats:
+        roots = np.stack([way.profile(values) for way in self._ways])
+        best = roots[np.nan_to_num(np.abs(roots), nan=np.inf).argmin(axis=0), range(len(values))]
+        is_null = (values == self._restriction.lowest) & bool(self._restriction.absent.size)
+        return np.where(is_null, self._ratio.root, best)
 
     def _scored(self, values: Floats) -> Floats:
         scores = (self._profile(values) - self._mean) / self._sd
@@ -67,7 +86,7 @@ class SignedRoots:
             near = np.abs(scores) < _FARTHEST
             steps = np.ceil(np.abs(np.diff(scores)) / _WIDEST_STEP).clip(1, 6).astype(int)
             wanted = np.flatnonzero(near[1:] | near[:-1] | (np.diff(np.sign(scores)) != 0))
-            between = [np.linspace(*values[i : i + 2], steps[i] + 1)[1:-1] for i in wanted]
+            between = [np.linspace(values[i], values[i + 1], steps[i] + 1)[1:-1] for i in wanted]
             ends = values[[0, -1]][near[[0, -1]]]
             new = np.concatenate([*between, fitted + 4 * (ends - fitted)])
         return values, scores

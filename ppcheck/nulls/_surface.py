@@ -105,7 +105,7 @@ class Surface:
         # The slope, its part that stands out from the noise, and the axes that rise at either end.
         clear = slope * (np.abs(slope) >= np.abs(slope).max() / 2)
         rises = np.where(slope < 0, -1, 1) * np.maximum(np.maximum(high, low), 0) ** 2
-        # Large coefficients are what takes a regression away from its asymptotic law.
+        # Large coefficients are what takes a regression away from its asymptotic theory.
         outward = self.region.outward()
         ways = [slope, clear, rises, outward, -outward, outward + unit(slope)]
         self._add(np.array([unit(way) for way in ways]), np.ones(len(ways)))

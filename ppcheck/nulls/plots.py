@@ -3,8 +3,10 @@
 import textwrap
 from collections.abc import Iterator
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
@@ -23,19 +25,23 @@ from ppcheck._output.figures import (
 )
 from ppcheck.berger_boos import BergerBoosResult
 from ppcheck.berger_boos.plots import SIZE, Profile, draw_profile, plot_profile, profile_of
-from ppcheck.nulls._result import Comparison, shown_pvalue
+from ppcheck.nulls._analysis import shown_pvalue
+
+if TYPE_CHECKING:
+    from ppcheck.nulls._result import Comparison
 
 # These test the interval null, so they are no summary of this p(theta).
 INTERVAL_METHODS = ("hodges_lehmann", "posterior_predictive_interval")
-_MOST_PANELS = 3
+_MOST_PANELS, _ESTIMATE_HEIGHT = 3, 1.7
 
 
 def comparison(
-    result: Comparison, *, ax: Axes | None = None, figure: AnyFigure | None = None
+    result: "Comparison", *, ax: Axes | None = None, figure: AnyFigure | None = None
 ) -> Drawn:
     """Draw `nuisance` for each nuisance parameter, above `methods`.
 
-    Of more than three parameters, it draws those with which p(theta) varies most.
+    Of more than three parameters, it draws those with which p(theta) varies most, and it leaves out
+    single groups' effects. For `Restricted`, the estimate and its interval come first.
 
     Parameters
     ----------
@@ -60,26 +66,51 @@ def comparison(
     if ax is not None:
         return nuisance(result, ax=ax, figure=figure)
     found = _profiles(result)
+    effects = tuple(f"{name}[" for name in result._details.get("group_effects", ()))
+    found = [item for item in found if not item.name.startswith(effects)] or found
     if len(found) > _MOST_PANELS:
         found = sorted(found, key=_association, reverse=True)[:_MOST_PANELS]
     heights = [SIZE[1] * (0.85 if len(found) == 1 else 0.6)] * len(found)
     heights[-1] += 0.5
     heights.append(rows_size(len(result.summary()))[1])
-    figure = figure_for(None, figure, (SIZE[0], sum(heights)))
+    has_estimate = "integrated" in result._details and result.estimate is not None
+    ratios = [*([_ESTIMATE_HEIGHT] if has_estimate else []), sum(heights[:-1]), heights[-1]]
+    figure = figure_for(None, figure, (SIZE[0], sum(ratios)))
     # Each part has its own margins: the method names would otherwise squeeze the curve.
-    parts = figure.subfigures(2, 1, height_ratios=[sum(heights[:-1]), heights[-1]], squeeze=False)[
-        :, 0
-    ]
+    parts = figure.subfigures(len(ratios), 1, height_ratios=ratios, squeeze=False)[:, 0]
     heading = textwrap.fill(found[0].title, 70)
     parts[0].suptitle(heading, fontsize=1.1 * style.font_size(), **style.LITERAL)
-    for i, panel in enumerate(parts[0].subplots(len(found), squeeze=False).flat):
+    for i, panel in enumerate(parts[-2].subplots(len(found), squeeze=False).flat):
         draw_profile(panel, found[i], keyed=i == len(found) - 1)
-    _draw_methods(parts[1].add_subplot(), result)
+    _draw_methods(parts[-1].add_subplot(), result)
+    if has_estimate:
+        _draw_estimate(parts[0].add_subplot(), result)
     return figure
 
 
+def _draw_estimate(ax: Axes, result: "Comparison") -> None:
+    assert result._estimate
+    estimate, level = result._estimate, 1 - result.alpha
+    limits, value = np.array(result.confidence_interval(level)), float(estimate.value)
+    bounds = estimate.null + np.array(result.tolerance or (0, 0))
+    marks = np.array([estimate.null, value, *limits, *bounds])
+    low, high = marks[np.isfinite(marks)].min(), marks[np.isfinite(marks)].max()
+    ends = np.array([low, high]) + np.array([-0.08, 0.08]) * (high - low or 1)
+    ax.set(xlim=ends, yticks=[])
+    entries: list[tuple[Artist, str]] = [
+        (ax.plot(value, 0, **style.dot("C0"))[0], "estimate"),
+        (ax.plot(limits.clip(*ends), [0, 0], color="C0")[0], f"{100 * level:g}% interval"),
+        (ax.axvline(estimate.null, **style.guide("--")), "null"),
+    ]
+    if result.tolerance:
+        band = ax.axvspan(*bounds.clip(*ends), color=style.tint(style.ink(), 0.12), zorder=0)
+        entries.append((band, "tolerance"))
+    style.label_axes(ax, style.shortened(estimate.name))
+    style.legend_below(ax, entries)
+
+
 def methods(
-    result: Comparison, *, ax: Axes | None = None, figure: AnyFigure | None = None
+    result: "Comparison", *, ax: Axes | None = None, figure: AnyFigure | None = None
 ) -> Drawn:
     """Draw each method's p-value on a row of its own, with its guarantee.
 
@@ -112,7 +143,7 @@ def methods(
 
 
 def nuisance(
-    result: Comparison | BergerBoosResult,
+    result: "Comparison | BergerBoosResult",
     parameter: str | None = None,
     *,
     theta: ArrayLike | None = None,
@@ -161,7 +192,7 @@ def nuisance(
     return plot_profile(profile, ax, figure)
 
 
-def _profiles(comparison: Comparison) -> list[Profile]:
+def _profiles(comparison: "Comparison") -> list[Profile]:
     """One for each nuisance parameter."""
     curve, draws = (
         storage.load_result(comparison.idata, f"ppcheck_comparison_{part}", "run compare again")[0]
@@ -194,7 +225,7 @@ def _association(profile: Profile) -> float:
     return float(abs(theta @ (profile.pvalue - profile.pvalue.mean())) / np.linalg.norm(theta))
 
 
-def _draw_methods(ax: Axes, result: Comparison) -> None:
+def _draw_methods(ax: Axes, result: "Comparison") -> None:
     table, alpha = result.summary(), result.alpha
     pvalues, errors = table["pvalue"].to_numpy(), table["error"].to_numpy()
     top = min(max((pvalues + 2 * errors).max(), alpha), 1)
@@ -224,7 +255,7 @@ def _draw_methods(ax: Axes, result: Comparison) -> None:
     style.legend_below(ax, entries)
 
 
-def report_plots(result: Comparison) -> Iterator[Plot]:
+def report_plots(result: "Comparison") -> Iterator[Plot]:
     yield Plot(
         "One hypothesis, several p-values",
         "p(θ) is the p-value if the nuisance parameter θ were known. plug_in takes it at the "

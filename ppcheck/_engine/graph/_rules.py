@@ -15,7 +15,7 @@ from pytensor.tensor import subtensor
 from ppcheck._engine.graph._draw_by_draw import Batch, perform, pick
 from ppcheck._engine.graph._elementwise import ArraysFunction, numpy_function
 
-Rule: TypeAlias = Callable[..., np.ndarray | list[np.ndarray] | None]
+Rule: TypeAlias = Callable[..., np.ndarray | None]
 _LARGEST_SUBSTITUTION = 30
 
 
@@ -171,7 +171,7 @@ _RELABELLING = (
     *("TensorFromScalar", "ScalarFromTensor"),
 )
 # By the name of the operation, or of a class that it derives from.
-RULES: dict[str, Rule] = {
+RULES: dict[str, Callable[..., np.ndarray | list[np.ndarray] | None]] = {
     "Join": _join,
     "Split": _split,
     "MakeVector": _make_vector,

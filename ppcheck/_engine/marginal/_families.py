@@ -208,7 +208,7 @@ class GraphRows:
         self, variables: Sequence[Variable], etas: Sequence[Floats]
     ) -> list[list[Floats]]:
         """Variables with a value for each row, at each eta."""
-        found = []
+        found: list[list[Floats]] = []
         for frame, copies in self._frames(etas):
             shape = frame.size, len(etas[0])
             tables = (np.broadcast_to(frame(x), shape).T for x in variables)

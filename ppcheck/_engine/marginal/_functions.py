@@ -23,8 +23,8 @@ Layout: TypeAlias = Mapping[Variable, tuple[int, ...]]
 
 _LARGEST_MATRIX = 2**20
 # Operations that are linear in all their inputs together, and those that are linear in any one.
-_SUMS = ("Add", "Sub", "Neg", "Sum", "Join", "MakeVector", "DimShuffle", "Reshape", "Alloc")
-_SUMS += ("Identity", "ViewOp", "SpecifyShape", "Subtensor", "IncSubtensor", "AdvancedSubtensor")
+_SUMS = {"Add", "Sub", "Neg", "Sum", "Join", "MakeVector", "DimShuffle", "Reshape", "Alloc"}
+_SUMS |= {"Identity", "ViewOp", "SpecifyShape", "Subtensor", "IncSubtensor", "AdvancedSubtensor"}
 _PRODUCTS = ("Mul", "Dot")
 
 

@@ -54,8 +54,7 @@ _BUDGET, _FEWEST_SIMULATIONS, _MOST_SIMULATIONS = 1_500_000, 500, 4000
 _BERGER_BOOS = Reported(
     "berger_boos",
     "Berger-Boos bootstrap test",
-    "it relies neither on a large-sample law for the statistic nor on one estimate of the nuisance "
-    "parameters",
+    "it relies neither on large samples nor on one estimate of the nuisance parameters",
 )
 _MONTE_CARLO = Reported("plug_in", "Monte Carlo test", "no nuisance parameter affects it")
 
@@ -222,7 +221,7 @@ class Restricted(FromModel):
             raise ValueError(": ".join(aliased(listed(self._restriction.values))))
 
     def _details(self) -> dict[str, object]:
-        return {"integrated": getattr(self._density, "effects", [])}
+        return super()._details() | {"integrated": getattr(self._density, "effects", [])}
 
     def _needed(self) -> list[str]:
         whole = [name for name, x in self._restriction.values.items() if not np.isnan(x).any()]
@@ -296,16 +295,19 @@ class Restricted(FromModel):
         unbounded = ratio.free[:0] if linear else ratio.unbounded()
         departure, problems = NO_DEPARTURE, list[str]()
         if self._restriction.is_single:
-            test = linear or self._signed_roots(ratio, worst, rng)
+            test = linear or SignedRoots(
+                ratio, self._restriction, worst, self.simulations // 2, rng
+            )
             departure, problems = self._departure(test, ratio, unbounded, region, settings, rng)
         df, is_regular = linear.dfd if linear else np.inf, not self._restriction.absent.size
+        reported = exact_test(classical.basis) if linear and self._form else analysis.reported
         return analysis._replace(
             notes=[*self._effect_notes, *self._notes(ratio, unbounded), *analysis.notes],
             problems=[*problems, *ratio.problems()],
             expected=expected_pvalue("classical", classical.pvalue, df, self.alternative)
             if ratio.df == 1 and is_regular
             else None,
-            reported=exact_test(classical.basis) if linear else analysis.reported,
+            reported=reported,
         ), departure
 
     def _linear(self, ratio: Ratio, data: Data) -> Linear | None:
@@ -365,36 +367,6 @@ class Restricted(FromModel):
             ratio.values, alternative=alternative, conditional=conditional, at=at, rough=rough
         )
         return lambda groups, seed: values([density.whole(group) for group in groups], seed)
-
-    def _signed_roots(self, ratio: Ratio, worst: Floats, rng: np.random.Generator) -> SignedRoots:
-        restriction, (null, full) = self._restriction, ratio.fits
-        single, point = ratio.under(restriction.quantity), null.points[0]
-        ways = [single]
-        if np.isin(restriction.held, self._density.group_sds).any():
-            # At 0 the root is one-sided, and near 0 it is far from normal.
-            point = ratio.fitter.information.lifted(full.points[0], 2.0)
-        elif isinstance(self._density, MarginalDensity):
-            point = worst
-        if single is not ratio:
-            # Where a correlation is 1, an sd can be solved for the factor's other entries alone.
-            others = map(restriction.solved_for, np.setdiff1d(restriction.held, restriction.absent))
-            ways += [ratio.under(constraint) for constraint in others if constraint.held.size]
-
-        def profile(values: Floats) -> Floats:
-            roots = np.stack([way.profile(values) for way in ways])
-            nearest = np.nan_to_num(np.abs(roots), nan=np.inf).argmin(axis=0)
-            roots = roots[nearest, np.arange(len(values))]
-            return (
-                np.where(values == restriction.lowest, ratio.root, roots)
-                if ways[0] is not ratio
-                else roots
-            )
-
-        simulated = single.null_roots(point, self.simulations // 2, _validate.seed(rng))
-        fitted = float(restriction.quantity.values(full.points)[0, 0])
-        if restriction.absent.size and not ratio.root:
-            fitted = restriction.lowest
-        return SignedRoots(profile, restriction, simulated, fitted, single.standard_error())
 
     def _departure(
         self,
