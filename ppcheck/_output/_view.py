@@ -98,7 +98,12 @@ class View:
             **{x: lines(getattr(self, x)) for x in ("columns", "text_columns", "verdict", "notes")},
             "answer": lines(self.answer),
             "items": [
-                Item(*lines([x.heading, x.text]), printable(x.code, newlines=True), x.plot)
+                Item(
+                    printable(x.heading),
+                    printable(x.text),
+                    printable(x.code, newlines=True),
+                    x.plot,
+                )
                 for x in self.items
             ],
         }

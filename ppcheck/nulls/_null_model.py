@@ -12,9 +12,9 @@ from ppcheck._engine import (
     AnyModel,
     Frame,
     Graph,
+    as_pymc,
     centred_intercepts,
     estimated_spreads,
-    is_bambi,
 )
 from ppcheck._engine import Draws as EngineDraws
 from ppcheck._validate import Alternative, Floats
@@ -98,7 +98,7 @@ class NullModel:
     @property
     def model(self) -> pm.Model:
         """The model of the data when the null hypothesis is true."""
-        return self._given.backend.model if is_bambi(self._given) else self._given
+        return as_pymc(self._given)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.title}>"
