@@ -4,9 +4,8 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import optimize, special, stats
 from scipy.interpolate import PchipInterpolator
-from scipy.stats.contingency import odds_ratio
 
 
 class Estimate(NamedTuple):
@@ -41,9 +40,22 @@ def _f(tails: np.ndarray, log_sd_ratio: float, dfn: float, dfd: float) -> np.nda
 
 def _conditional(tails: np.ndarray, *cells: float) -> np.ndarray:
     """Cornfield's interval for a log odds ratio, which inverts Fisher's test."""
-    fit = odds_ratio(np.reshape(cells, (2, 2)).astype(int), kind="conditional")
-    with np.errstate(divide="ignore"):
-        return np.log(fit.confidence_interval(np.ptp(tails)))
+    # SciPy's takes seconds for large counts. Only tables near the observed one have any weight.
+    reach, signs = int(20 * np.sqrt(min(cells)) + 200), np.array([1, -1, -1, 1])
+    shifts = np.arange(-min(cells[0], cells[3], reach), min(cells[1], cells[2], reach) + 1)
+    weights = -special.gammaln(cells + shifts[:, None] * signs + 1).sum(axis=1)
+
+    def limit(side: int) -> float:
+        if (beyond := side * shifts <= 0).all():
+            return side * np.inf
+
+        def excess(log_ratio: float) -> float:
+            logs = weights + log_ratio * shifts
+            return special.logsumexp(logs[beyond]) - special.logsumexp(logs) - np.log(tails[0])
+
+        return float(optimize.brentq(excess, -100, 100))
+
+    return np.array([limit(-1), limit(1)])
 
 
 def _profile(tails: np.ndarray, lowest: float, highest: float, *table: float) -> np.ndarray:

@@ -25,7 +25,7 @@ from ppcheck._output.figures import (
 )
 from ppcheck.berger_boos import BergerBoosResult
 from ppcheck.berger_boos.plots import SIZE, Profile, draw_profile, plot_profile, profile_of
-from ppcheck.nulls._analysis import shown_pvalue
+from ppcheck.nulls._analysis import UNRESOLVED, shown_pvalue
 
 if TYPE_CHECKING:
     from ppcheck.nulls._result import Comparison
@@ -198,7 +198,9 @@ def _profiles(comparison: "Comparison") -> list[Profile]:
         storage.load_result(comparison.idata, f"ppcheck_comparison_{part}", "run compare again")[0]
         for part in ("curve", "draws")
     )
-    marks = comparison.summary()["pvalue"].drop(list(INTERVAL_METHODS), errors="ignore")
+    table = comparison.summary().drop(list(INTERVAL_METHODS), errors="ignore")
+    # A simulated share of 0 has no place on the curve.
+    marks = table.pvalue[(table.pvalue > 0) | (table.guarantee != UNRESOLVED)]
     count = curve.sizes["parameter"]
     return [
         Profile(

@@ -132,9 +132,7 @@ class AnyFamily:
         examples = {x: np.ones((1, *shape), x.dtype) for x, shape in self.layout.items()}
         examples |= {x: values[None] for x, values in zip(self.outcomes, data, strict=True)}
         examples |= dict.fromkeys([self.eta, self.weights], np.zeros((1, count)))
-        # Simplified, a gradient's graph is half as long.
-        found = stabilised(with_constant_shapes(found, examples))
-        self.logp, self.score, *self.by_parameter = found
+        self.logp, self.score, *self.by_parameter = with_constant_shapes(found, examples)
         self.graph = Graph([*self.layout, *self.outcomes], [self.eta, self.weights])
         self._sampler = mixed.samplers[0]
         self._name = getattr(self._sampler.owner.op, "name", "") if len(data) == 1 else ""

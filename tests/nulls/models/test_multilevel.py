@@ -164,7 +164,7 @@ def test_a_contrast_between_groups_is_the_t_test_of_their_means(agrees, tmp_path
     assert text.index("The estimate of gap") < text.index("negligible") < text.index("plug_in")
     assert "'u' are integrated out exactly" in text
     labels = {ax.get_xlabel() for ax in comparison.plot(figure=Figure()).axes}
-    assert labels == {"gap", "tau / residual sd", "p-value"}
+    assert labels == {"gap", "θ = tau / residual sd", "p-value"}
     storage.write_idata(comparison.idata, tmp_path / "stored.nc")
     assert str(ppcheck.Comparison.from_idata(storage.read_idata(tmp_path / "stored.nc"))) == str(
         comparison
