@@ -142,6 +142,7 @@ EXPRESSIONS = {
     "upper": lambda x: triangular(x, lower=False, unit_diagonal=True, b_ndim=1),
     "loop": loop,
     "gradient of a loop": gradient(loop),
+    "gradient of a join": gradient(lambda x: pt.concatenate([x**2, x[:, :1]], -1).cumsum(1)),
     "gradient of an index": gradient(lambda x: x[INDEX, 1:] * x[INDEX, :1]),
     "gradient of a series": gradient(
         lambda x: pt.gammainc(x**2 + 0.5, 2) + pt.betainc(x**2 + 1, 2, 0.3)

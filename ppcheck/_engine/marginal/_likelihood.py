@@ -37,7 +37,7 @@ _NEWTON_STEPS, _DIFFERENCE = 40, 1e-4
 _LAPLACE_TOLERANCE, _QUADRATURE_TOLERANCE = 1e-14, 1e-7
 # Outcomes with so few values leave a group's posterior far from normal, and need more nodes.
 _FEW_VALUES, _MANY_NODES, _NODES = 5, 15, 7
-_GRAPH_COST = 6  # Of PyMC's density and its differences, beside a closed form.
+_GRAPH_COST = 10  # Of PyMC's density and its differences, beside a closed form.
 _gauss_hermite = cache(hermegauss)
 
 
