@@ -22,6 +22,14 @@ from ppcheck._engine.likelihood import (
     substituted,
     wrapped,
 )
+from ppcheck._engine.marginal import (
+    MarginalLikelihood,
+    NotIntegrable,
+    VectorFunction,
+    estimated_spreads,
+    operation,
+    rewritten,
+)
 from ppcheck._engine.process_state import shared_process
 from ppcheck._engine.pymc_versions import private_view
 from ppcheck._engine.reading import (
@@ -118,6 +126,7 @@ __all__ = [
     "Likelihood",
     "LikelihoodGraph",
     "Linearised",
+    "MarginalLikelihood",
     "Metric",
     "ModelArray",
     "ModelError",
@@ -126,6 +135,7 @@ __all__ = [
     "NewtonRefitter",
     "NoClosedForm",
     "NoGradient",
+    "NotIntegrable",
     "Objective",
     "Observed",
     "Outcomes",
@@ -146,6 +156,7 @@ __all__ = [
     "Tuning",
     "UnconstrainedModel",
     "Unread",
+    "VectorFunction",
     "as_executor",
     "as_pymc",
     "ascend",
@@ -158,6 +169,7 @@ __all__ = [
     "by_rows",
     "centred_intercepts",
     "copy_aliases",
+    "estimated_spreads",
     "evaluate",
     "family_named",
     "foreign_sampler",
@@ -176,6 +188,7 @@ __all__ = [
     "model_arrays",
     "model_in_context",
     "of_family",
+    "operation",
     "potential_problems",
     "potentials_with_data",
     "predicted_parameters",
@@ -185,6 +198,7 @@ __all__ = [
     "read_likelihood",
     "read_model",
     "replaced",
+    "rewritten",
     "row_order",
     "shared_process",
     "sources",

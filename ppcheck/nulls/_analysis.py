@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 
+from ppcheck._output import format_number, format_pvalue
 from ppcheck._validate import Floats
 from ppcheck.berger_boos import BergerBoosResult
+from ppcheck.nulls._estimate import Estimate
 from ppcheck.predictive import effective_size
 
 Draws: TypeAlias = Mapping[str, Floats]
@@ -44,6 +46,24 @@ class Row(NamedTuple):
     basis: str
 
 
+class Reported(NamedTuple):
+    """The row to report, which depends on the kind of null and never on the data's p-values."""
+
+    method: str
+    test: str
+    reason: str
+    is_bound: bool = False  # No replicate was as extreme as the data.
+
+
+def exact_test(name: str) -> Reported:
+    return Reported("classical", name, "it is exact, whatever the nuisance parameters")
+
+
+EXACT_BERGER_BOOS = Reported(
+    "berger_boos", "Berger-Boos test", "it holds its level whatever the nuisance parameter"
+)
+
+
 class Curve(NamedTuple):
     """p(theta) at some points, with theta's last axis the parameter."""
 
@@ -68,6 +88,7 @@ class Analysis(NamedTuple):
     variance_error: float = 0.0  # The standard error that it leaves in that variance.
     problems: Sequence[str] = ()  # Notes that are warnings too.
     expected: "ExpectedPvalue | None" = None
+    reported: Reported | None = None
 
 
 class Departure(NamedTuple):
@@ -77,6 +98,8 @@ class Departure(NamedTuple):
     guarantee: str  # Of the confidence limit `least`.
     rows: dict[str, Row]
     draws: Draws
+    estimate: Estimate | None = None
+    equivalence_pvalue: float | None = None
 
 
 NO_DEPARTURE = Departure(None, ASYMPTOTIC, {}, {})
@@ -107,6 +130,13 @@ def shown(value: float, error: float) -> str:
     """A number with enough digits to tell it from one that is an error away."""
     digits = np.log10(max(abs(value) / error, 100)) + 2
     return f"{value:.{int(min(digits, 15))}g}"
+
+
+def shown_pvalue(pvalue: float, guarantee: str, digits: int = 4) -> str:
+    """A share of simulations that is 0 has not underflowed."""
+    return (
+        format_number(pvalue, digits) if guarantee == UNRESOLVED else format_pvalue(pvalue, digits)
+    )
 
 
 def middle(bounds: Bounds) -> float:

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from ppcheck import _validate
 from ppcheck._validate import Floats
 from ppcheck.nulls._analysis import ASYMPTOTIC, Analysis, PvalueAt, Row, averaged
-from ppcheck.nulls._likelihood_set import COVERED, LikelihoodSet, Marks, unit
+from ppcheck.nulls._likelihood_set import COVERED, LikelihoodSet, unit
+from ppcheck.nulls._modes import Marks
 from ppcheck.nulls._region import Region
 
 
@@ -50,7 +51,7 @@ def by_formula(
 def _searched(
     pvalue_at: PvalueAt, region: LikelihoodSet, rng: np.random.Generator
 ) -> tuple[Floats, Floats, Marks]:
-    """Points with the peak first, their p-values, and which of them are inside the set."""
+    """Points with the mle first, their p-values, and which of them are inside the set."""
     directions, levels = region.design()
     points = region.points(directions, levels)
     pvalues, size = pvalue_at(points), region.size
@@ -58,7 +59,7 @@ def _searched(
         best = np.where(levels <= 1, pvalues, -1).argmax()
         ways, lengths = region.around(directions[best], levels[best], width, rng)
         if size > COVERED:
-            # Differences about the best point give the way uphill, which chance would not find.
+            # Differences about the best point give the gradient, which chance would not find.
             centre = directions[best] * levels[best]
             near = centre + 0.01 * np.vstack([np.eye(size), -np.eye(size)])
             radii = np.linalg.norm(near, axis=1)

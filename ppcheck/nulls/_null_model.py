@@ -13,6 +13,8 @@ from ppcheck._engine import (
     Frame,
     Graph,
     as_pymc,
+    centred_intercepts,
+    estimated_spreads,
 )
 from ppcheck._engine import Draws as EngineDraws
 from ppcheck._validate import Alternative, Floats
@@ -32,7 +34,7 @@ from ppcheck.nulls._formula import by_formula
 from ppcheck.nulls._posterior import Posterior, sample
 from ppcheck.nulls._region import Region
 from ppcheck.nulls._tolerance import sided_bounds
-from ppcheck.nulls._user_model import built, centred_intercepts, checked_data, read_density
+from ppcheck.nulls._user_model import built, checked_data, read_density
 
 DEFAULT_BETA = 0.001
 STUDY_DRAWS = 500
@@ -173,7 +175,7 @@ class NullModel:
         >>> from ppcheck import nulls
         >>> k1, n1, k2, n2 = nulls.TwoBinomials(7, 15, 12, 15).simulate({"p": 0.6})
         """
-        density, given = self._density, self._completed(parameters)
+        density, given = self._completed(parameters)
         if set(given) != set(density.names):
             raise ValueError(
                 f"the model has the parameters {self._needed()}, but was given {list(parameters)}"
@@ -183,7 +185,7 @@ class NullModel:
             values[name] = _validate.numbers(given[name], name)[None, None]
             if values[name].shape[2:] != example.shape:
                 raise ValueError(f"{name} must have the shape {example.shape}")
-        return density.source.replicate(EngineDraws(values, 1, 1), _validate.seed(random_seed), ())
+        return density.replicate(EngineDraws(values, 1, 1), _validate.seed(random_seed))
 
     def pvalues(
         self, data: object, random_seed: _validate.RandomSeed = None, *, beta: float = DEFAULT_BETA
@@ -222,12 +224,23 @@ class NullModel:
         self._read_model()
         self.title = title
 
+    def _details(self) -> dict[str, object]:
+        """Further entries for a comparison's details."""
+        density = self._density.unheld
+        if density.group_sds.size:
+            return {}
+        spreads = estimated_spreads(density.source, density.parameters(density.generic))
+        return {"group_effects": [name for name, spread in spreads.items() if spread.by_group]}
+
     def _needed(self) -> list[str]:
         """The variables that `_compare` reads from the draws."""
         return self._density.names
 
-    def _completed(self, parameters: Mapping[str, ArrayLike]) -> Mapping[str, ArrayLike]:
-        return parameters
+    def _completed(
+        self, parameters: Mapping[str, ArrayLike]
+    ) -> tuple[Density, Mapping[str, ArrayLike]]:
+        """The density to simulate from, and the values that are known of its variables."""
+        return self._density, parameters
 
     def _labelling(self) -> pm.Model:
         """A model that has the names of the variables' axes."""

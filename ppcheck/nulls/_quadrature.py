@@ -12,7 +12,7 @@ from scipy import special
 from scipy.stats import qmc
 
 from ppcheck._validate import Floats
-from ppcheck.nulls._modes import LogDensity, Mode
+from ppcheck.nulls._modes import BatchFunction, Mode
 
 _DF = 4
 _COMPONENTS_PER_MODE = 4
@@ -55,9 +55,9 @@ class _Mixture(NamedTuple):
 
 
 def integrated(
-    log_density: LogDensity, modes: Sequence[Mode], count: int, rng: np.random.Generator
+    log_density: BatchFunction, modes: Sequence[Mode], count: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats] | None:
-    """Points in proportion to their weights, and their heights. None if a few nodes dominate."""
+    """Points in proportion to their weights, and their logp. None if a few nodes dominate."""
     mixture = _first_mixture(modes, rng)
     size = mixture.centres.shape[1]
     # In many dimensions the sequence is no better than chance, and a t is further from a normal.
@@ -71,16 +71,16 @@ def integrated(
     mixture, parts = mixture.with_wide_tails(), []
     while True:
         nodes = mixture.nodes(enough, rng)
-        heights = log_density(nodes)
-        parts.append((nodes, heights, heights - mixture.log_density(nodes)))
-        nodes, heights, logs = map(np.concatenate, zip(*parts, strict=True))
+        logp = log_density(nodes)
+        parts.append((nodes, logp, logp - mixture.log_density(nodes)))
+        nodes, logp, logs = map(np.concatenate, zip(*parts, strict=True))
         weights = _weights(logs)
         if not _effective(weights) > _LEAST_EFFICIENCY * len(nodes):
             return None
         # With so many nodes the rule errs by less than the draws that are taken from it.
         if _effective(weights) >= enough:
             chosen = rng.choice(len(nodes), count, p=weights / weights.sum())
-            return nodes[chosen], heights[chosen]
+            return nodes[chosen], logp[chosen]
 
 
 def _weights(logs: Floats) -> Floats:
@@ -92,10 +92,10 @@ def _effective(weights: Floats) -> float:
 
 
 def _first_mixture(modes: Sequence[Mode], rng: np.random.Generator) -> _Mixture:
-    top = max(mode.height for mode in modes)
+    top = max(mode.logp for mode in modes)
     centres, roots = [], []
     for mode in modes:
-        if mode.height > top - 50 or mode is modes[0]:
+        if mode.logp > top - 50 or mode is modes[0]:
             root = np.linalg.qr(mode.axes).R.T
             root = root * np.sign(np.diag(root))
             noise = rng.standard_normal((_COMPONENTS_PER_MODE, mode.point.size))
@@ -106,19 +106,21 @@ def _first_mixture(modes: Sequence[Mode], rng: np.random.Generator) -> _Mixture:
 
 def _refit(mixture: _Mixture, points: Floats, weights: Floats) -> _Mixture:
     """Steps of EM on weighted points."""
-    # Capped weights, and a pull towards the old fit, keep a few points from collapsing it.
+    # Capped weights, and shrinkage towards the old fit, keep a few points from collapsing it.
     weights = np.minimum(weights, np.sort(weights)[-10] + 1e-300)
     weights *= weights.sum() / (weights**2).sum() if weights.max() > 1e-100 else 0
-    size, pull = points.shape[1], 3.0
+    size, prior_weight = points.shape[1], 3.0
     for _ in range(3):
         seen = mixture.standardised(points)
         terms = mixture.log_terms(seen)
         owned = weights * np.exp(terms - _log_sum(terms))
         robust = (owned * (_DF + size) / (_DF + (seen**2).sum(axis=1)))[:, None]
-        shifts = (robust * seen).sum(axis=2, keepdims=True) / (robust.sum(2, keepdims=True) + pull)
+        shifts = (robust * seen).sum(axis=2, keepdims=True) / (
+            robust.sum(2, keepdims=True) + prior_weight
+        )
         seen -= shifts
-        counts = owned.sum(axis=1) + pull
-        scatter = (robust * seen) @ seen.transpose(0, 2, 1) + pull * np.eye(size)
+        counts = owned.sum(axis=1) + prior_weight
+        scatter = (robust * seen) @ seen.transpose(0, 2, 1) + prior_weight * np.eye(size)
         mixture = _Mixture(
             counts / counts.sum(),
             mixture.centres + (mixture.roots @ shifts)[..., 0],
