@@ -1,4 +1,4 @@
-"""Regressions in many likelihoods and links, and the causes of misfit that can be planted in each."""
+"""Regressions in many likelihoods and links, and the causes that can be planted in each."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

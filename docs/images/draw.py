@@ -72,7 +72,7 @@ def causes() -> None:
             first("nonproportional_odds", "ordinal"),
             first("nonproportional_hazards", "weibull"),
             first("varying_slopes"),
-            planted.diagnose(odd, planted.approximate(odd, sd=1.8), causes="odd_groups").findings[0],
+            *planted.diagnose(odd, planted.approximate(odd, sd=1.8), causes="odd_groups").findings,
             planted.diagnose(tight, causes="prior_conflict").findings[0],
         ],
     }

@@ -320,4 +320,4 @@ def carryover(x: Values, time: Values, by: Values | None = None, *, decay: float
 
 def geometric(decay: float) -> Floats:
     """Weights 1, decay, decay ** 2, ..., until they fall below 1%, or for 100 lags."""
-    return decay ** np.arange(min(int(np.log(0.01) / np.log(decay)) + 1, 100))
+    return np.asarray(decay ** np.arange(min(int(np.log(0.01) / np.log(decay)) + 1, 100)), float)

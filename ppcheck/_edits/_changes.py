@@ -137,7 +137,7 @@ class Wrap:
     wrapper: str
     limits: tuple[float, float] = (-np.inf, np.inf)
 
-    def _arguments(self) -> dict[str, float]:
+    def _arguments(self) -> dict[str, object]:
         pairs = zip(("lower", "upper"), self.limits, strict=True)
         return {name: x for name, x in pairs if np.isfinite(x)}
 

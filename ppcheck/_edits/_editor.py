@@ -239,7 +239,7 @@ class Editor:
         if np.isnan(seen).any():
             raise ValueError(f"{name!r} has values that are missing or not numbers: give fill=")
         for array in (x for x in self._arrays if x.levels is None and self._is_settable(x)):
-            if line := affine_map(array.values, seen):
+            if array.graph is not None and (line := affine_map(array.values, seen)):
                 return array.graph if line == (0, 1) else line[0] + line[1] * array.graph
         graph = self._store(name, np.nan_to_num(full, nan=seen.mean()))
         self._arrays.append(ModelArray(seen, graph.name, graph, key=graph.name))

@@ -4,7 +4,7 @@ import copy
 from collections.abc import Callable
 from functools import cached_property
 from types import FunctionType, TracebackType
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -188,9 +188,11 @@ class FormulaEditor:
             self._namespace[term.removeprefix("(0 + ").partition("(")[0]] = function
         self._formulas[name] += f" + {term}"
         self._construct()
-        chosen = specification_of(self.model).priors[name]
-        for key in chosen.keys() - self._priors[name].keys():
-            self._priors[name][key] = chosen[key] if prior is None else prior
+        own, chosen = self._priors[name], specification_of(self.model).priors[name]
+        assert isinstance(own, dict)
+        assert isinstance(chosen, dict)
+        for key in chosen.keys() - own.keys():
+            own[key] = chosen[key] if prior is None else prior
 
     def _link(self, name: str) -> "bmb.Link":
         import bambi as bmb
@@ -205,7 +207,7 @@ class FormulaEditor:
 
         name = self._own(parameter)
         new, priors = name if name == self._parent else rename or name, self._priors.pop(name)
-        if name in self._formulas:
+        if isinstance(priors, dict):
             if factor != 1 and "offset(" in self._formulas[name]:
                 raise NoEdit("an offset cannot be carried to the new scale")
             for key, prior in priors.items():
@@ -233,12 +235,11 @@ class FormulaEditor:
         old, wrappers = self._parent, {x: wrappers[x] for x in WRAPPERS if x in wrappers}
         self._family, self._links = bambi_family(family, wrappers, self._link(old))
         names = {old: next(iter(self._links))}
-        formulas, known = (
-            {names.get(k, k): x for k, x in each.items() if names.get(k, k) in self._links}
-            for each in (self._formulas, self._priors)
-        )
-        self._formulas = {k: x for k, x in formulas.items() if k not in priors}
-        self._priors = known | priors
+        kept = {k: new for k in self._priors if (new := names.get(k, k)) in self._links}
+        self._formulas = {
+            kept[k]: x for k, x in self._formulas.items() if k in kept and kept[k] not in priors
+        }
+        self._priors = {new: self._priors[k] for k, new in kept.items()} | priors
 
     def set_family(self, family: str, **priors: "bmb.Prior") -> None:
         """Change the family, keeping the link, any zeros, and the priors of shared parameters."""
@@ -267,7 +268,7 @@ class FormulaEditor:
         if name not in paths:
             raise ValueError(f"the model has no term or parameter {name!r}")
         *path, last = paths[name]
-        holder = self._priors
+        holder = cast("dict[str, bmb.Prior]", self._priors)
         for key in path:
             holder = getattr(holder[key], "args", holder[key])
         if family == "StudentT" and holder[last].name == "Normal":

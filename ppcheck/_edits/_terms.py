@@ -230,7 +230,7 @@ class GroupEffect:
 class PastResiduals:
     """A term in the residuals of earlier rows: autoregressive errors, or with `decay` a volatility.
 
-    The volatility is the logarithm of a geometric average of their sizes, in multiples of `typical`.
+    The volatility is the log of a geometric average of their sizes, in multiples of `typical`.
     """
 
     time: Column
@@ -249,7 +249,7 @@ class PastResiduals:
             Script({"np": np}, ()),
             cast(Expression, np),
             cast(Expression, residuals),
-            lambda x, lags: _bases.lagged(x, time, by, lags=lags),
+            lambda x, lags: cast(Expression, _bases.lagged(x, time, by, lags=lags)),
         )
         return np.reshape(cast(Floats, values), (len(time), -1))
 

@@ -25,8 +25,8 @@ def add_output_options(parser: argparse.ArgumentParser, *, output_help: str) -> 
 def guard_outputs(arguments: argparse.Namespace, inputs: Iterable[Path | None]) -> None:
     """Refuse, before any work is done, an output that is unwritable or would replace an input."""
     sources = [path for path in inputs if path is not None and path.exists()]
-    paths = {f"--{x}": getattr(arguments, x, None) for x in ("output", "report", "code")}
-    paths = {option: path for option, path in paths.items() if path is not None}
+    given = {f"--{x}": getattr(arguments, x, None) for x in ("output", "report", "code")}
+    paths = {option: path for option, path in given.items() if path is not None}
     for option, path in paths.items():
         if (first := next(k for k, x in paths.items() if x.resolve() == path.resolve())) != option:
             raise ValueError(f"{first} and {option} both name {path}")

@@ -17,7 +17,7 @@ def add_search_options(parser: argparse.ArgumentParser, data_help: str = "") -> 
     add(
         "--data",
         metavar="NAME",
-        help=f"the file's table, with a row for each observation (default: data), or none{data_help}",
+        help=f"the file's table, a row for each observation (default: data), or none{data_help}",
     )
     add("--time", metavar="NAME", help="the column, coordinate or file variable that holds time")
     add(

@@ -45,7 +45,7 @@ def read_areas(
             f"adjacency has {links.shape[0]:,} rows, and neither {variable.name} "
             f"({variable.data.size:,} observations) nor any grouping has as many"
         )
-    return grouping and Areas(grouping, links, own is not None)
+    return None if grouping is None else Areas(grouping, links, own is not None)
 
 
 def _of_model(source: Source) -> np.ndarray | None:

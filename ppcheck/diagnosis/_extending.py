@@ -127,6 +127,7 @@ def _columns(model: WorkingModel, edit: AddTerm | Vary) -> Matrix:
     outcome, term = model.outcomes[edit.variable], edit.term
     if isinstance(term, PastResiduals):
         return term.columns(past_residuals(model, edit.variable))
+    assert not isinstance(term, SeriesStart)
     columns = np.ones((len(outcome.kept), 1)) if isinstance(term, Shift) else term.columns
     if isinstance(edit, Vary):
         return outcome.whitened(scaled(columns, outcome.sensitivities[edit.name]))
@@ -135,6 +136,7 @@ def _columns(model: WorkingModel, edit: AddTerm | Vary) -> Matrix:
 
 def _with_term(trial: Trial, edit: AddTerm | Vary) -> Trial:
     before, name, term = trial.model, edit.variable, edit.term
+    assert not isinstance(term, SeriesStart)
     outcome, columns = before.outcomes[name], _columns(before, edit)
     keys = outcome.location_keys if isinstance(edit, Vary) else outcome.base.keys(edit.parameter)
     count = edit.count if isinstance(edit, AddTerm) else 0

@@ -174,7 +174,7 @@ class Response:
 
     @cached_property
     def varying(self) -> dict[str, Varying]:
-        """The user's parameters that reach the location row by row, unless old causes cover them."""
+        """The user's parameters that reach the location by row, unless other causes cover them."""
         refits, source, found = self.refits, self.refits.source, dict[str, Varying]()
         if self.graph is None or self.formula or refits.linearised is None:
             return found

@@ -19,7 +19,7 @@ def in_model_rows(
     variable: Observed,
 ) -> tuple[dict[str, pd.Series], dict[str, Any], list[str]]:
     """The table, and the `others` arguments that go by row, in the model's order; and notes."""
-    columns, notes = dict(table), []
+    columns, notes = dict(table), list[str]()
     given = {name: as_pandas(x) for name, x in others.items()}
     if not isinstance(source, ModelSource):
         return columns, given, notes

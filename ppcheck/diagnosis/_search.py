@@ -113,7 +113,7 @@ class _Test:
 
 
 class Search:
-    """The search in one fit. Each cause has an equal share of alpha, however many its candidates."""
+    """The search in one fit. Causes share alpha equally, however many their candidates."""
 
     def __init__(
         self, responses: Sequence[Response], kinds: Sequence[type[Cause]], replicates: int
@@ -138,7 +138,8 @@ class Search:
         shape = self._kept, response.size
         return Replicates(
             np.empty((len(keys), *shape), np.float32),
-            *np.zeros((2, *shape), np.float32),
+            np.zeros(shape, np.float32),
+            np.zeros(shape, np.float32),
             {x.name: np.empty((self._kept, x.data.size)) for x in self.refits.effects},
         )
 
@@ -226,7 +227,7 @@ class JointSearch:
         self._null: dict[tuple[str, str], Floats] = {}
 
     def pvalues(self) -> dict[tuple[str, str], float]:
-        """Westfall-Young min-p. A settled cause keeps its share, so later findings are no easier."""
+        """Westfall-Young min-p. A settled cause keeps its share: later ones get no easier."""
         observed = np.full((min(x.refits.of_data for x in self.searches), len(self.keys)), -1e6)
         for k, key in enumerate(self.keys):
             tests = [x.tests[key] for x in self.searches]
@@ -234,8 +235,8 @@ class JointSearch:
                 own, null = zip(*(test.highest() for test in tests), strict=True)
                 observed[:, k] = np.mean([x[: len(observed)] for x in own], axis=0)
                 self._null[key] = np.concatenate(null)
-        null = np.column_stack([self._null[key] for key in self.keys])
-        return dict(zip(self.keys, map(float, jointly_adjusted(observed, null)), strict=True))
+        reference = np.column_stack([self._null[key] for key in self.keys])
+        return dict(zip(self.keys, map(float, jointly_adjusted(observed, reference)), strict=True))
 
     def _tried(self, key: tuple[str, str], pvalue: float) -> list[Found]:
         """In each fit, the candidate that stands out most over them all."""

@@ -128,7 +128,7 @@ class SearchedFit:
             done.add(found.key)
             model = found.explanation.trial.model
             if found.name not in _REPORTED_ONLY or found.name in asked:
-                offsets = {}
+                offsets: dict[str, Floats] = {}
                 for name, step in first.items():
                     y = step.outcome.y
                     new = model.likelihoods[name].atoms(y) & ~step.likelihood.atoms(y)
@@ -162,7 +162,8 @@ def _picture(found: Found) -> Callable[[ForwardStep], Panel]:
         if name == "spatial_correlation" and response.places and len(columns) == 2:
             return pictures.map(response.places)
         if name == "varying_slopes":
-            return pictures.slopes(*columns, columns[1].values - columns[1].values.mean())
+            grouping, x = columns
+            return pictures.slopes(grouping, x, x.values - x.values.mean())
         is_spread = name.startswith(("unequal", "volatility", "nonproportional"))
         if name == "link" or (is_spread and not found.explanation.terms):
             return pictures.against(step.fitted, spread=is_spread)

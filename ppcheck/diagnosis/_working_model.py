@@ -25,7 +25,7 @@ _NARROWEST = 2.0
 
 def compact(matrix: Matrix) -> Matrix:
     """Dense, unless most of a large matrix is zero."""
-    if not sparse.issparse(matrix):
+    if isinstance(matrix, np.ndarray):
         return matrix
     size = matrix.shape[0] * matrix.shape[1]
     return matrix.toarray() if matrix.nnz > size / 4 or size < 20_000 else sparse.csc_array(matrix)
@@ -76,7 +76,7 @@ class Solver:
         diagonal = matrix.diagonal()
         ridge = np.where(diagonal > 1e-200, 1e-10 * diagonal, 1)
         if len(diagonal) <= _LARGEST_DENSE or not sparse.issparse(matrix):
-            dense = matrix.toarray() if sparse.issparse(matrix) else matrix
+            dense = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
             factors = len(diagonal) and linalg.lu_factor(dense + np.diag(ridge), check_finite=False)
             self._solve = lambda x: (
                 linalg.lu_solve(factors, x, check_finite=False) if factors else x

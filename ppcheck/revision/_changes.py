@@ -60,7 +60,8 @@ class Quantities:
                 x for x in tolerance if str(x).partition("[")[0] not in chosen and x not in chosen
             ]:
                 raise ValueError(
-                    f"tolerance has {unknown[0]!r}, which is not among the quantities: {listed(chosen)}"
+                    f"tolerance has {unknown[0]!r}, which is not among the quantities: "
+                    f"{listed(chosen)}"
                 )
             self._tolerances = {k: positive(x, f"tolerance[{k!r}]") for k, x in tolerance.items()}
         elif isinstance(tolerance, Real):
@@ -115,4 +116,7 @@ def _change(name: str, is_effect: bool, before: Floats, after: Floats, tolerance
     if before is not after and error > 0 and tolerance > 0:
         test = hodges_lehmann.student(movement, error, _BATCHES - 1, (-tolerance, tolerance))
         verdict = test.verdict()
-    return Change(name, is_effect, *map(float, (*old, *new)), verdict, float(tolerance))
+    was, was_lower, was_upper, now, lower, upper = map(float, (*old, *new))
+    return Change(
+        name, is_effect, was, was_lower, was_upper, now, lower, upper, verdict, float(tolerance)
+    )

@@ -52,7 +52,7 @@ def _features(x: Column, others: Sequence[Column]) -> Iterator[Function]:
 
 
 def functions_of(x: Column, others: Sequence[Column], columns: Floats) -> dict[int, Function]:
-    """By position, those of the columns that are computed from a predictor, alone or with another."""
+    """By position, the columns that are computed from a predictor, alone or with another."""
     found: dict[int, Function] = {}
     variances = columns.var(axis=0)
     left = np.flatnonzero(variances > 0)
@@ -72,7 +72,7 @@ def functions_of(x: Column, others: Sequence[Column], columns: Floats) -> dict[i
         between = interpolate.PchipInterpolator(knots[::2], column[::2])(knots[1:-1:2])
         is_smooth = np.mean((between - column[1:-1:2]) ** 2) < _SMOOTH * variances[k]
         if is_smooth and np.allclose(column[places], columns[:, k]):
-            found[k] = interpolate.PchipInterpolator(knots, column)
+            found[int(k)] = interpolate.PchipInterpolator(knots, column)
     return found
 
 
@@ -115,8 +115,8 @@ class MovedGraph:
                 own = np.unique(leaf.data)
                 if len(own) == len(distinct) > 4 and (line := affine_map(distinct, own)):
                     new[leaf] = line[0] + line[1] * move((leaf.data - line[0]) / line[1])
-            change = {leaf: _like(leaf, values) for leaf, values in new.items()} | self._held
-            parameters = {name: replaced(p, change) for name, p in self._graph.parameters.items()}
+            leaves = {leaf: _like(leaf, values) for leaf, values in new.items()} | self._held
+            parameters = {name: replaced(p, leaves) for name, p in self._graph.parameters.items()}
             yield replace(self._graph, parameters=parameters)
 
 

@@ -166,16 +166,18 @@ class Revision(Displayed):
         count = len(self.steps)
         changes = "1 change" if count == 1 else f"{count} changes"
         if self.diagnosis is None:
-            yield f"Interrupted, with {changes} chosen. The new model has not been sampled or checked."
+            yield f"Interrupted, with {changes} chosen. The new model is not sampled or checked."
         elif count:
             yield (
                 f"{changes} {'raises' if count == 1 else 'raise'} the expected log predictive "
-                f"density by {format_number(self.elpd_gain, 2)} (se {format_number(self.elpd_gain_se, 2)})."
+                f"density by {format_number(self.elpd_gain, 2)} "
+                f"(se {format_number(self.elpd_gain_se, 2)})."
             )
         else:
             yield "The model is unchanged."
         for number, (step, gain) in enumerate(zip(self.steps, self._gains, strict=True), 1):
-            yield f"{number}. {sentence(step.headline)}. {step.advice.split(', unless')[0].rstrip('.')} ({gain:+,.0f})."
+            advice = step.advice.split(", unless")[0].rstrip(".")
+            yield f"{number}. {sentence(step.headline)}. {advice} ({gain:+,.0f})."
         if (diagnosis := self.diagnosis) is None:
             return
         yield from diagnosis.problems
@@ -183,7 +185,8 @@ class Revision(Displayed):
         if diagnosis.findings:
             yield f"Misfit remains ({stated}): {'; '.join(x.headline for x in diagnosis.findings)}."
         else:
-            yield f"{diagnosis._caveat} No misfit {'remains' if count else 'was found'} ({stated}).".lstrip()
+            outcome = "remains" if count else "was found"
+            yield f"{diagnosis._caveat} No misfit {outcome} ({stated}).".lstrip()
         moved = [x for x in self._changes if x.verdict != "negligible"] if count else []
         yield from (x.in_words() for x in sorted(moved, key=lambda x: x.verdict)[:_MOST_IN_WORDS])
         if len(moved) > _MOST_IN_WORDS:

@@ -41,8 +41,9 @@ from ppcheck.revision._sampling import (
 # These can give a posterior several modes, so a fit that fails is first blamed on them.
 _MULTIMODAL = "mixture", "link"
 _GUARANTEE = (
-    "Guarantee: a true model is changed with a chance of about {alpha:g} at most. The total gain is "
-    "by PSIS-LOO, and each step's is asymptotic. Neither they nor the intervals allow for the search."
+    "Guarantee: a true model is changed with a chance of about {alpha:g} at most. The total gain "
+    "is by PSIS-LOO, and each step's is asymptotic. Neither they nor the intervals allow for the "
+    "search."
 )
 
 
@@ -196,7 +197,7 @@ def revise(
         revision = result()
         revision._holding(revision.apply(model, data), None)
         warn(
-            "revise was interrupted: the result holds the steps so far, and their model is not sampled"
+            "revise was interrupted: the result holds the steps so far, with no fit of their model"
         )
     if added := _added_columns(steps, first):
         warn(_column_warning(added))
@@ -232,7 +233,7 @@ def _confirmed(
     seed: int,
     progressbar: bool,
 ) -> _Confirmed | None:
-    """Take steps back from the end, with a note of each, until a fit is accepted or none is left."""
+    """Take steps back from the end, noting each, until a fit is accepted or none is left."""
     before: LeaveOneOut | None = None
     while steps:
         try:
@@ -286,9 +287,9 @@ def _cautions(steps: Sequence[Step], first: SearchedFit, compared: Quantities) -
         yield _column_warning(added)
     if steps and steps[-1].offsets:
         yield (
-            "Some values now have a probability in place of a density. The gain allows for that, by "
-            "the data's resolution, and az.compare does not."
+            "Some values now have a probability in place of a density. The gain allows for that, "
+            "by the data's resolution, and az.compare does not."
         )
     edits = [x for x in in_order([step.finding for step in steps]) if isinstance(x, SetFamily)]
     if compared.variables and any(x.factor != 1 for edit in edits for x in edit.carried.values()):
-        yield "The link has changed, so a coefficient now gives the slope near a typical outcome only."
+        yield "The link has changed: a coefficient now gives the slope near a typical outcome only."

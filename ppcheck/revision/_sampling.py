@@ -50,9 +50,7 @@ def read_sample_kwargs(given: Mapping[str, object] | None, model: AnyModel, rows
     if unknown := [name for name in options if name not in known or name in _OURS]:
         raise ValueError(f"sample_kwargs has {listed(unknown)}, which the sampler cannot be given")
     for name in ("draws", "chains"):
-        if name in options and not (
-            isinstance(options[name], int | np.integer) and options[name] > 0
-        ):  # type: ignore[operator]
+        if not (isinstance(count := options.get(name, 1), int | np.integer) and count > 0):
             raise ValueError(f"sample_kwargs[{name!r}] must be a whole number above 0")
     if (size := rows * options.get("draws", 1000) * options.get("chains", 4)) > _MOST_ELEMENTS:  # type: ignore[operator]
         raise ValueError(

@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 
 from ppcheck._engine import RowMismatch, in_model_order, read_model, row_order
 from ppcheck.diagnosis._arguments import read_responses
+from ppcheck.diagnosis._response import Layout
 from tests.diagnosis.planted import diagnose
 from tests.diagnosis.posteriors import approximate, regression
 from tests.fits import posterior
@@ -149,7 +150,7 @@ def test_each_kind_of_table_gives_the_finding_in_any_order(kind):
 )
 def test_times_follow_the_table_that_they_came_from(time):
     model, idata = regression(DATA.y, DATA.x)
-    (case,), _ = read_responses(idata, model, SHUFFLED, None, time)
+    (case,), _ = read_responses(idata, model, SHUFFLED, None, Layout(time))
     assert (np.diff(case.orders[0].time.values) > 0).all()
 
 

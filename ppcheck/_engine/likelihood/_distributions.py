@@ -166,7 +166,7 @@ def log_density(distribution: Law, y: Floats) -> Floats:
         case DiscreteNormal():
             return safe_log(distribution.mass(y - 1, y))
         case Categorical(p):
-            return safe_log(sum(p[..., k] * (y == k) for k in range(p.shape[-1])))
+            return safe_log(np.asarray(sum(p[..., k] * (y == k) for k in range(p.shape[-1]))))
         case Multinomial(p, n, concentration):
             ways = special.gammaln(n + 1) - special.gammaln(y + 1).sum(axis=-1)
             if concentration is None:

@@ -95,7 +95,8 @@ class LikelihoodGraph:
             x = np.broadcast_to(x, (len(x), *shape, *last))
             return x.reshape(len(x), -1, *last) if keep is None else x[:, keep]
 
-        predictors, links = {}, {name: x.link for name, x in self.parameters.items()}
+        predictors: dict[str, Floats] = {}
+        links = {name: x.link for name, x in self.parameters.items()}
         for name, graph in self._predictors.items():
             parameter, is_vector = self.parameters[name], name in self.family.vectors
             values = flat(value_of(graph), is_vector or name == "cutpoints")

@@ -1,4 +1,4 @@
-"""The outcome has limits that the likelihood lacks: it is a proportion, or has a floor or ceiling."""
+"""The outcome has limits that the likelihood lacks: a proportion's, a floor or a ceiling."""
 
 from collections.abc import Sequence
 

@@ -36,7 +36,8 @@ class HeavyTails(Shape):
             headline=f"{step.name} has heavier tails than the model allows",
             size=(
                 nu,
-                f"The residuals are like Student's t with {format_number(nu, 2)} degrees of freedom.",
+                f"The residuals are like Student's t with {format_number(nu, 2)} degrees of "
+                "freedom.",
             ),
             advice="Allow fewer degrees of freedom."
             if self.step.family.name.endswith("StudentT")

@@ -61,7 +61,9 @@ class Link(AddedTerms[int]):
             # A curve in one predictor is the plainer account.
             adjustment=-CLEARLY_BETTER,
             allowance=lambda: step.at(trial.model).with_columns(trial.model, self._allowance()),
-            headline=f"{step.name} is nonlinear in its fitted value, and no one predictor explains it",
+            headline=(
+                f"{step.name} is nonlinear in its fitted value, and no one predictor explains it"
+            ),
             size=step.shift(trial.model),
             advice=advice,
             panel=lambda: Pictures.of(step).against(step.fitted),

@@ -11,10 +11,11 @@ from ppcheck._validate import Floats
 from ppcheck.diagnosis._data_pictures import density
 from ppcheck.diagnosis._pictures import Pictures
 from ppcheck.diagnosis._residuals import Residuals
+from ppcheck.diagnosis._step import ForwardStep
 from ppcheck.diagnosis.causes._cause import CLEARLY_BETTER, Explanation
 from ppcheck.diagnosis.causes._families import reshaped
-from ppcheck.diagnosis.causes._shape import Shape
-from ppcheck.diagnosis.causes.light_tails import LightTails
+from ppcheck.diagnosis.causes._shape import Shape, light_tailed
+from ppcheck.diagnosis.causes.outliers import GROSS, Outliers
 from ppcheck.diagnosis.causes.skew import Skew
 
 # With equal variances, two normals have two clear modes once they are so many sds apart.
@@ -37,6 +38,49 @@ def _has_trough(fit: Likelihood, y: Floats) -> bool:
     return bool(middle < _TROUGH * np.sqrt(lower * upper))
 
 
+def two_populations(given: ForwardStep) -> Explanation | None:
+    """The account by two components, if the residuals have two clear modes."""
+    step, skewness = reshaped(given, "TwoNormals")[0], given.residuals.shape[0][0]
+    scale, power = step.family.scale or ("sigma", 1)
+    spread = np.mean(step.likelihood.value(scale) ** power)
+    step, edit = reshaped(
+        step,
+        "TwoNormals",
+        distance=NewParameter("log", round(float(np.log(2 * spread)), 1), 0.7),
+        share=NewParameter("logit"),
+        # A component that narrows onto one point would have an unbounded likelihood.
+        ratio=NewParameter("log", 0, 0.4),
+    )
+    starts = ({"share": odds} for odds in (0, -2 * np.sign(skewness)))
+    trial = max((step.tried(edit, start=x) for x in starts), key=lambda x: x.gain)
+    fit = trial.model.likelihoods[step.name]
+    distance, share, ratio, sd = (
+        float(fit.value(x).mean()) for x in ("distance", "share", "ratio", "sigma")
+    )
+    share, sd = min(share, 1 - share), sd * np.sqrt((ratio + 1 / ratio) / 2)
+    outliers = Outliers(given)
+    if distance > GROSS * sd and share * given.response.size <= outliers.most:
+        # A few rows that lie very far off, such as a code for a missing value, are named.
+        return outliers.explain(1)
+    is_two = distance > _DISTINCT * sd and share > max(_FEWEST / given.response.size, _LEAST_SHARE)
+    if not (is_two and _has_trough(fit, step.outcome.y)):
+        return None
+    return Explanation(
+        trial=trial,
+        cause="mixture",
+        # A family with light tails fits two modes nearly as well, and cannot have the trough.
+        adjustment=2 * CLEARLY_BETTER,
+        headline=f"{step.name} comes from two populations",
+        size=(
+            distance,
+            f"They are {format_number(distance, 2)} apart{step.on_link_scale}, and the "
+            f"smaller has {share:.0%} of the rows.",
+        ),
+        advice="Look for the grouping behind them, or fit a mixture.",
+        panel=lambda: Pictures.of(given).histogram() if step.mean_varies else density(given),
+    )
+
+
 class Mixture(Shape):
     name = "mixture"
 
@@ -49,43 +93,9 @@ class Mixture(Shape):
         return np.column_stack([-np.log(np.maximum(kurtosis - skewness**2, 1)), np.abs(skewness)])
 
     def explain(self, candidate: str) -> Explanation:
-        step, skewness = reshaped(self.step, "TwoNormals")[0], self.step.residuals.shape[0][0]
-        scale, power = step.family.scale or ("sigma", 1)
-        spread = np.mean(step.likelihood.value(scale) ** power)
-        step, edit = reshaped(
-            step,
-            "TwoNormals",
-            distance=NewParameter("log", round(float(np.log(2 * spread)), 1), 0.7),
-            share=NewParameter("logit"),
-            # A component that narrows onto one point would have an unbounded likelihood.
-            ratio=NewParameter("log", 0, 0.4),
-        )
-        starts = ({"share": odds} for odds in (0, -2 * np.sign(skewness)))
-        trial = max((step.tried(edit, start=x) for x in starts), key=lambda x: x.gain)
-        fit = trial.model.likelihoods[step.name]
-        distance, share, ratio, sd = (
-            float(fit.value(x).mean()) for x in ("distance", "share", "ratio", "sigma")
-        )
-        share, sd = min(share, 1 - share), sd * np.sqrt((ratio + 1 / ratio) / 2)
-        is_two = distance > _DISTINCT * sd and share > max(
-            _FEWEST / self.response.size, _LEAST_SHARE
-        )
-        if not (is_two and _has_trough(fit, step.outcome.y)):
-            # Two normals only mimic a skewed or short-tailed distribution here.
-            other = LightTails if candidate == "balanced" and abs(skewness) < 0.5 else Skew
-            return other(self.step).explain(other.name)
-        return Explanation(
-            trial=trial,
-            # A family with light tails fits two modes nearly as well, and cannot have the trough.
-            adjustment=2 * CLEARLY_BETTER,
-            headline=f"{step.name} comes from two populations",
-            size=(
-                distance,
-                f"They are {format_number(distance, 2)} apart{step.on_link_scale}, and the "
-                f"smaller has {share:.0%} of the rows.",
-            ),
-            advice="Look for the grouping behind them, or fit a mixture.",
-            panel=lambda: (
-                Pictures.of(self.step).histogram() if step.mean_varies else density(self.step)
-            ),
-        )
+        if found := two_populations(self.step):
+            return found
+        # Two normals only mimic a skewed or short-tailed distribution here.
+        if candidate == "balanced" and abs(self.step.residuals.shape[0][0]) < 0.5:
+            return light_tailed(self.step)
+        return Skew(self.step).explain(Skew.name)

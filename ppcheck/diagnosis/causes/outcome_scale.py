@@ -37,7 +37,7 @@ class OutcomeScale(Single):
 
     def applies(self) -> bool:
         step, y = self.step, self._positive()
-        return has_additive_errors(step) and y.min() > 0 and bool(positive_families(step, y))
+        return has_additive_errors(step) and bool(y.min() > 0 and positive_families(step, y))
 
     def statistic(self, residuals: Residuals) -> Floats:
         return transformation_score(self.step, residuals, 2)
@@ -54,7 +54,8 @@ class OutcomeScale(Single):
             headline=f"{step.name} is {name}: effects and errors multiply",
             size=(
                 spread,
-                f"Its errors have a standard deviation of {format_number(spread, 2)} on the log scale.",
+                f"Its errors have a standard deviation of {format_number(spread, 2)} on the log "
+                "scale.",
             ),
             advice=f"Use a {name} likelihood{' with a log link' if name == 'gamma' else ''}.",
             panel=lambda: density(step),

@@ -21,7 +21,7 @@ _ROUNDS = 5
 # lies below that at the centre.
 _MEDIAN_DROP = stats.chi2.median(1) / 2
 # Beyond so many standard deviations a row's own density has lost its digits. It is also gross.
-_GROSS = 8
+GROSS = 8
 
 
 def penalty(rows: int, chosen: np.ndarray | int) -> Floats:
@@ -67,7 +67,7 @@ class Outliers(Cause[int]):
         central = fit.logp(y)[0, rows] + z**2 / 2
         if self.response.kind == "count" and step.outcome.is_read:
             central = -np.log1p(2 * np.pi * fit.mean()[0, rows].clip(0)) / 2
-        elif (far := np.abs(z) > _GROSS).any():
+        elif (far := np.abs(z) > GROSS).any():
             central[far] = np.median(fit.logp(y)) + _MEDIAN_DROP
         return model, model.logp - step.model.logp + central.sum() - float(
             penalty(y.shape[1], len(rows))
@@ -88,7 +88,9 @@ class Outliers(Cause[int]):
         # Trimming narrows any sample, so each row must also stand out alone, by Bonferroni's rule.
         while len(rows) > 1:
             z = np.abs(model.likelihoods[self.step.name].residuals(self.step.outcome.y).nearest())
-            is_far = z[0, rows] >= min(stats.norm.isf(0.025 / z.size), z[0, rows].max())
+            # With an estimated scale, a deleted row's residual follows Student's t.
+            df = max(z.size - len(rows) - 2, 1) if self.step.has_free_scale else np.inf
+            is_far = z[0, rows] >= min(stats.t.isf(0.025 / z.size, df), z[0, rows].max())
             if is_far.all():
                 break
             model, gain = self._set_aside(model, rows := rows[is_far])
@@ -113,7 +115,8 @@ class Outliers(Cause[int]):
         if step.outcome.is_read:
             size = float(response.y[furthest] - fitted[furthest])
             shown = (
-                f"{format_number(response.y[k])} in {name}, against a fit of {format_number(fitted[k], 3)}"
+                f"{format_number(response.y[k])} in {name}, against a fit of "
+                f"{format_number(fitted[k], 3)}"
                 for k, name in zip(rows[:3], names, strict=False)
             )
             sentence = f"It is {'; '.join(shown)}."
@@ -123,8 +126,9 @@ class Outliers(Cause[int]):
         count, edits = "an outlier" if len(rows) == 1 else f"{len(rows)} outliers", self._robust()
         return Explanation(
             trial=Trial(edits, model, gain),
+            cause=self.name,
             # The more rows it takes, short of gross ones, the better an account heavy tails are.
-            adjustment=-max((np.abs(residuals[0, rows]) < _GROSS).sum() - 3, 0),
+            adjustment=-max((np.abs(residuals[0, rows]) < GROSS).sum() - 3, 0),
             no_edit="" if edits else "the family has no more robust form",
             where=response.labels(rows),
             headline=f"{step.name} has {count}: {in_words(names)}",

@@ -100,7 +100,9 @@ class SerialCorrelation(Cause[Lag]):
             allowance=lambda: with_dispersion(step, trials[-1]).model,
             no_edit=no_edit,
             terms=(order.time.name,),
-            headline=f"the residuals of {step.name} are correlated along {order.time.phrase}{within}",
+            headline=(
+                f"the residuals of {step.name} are correlated along {order.time.phrase}{within}"
+            ),
             size=(correlation, f"The correlation at lag {steps} is {correlation:.2f}."),
             advice=advice,
             panel=lambda: Pictures.of(step).correlogram(order),

@@ -27,7 +27,9 @@ class Skew(Shape):
             trial=trial,
             adjustment=min(0, symmetric - CLEARLY_BETTER - trial.gain) if is_close else 0,
             cause=self.name,
-            headline=f"{step.name} is skewed to the {'right' if skewness > 0 else 'left'} of the model",
+            headline=(
+                f"{step.name} is skewed to the {'right' if skewness > 0 else 'left'} of the model"
+            ),
             size=(skewness, f"The residuals have a skewness of {format_number(skewness, 2)}."),
             advice="Use a skewed family, such as the sinh-arcsinh.",
             panel=self.panel,

@@ -97,7 +97,8 @@ class UnequalSpread(AddedTerms[Driver]):
             headline=f"the {what} of {step.name} {verb} {'its mean' if is_mean else x.phrase}",
             size=(
                 ratio,
-                f"The {what} is {format_number(ratio, 2)} times as large at one end as at the other.",
+                f"The {what} is {format_number(ratio, 2)} times as large at one end as at the "
+                "other.",
             ),
             advice=f"Give the {what} a model of its own.",
             panel=lambda: Pictures.of(step).against(x, spread=True),

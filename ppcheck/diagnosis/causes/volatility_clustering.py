@@ -71,7 +71,9 @@ class VolatilityClustering(Cause[Memory]):
             no_edit=no_edit,
             terms=(order.time.name,),
             parameter=scale if step.outcome.is_read else None,
-            headline=f"the errors of {step.name} have calm and volatile spells in {order.time.phrase}",
+            headline=(
+                f"the errors of {step.name} have calm and volatile spells in {order.time.phrase}"
+            ),
             size=(
                 ratio,
                 f"The spread is {format_number(ratio, 2)} times as large in the volatile ones.",
