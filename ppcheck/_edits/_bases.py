@@ -281,7 +281,8 @@ def lagged(
         return 3.0 * which + math.clip((when - start) / width, -0.5, 1.5)
 
     order = math.argsort(key(time, by))
-    earlier = math.searchsorted(key(time, by)[order], key(now, series))[:, None]
+    # A compiler may round the two keys differently, and a row must never precede itself.
+    earlier = math.searchsorted(key(time, by)[order], key(now, series) - 1e-9)[:, None]
     earlier = earlier - np.arange(1, lags + 1)
     rows = order[math.maximum(earlier, 0)]
     longest = (time[order][1:] - time[order][:-1]).max()

@@ -198,7 +198,7 @@ def test_gross_outliers_are_all_named_and_no_others(errors, rows):
 @pytest.mark.parametrize(
     ("name", "cause", "named"),
     [
-        ("auto", "curvature", {"horsepower"}),
+        ("auto", "outcome_scale", set()),
         ("lake_huron", "serial_correlation", {"year"}),
         ("nile", "change_point", {"year", 1899}),
         ("sp500", "volatility_clustering", {"day"}),

@@ -163,6 +163,8 @@ def pymc_model(name):
 def bambi_model(name):
     response, family, *link = BAMBI[name]
     with warnings.catch_warnings(action="ignore"):
-        model = bmb.Model(f"{response} ~ x", FRAME, family, link=link[0] if link else None)
+        # Bambi 0.15 scales its priors by a truncated outcome's limits too, which are infinite.
+        options = {"link": link[0] if link else None, "auto_scale": "truncated" not in response}
+        model = bmb.Model(f"{response} ~ x", FRAME, family, **options)
         model.build()
     return model

@@ -140,6 +140,11 @@ def test_row_order_is_not_acted_on_and_time_is_with_the_trend_judged_by_its_true
     theirs = sm.tsa.ARIMA(y, day, (1, 0, 0)).fit(cov_type="oim")
     row = revision.changes().loc["day"]
     assert row["after"] == pytest.approx(theirs.params[1], abs=0.2)
+    # PyMC's rewritten density, in which rounding could make a row its own predecessor.
+    level, slope, rho, variance = theirs.params
+    at = {"a": level, "b_day": slope, "rho": [rho], "sigma_log__": np.log(variance) / 2}
+    density = revision.model.compile_logp(revision.model.observed_RVs, mode="FAST_COMPILE")
+    assert density(at) == pytest.approx(theirs.llf, abs=0.2)
     assert row["after_upper"] - row["after_lower"] == pytest.approx(3.92 * theirs.bse[1], rel=0.15)
     assert row["verdict"] == "material"
 

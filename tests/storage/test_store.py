@@ -38,7 +38,8 @@ def assert_same(first, second):
     assert type(first) is type(second)
     if dataclasses.is_dataclass(first):
         for field in dataclasses.fields(first):
-            if not callable(value := getattr(first, field.name)):
+            # A revision's model and fit are no arguments of it, and are not stored.
+            if field.init and not callable(value := getattr(first, field.name)):
                 assert_same(value, getattr(second, field.name))
     elif isinstance(first, pd.DataFrame):
         pd.testing.assert_frame_equal(first, second, check_exact=True)
@@ -91,6 +92,9 @@ def test_every_result_has_a_table_and_says_what_it_guarantees(name):
     if isinstance(result, ppcheck.Diagnosis):
         assert len(table) == len(result.findings)
         assert "misfit found" in result._repr_html_()
+    elif isinstance(result, ppcheck.Revision):
+        assert len(table) == len(result.steps)
+        assert "log predictive density" in result._repr_html_()
     else:
         assert len(table)
         assert "<table>" in result._repr_html_()

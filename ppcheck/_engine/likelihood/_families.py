@@ -318,7 +318,8 @@ FAMILIES = {
         Family(
             "StoppingRatio",
             "ordinal",
-            _ORDERED,
+            # Its thresholds need not rise.
+            _ORDERED | {"cutpoints": "identity"},
             _stopping,
             lambda hazards: _cumulative_graph(1 - pt.cumprod(1 - hazards, axis=-1)),
         ),

@@ -13,7 +13,7 @@ from pytensor.graph.traversal import toposort
 
 from ppcheck._engine.likelihood._families import Family
 from ppcheck._engine.likelihood._likelihood import Likelihood
-from ppcheck._engine.likelihood._links import LINKS, safe_log
+from ppcheck._engine.likelihood._links import LINKS
 from ppcheck._engine.likelihood._parameters import Parameter
 from ppcheck._validate import Floats
 
@@ -41,7 +41,8 @@ class LikelihoodGraph:
         """Add to a linear predictor. The other parameters that are computed from it follow."""
         old = self.parameters[name]
         if name == "cutpoints":
-            gaps = pt.diff(old.value, axis=-1) * pt.exp(term)
+            gaps = pt.diff(old.value, axis=-1)
+            gaps = gaps * pt.exp(term) if old.link is LINKS["log"] else gaps + term
             cuts = pt.concatenate([pt.zeros_like(gaps[..., :1]), gaps.cumsum(axis=-1)], axis=-1)
             cuts += old.value.mean(axis=-1, keepdims=True) - cuts.mean(axis=-1, keepdims=True)
             return self.with_parameters(cutpoints=replace(old, value=cuts))
@@ -102,7 +103,7 @@ class LikelihoodGraph:
             values = flat(value_of(graph), is_vector or name == "cutpoints")
             if name == "cutpoints":
                 predictors["eta"] = predictors["eta"] - values.mean(axis=-1)
-                values = safe_log(np.diff(values, axis=-1))
+                values = parameter.link.forward(np.diff(values, axis=-1))
             elif name != "eta" and parameter.node is None:
                 values = parameter.link.forward(values)
             elif parameter.link is LINKS["softmax"]:

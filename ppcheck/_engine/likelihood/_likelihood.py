@@ -72,7 +72,8 @@ class Likelihood:
 
     def _arguments(self) -> list[Floats]:
         if self.family.support == "ordinal":
-            gaps = np.exp(self._stacked("cutpoints")) if self.keys("cutpoints") else np.empty(0)
+            gaps = self._stacked("cutpoints") if self.keys("cutpoints") else np.empty(0)
+            gaps = self.links["cutpoints"].inverse(gaps)
             cuts = np.cumsum(np.insert(gaps, 0, 0, axis=-1), axis=-1)
             cuts = cuts - cuts.mean(axis=-1, keepdims=True) - self.predictors["eta"][..., None]
             return [self.links["eta"].inverse(cuts)]

@@ -218,7 +218,9 @@ class _Reader:
                             eta = _without_last_axis(eta)
                             parameters = {
                                 "eta": Parameter(eta, link, eta),
-                                "cutpoints": Parameter(bare(cuts), LINKS["log"]),
+                                "cutpoints": Parameter(
+                                    bare(cuts), LINKS[FAMILIES[name].links["cutpoints"]]
+                                ),
                             }
                             return LikelihoodGraph(FAMILIES[name], parameters, {}, None, size)
         return None

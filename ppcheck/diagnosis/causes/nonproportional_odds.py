@@ -39,7 +39,8 @@ class NonproportionalOdds(AddedTerms[Column]):
         step, x = self.step, candidate
         trial = step.tried(step.term("clipped slope", x, parameter="cutpoints"))
         after = trial.model.likelihoods[step.name]
-        spans = sum(np.exp(after.predictors[key]) for key in after.keys("cutpoints"))
+        gap = after.links["cutpoints"].inverse
+        spans = sum(gap(after.predictors[key]) for key in after.keys("cutpoints"))
         low, high = np.quantile(spans, [0.025, 0.975])
         return Explanation(
             trial=trial,
