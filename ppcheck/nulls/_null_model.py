@@ -17,6 +17,7 @@ from ppcheck._engine import (
     estimated_spreads,
 )
 from ppcheck._engine import Draws as EngineDraws
+from ppcheck._text import printable
 from ppcheck._validate import Alternative, Floats
 from ppcheck._warnings import warn
 from ppcheck.nulls._analysis import (
@@ -101,7 +102,7 @@ class NullModel:
         return as_pymc(self._given)
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {self.title}>"
+        return f"<{type(self).__name__}: {printable(self.title)}>"
 
     def conditional_pvalue(self, data: Data, parameters: Mapping[str, Floats]) -> ArrayLike:
         """For a subclass to write: p(theta), the p-value were the parameters known.

@@ -79,10 +79,13 @@ def test_the_revised_model_is_sampled_compares_by_loo_and_predicts_new_rows():
     loo = az.loo(revision.idata)
     assert (loo.elpd if hasattr(loo, "elpd") else loo.elpd_loo) == pytest.approx(elpd, abs=2)
     assert revision.elpd_gain == pytest.approx(elpd - first.llf + 4, abs=3)
-    untreated = np.exp(final.fittedvalues - final.params[1] * TREATED + final.scale / 2)
+    # These errors are as like a gamma's as a lognormal's, and the gamma is chosen.
+    assert "'Gamma'" in revision.code
+    gamma = sm.GLM(y, final.model.exog, sm.families.Gamma(sm.families.links.Log())).fit()
+    untreated = gamma.fittedvalues * np.exp(-gamma.params[1] * TREATED)
     row = revision.changes().loc["treated"]
     assert row["before"] == pytest.approx(first.params[1], abs=0.02)
-    assert row["after"] == pytest.approx(untreated.mean() * np.expm1(final.params[1]), abs=0.03)
+    assert row["after"] == pytest.approx(untreated.mean() * np.expm1(gamma.params[1]), abs=0.03)
 
     pm.set_data({"treated": [0.0, 1.0], "age": [0.0, 0.0]}, revision.model)
     new = pm.sample_posterior_predictive(

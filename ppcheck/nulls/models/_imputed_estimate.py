@@ -1,6 +1,5 @@
 """Is a multiply imputed estimate consistent with a value? Meng (1994), section 4."""
 
-import warnings
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -11,6 +10,7 @@ from pytensor.tensor import TensorVariable
 
 from ppcheck import _validate, hodges_lehmann, imputation
 from ppcheck._validate import Alternative, Floats
+from ppcheck._warnings import silenced
 from ppcheck.nulls._analysis import (
     ASYMPTOTIC,
     INTEGRATED,
@@ -137,8 +137,7 @@ class ImputedEstimate(ParametricNull):
         )
         rows, arguments = analysis.rows, (self._estimates, self._variances, self.null)
         rows["classical"] = Row(self._pooled.pvalue, 0.0, ASYMPTOTIC, "Rubin's t-test")
-        with warnings.catch_warnings(record=True) as cautions:
-            warnings.simplefilter("always")
+        with silenced() as cautions:
             if not self._priors:
                 meng = imputation.meng(*arguments, alternative=self.alternative)
                 rows["closed_form"] = Row(meng.pvalue, meng.error, INTEGRATED, "by quadrature")
@@ -151,7 +150,7 @@ class ImputedEstimate(ParametricNull):
             rows |= {"supremum": known, "berger_boos": known}
         if self._pooled.df < 1:
             notes.append(f"With {self._pooled.df:.2g} degrees of freedom no tolerance is tested.")
-        return analysis._replace(notes=notes + [str(caution.message) for caution in cautions])
+        return analysis._replace(notes=notes + [caution for caution in cautions])
 
     def _expected_pvalue(self, rows: Mapping[str, Row]) -> ExpectedPvalue | None:
         return expected_pvalue("classical", self._pooled.pvalue, self._pooled.df, self.alternative)
