@@ -1,7 +1,7 @@
 """Fuel economy of 392 cars, as a straight line in their horsepower.
 
 The data are the Auto MPG set from StatLib (1983), as in James, Witten, Hastie and Tibshirani's
-"An Introduction to Statistical Learning". The relation bends.
+"An Introduction to Statistical Learning". The relation is nonlinear.
 """
 
 from pathlib import Path

@@ -47,5 +47,5 @@ def test_an_edit_stored_in_format_3_applies_and_an_older_finding_says_why_not():
     )
     model = planted.build("normal", planted.outcome("normal", "curvature"))
     assert "age_square" in new.apply(model, planted.DATA).named_vars
-    with pytest.raises(ValueError, match="diagnose.* again"):
+    with pytest.raises(ValueError, match=r"diagnose.* again"):
         old.apply(model, planted.DATA)

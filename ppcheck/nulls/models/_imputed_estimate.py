@@ -150,7 +150,7 @@ class ImputedEstimate(ParametricNull):
             rows |= {"supremum": known, "berger_boos": known}
         if self._pooled.df < 1:
             notes.append(f"With {self._pooled.df:.2g} degrees of freedom no tolerance is tested.")
-        return analysis._replace(notes=notes + [caution for caution in cautions])
+        return analysis._replace(notes=notes + cautions)
 
     def _expected_pvalue(self, rows: Mapping[str, Row]) -> ExpectedPvalue | None:
         return expected_pvalue("classical", self._pooled.pvalue, self._pooled.df, self.alternative)
