@@ -17,7 +17,7 @@ import pandas as pd
 from diagnosis_designs import DESIGNS, table
 
 import ppcheck
-from ppcheck._engine import Block, Part, from_posterior
+from ppcheck._engine import Block, Subset, from_posterior
 from ppcheck.diagnosis.causes import CAUSES
 
 ALPHA, DRAWS, REPLICATES, TRUE_FOR_EACH_WRONG = 0.05, 400, 199, 2
@@ -35,7 +35,7 @@ def loo_pit_pvalue(idata, model, rng):
     (y,) = fit.source.observed
     fit.source.prepare([y], fit.draws)
     data, replicates = (
-        side.sample(Part(y)) for side in fit.source.sides(Block(fit.draws, 0, DRAWS, 0))
+        side.sample(Subset(y)) for side in fit.source.sides(Block(fit.draws, 0, DRAWS, 0))
     )
     groups = {
         "posterior": {"a": fit.draws.arrays["a"]},

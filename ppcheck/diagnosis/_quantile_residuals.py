@@ -11,10 +11,10 @@ from ppcheck._engine import (
     Block,
     Draws,
     Observed,
-    Part,
     Source,
     Stream,
     Streaming,
+    Subset,
     from_posterior,
     from_replicates,
     generator,
@@ -81,7 +81,7 @@ def by_draw(source: Source, variables: Sequence[Observed], draws: Draws, seed: i
     def scores(block: Block) -> list[Floats]:
         side = source.sides(block)[0]
         arrays = [
-            side.sample(Part(x)).scores().quantile(u)
+            side.sample(Subset(x)).scores().quantile(u)
             for x, u in zip(variables, shares, strict=True)
         ]
         side.close()

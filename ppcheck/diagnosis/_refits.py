@@ -13,15 +13,15 @@ from ppcheck._engine import (
     Likelihood,
     LikelihoodGraph,
     Linearised,
+    MAPRefitter,
     ModelSide,
     ModelSource,
-    NewtonRefitter,
     NoGradient,
     Observed,
-    Part,
-    Scores,
-    Side,
+    ObservedOrReplicated,
+    QuantileResiduals,
     Source,
+    Subset,
     Unread,
     likelihood_at,
     likelihood_graph,
@@ -49,7 +49,7 @@ class Refits:
             self.unsupported_reason, self.of_data = "there is no model", 1
             return
         try:
-            self.refitter = NewtonRefitter(source)
+            self.refitter = MAPRefitter(source)
             self._metric = self.refitter.metric(draws)
             self.linearised = Linearised(self.refitter, draws, self._metric)
         except NoGradient as cause:
@@ -72,18 +72,18 @@ class Refits:
     def some_draws(self, count: int) -> Draws:
         return self.draws.spaced(count, getattr(self.source, "parameter_names", ()))
 
-    def to_data(self, block: Block) -> Side:
+    def to_data(self, block: Block) -> ObservedOrReplicated:
         if self.linearised is None:
             return self.source.sides(block)[0]
         return self.refitter.to_data(block, self._metric).side
 
-    def to_replicates(self, block: Block) -> Side:
+    def to_replicates(self, block: Block) -> ObservedOrReplicated:
         if self.linearised is None:
             return self.source.sides(block)[1]
         return self.refitter.to_replicates(block, self._metric).side
 
     @cached_property
-    def side(self) -> Side:
+    def side(self) -> ObservedOrReplicated:
         """The data at one fit."""
         if self.linearised is None:
             return self.to_data(Block(self.draws, len(self.draws) - 1, len(self.draws), 0))
@@ -99,12 +99,16 @@ class Refits:
                 self.unread[variable.name] = str(error)
         return self._graphs[variable]
 
-    def likelihood(self, side: Side, variable: Observed) -> tuple[Likelihood, Floats]:
+    def likelihood(
+        self, side: ObservedOrReplicated, variable: Observed
+    ) -> tuple[Likelihood, Floats]:
         """And the outcome, for each data set. What cannot be read has a normal stand-in."""
-        graph, sample = self.graph(variable), side.sample(Part(variable))
+        graph, sample = self.graph(variable), side.sample(Subset(variable))
         if graph is None:
             is_normal = not variable.from_model and variable in self._nearly_normal
-            scores = Scores(sample.pearson, sample.pearson) if is_normal else sample.scores()
+            scores = (
+                QuantileResiduals(sample.pearson, sample.pearson) if is_normal else sample.scores()
+            )
             return standard_normal(scores)
         assert isinstance(side, ModelSide)
         likelihood, y = likelihood_at(graph, side, variable)
@@ -120,15 +124,21 @@ class Refits:
             x
             for x in self.source.observed
             if x.kind == "continuous"
-            and abs(stats.skew(values := side.sample(Part(x)).pearson, None)) < 0.3
+            and abs(stats.skew(values := side.sample(Subset(x)).pearson, None)) < 0.3
             and stats.kurtosis(values, None) < 1
         ]
 
-    def effect_scores(self, side: Side) -> dict[str, Floats]:
-        return {x.name: side.sample(Part(x)).scores().quantile(np.array(0.5)) for x in self.effects}
+    def effect_scores(self, side: ObservedOrReplicated) -> dict[str, Floats]:
+        return {
+            x.name: side.sample(Subset(x)).scores().quantile(np.array(0.5)) for x in self.effects
+        }
 
     def sensitivities(
-        self, side: Side, variable: Observed, links: Mapping[str, str], location: Floats
+        self,
+        side: ObservedOrReplicated,
+        variable: Observed,
+        links: Mapping[str, str],
+        location: Floats,
     ) -> dict[str, Floats]:
         """The location's derivative in each row, as all of a parameter moves on a link's scale."""
         found = {}
@@ -145,7 +155,7 @@ class Refits:
         return found
 
     def centre(self, variable: Observed) -> Floats | None:
-        sample = self.side.sample(Part(variable))
+        sample = self.side.sample(Subset(variable))
         centre = sample.centre() if variable.from_model else sample.fitted
         return centre if centre is None else np.broadcast_to(centre[0], variable.data.size)
 
@@ -187,11 +197,11 @@ class Refits:
         if self.linearised is None or not (is_read or self.centre(variable) is not None):
             return {}
         keys = list(self.likelihood(self.side, variable)[0].predictors) if is_read else ["mu"]
-        spread = None if is_read else self.side.sample(Part(variable)).spread()
+        spread = None if is_read else self.side.sample(Subset(variable)).spread()
 
         def read(side: ModelSide) -> list[Floats]:
             if not is_read:
-                return [side.sample(Part(variable)).centre() / spread]  # type: ignore[operator]
+                return [side.sample(Subset(variable)).centre() / spread]  # type: ignore[operator]
             predictors = self.likelihood(side, variable)[0].predictors
             return [predictors[key] for key in keys]
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from ppcheck._engine import Likelihood, Scores
+from ppcheck._engine import Likelihood, QuantileResiduals
 from ppcheck._validate import Floats
 
 _NORMAL_MOMENTS = 0, 1, 0, 3
@@ -88,7 +88,7 @@ def unit(values: Floats) -> Floats:
     )
 
 
-def _powers(scores: Scores) -> list[Floats]:
+def _powers(scores: QuantileResiduals) -> list[Floats]:
     """The first four moments of a standard normal variable, given that it is in the range."""
     z = scores.nearest()
     square = z * z

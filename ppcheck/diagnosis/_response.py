@@ -17,8 +17,8 @@ from ppcheck._engine import (
     ModelArray,
     ModelSource,
     Observed,
-    Part,
-    Side,
+    ObservedOrReplicated,
+    Subset,
     Unread,
     by_row,
     by_rows,
@@ -104,7 +104,7 @@ class Response:
             variable, arrays, columns, formula, self._outcomes(), source.observed
         )
         if not whole.from_model:
-            self.structure.infer_use(refits.side.sample(Part(whole)).fitted[0])
+            self.structure.infer_use(refits.side.sample(Subset(whole)).fitted[0])
         self.structure.remarks += notes
         self.lookup = Lookup(variable, self._named(table), self.structure)
         # The rows that weights stand for lie in no order.
@@ -166,7 +166,7 @@ class Response:
         at_fit = self.residuals(self.refits.side, {}).sensitivities
         return model.with_outcome(self.name, sensitivities=at_fit)
 
-    def residuals(self, side: Side, effects: Mapping[str, Floats]) -> Residuals:
+    def residuals(self, side: ObservedOrReplicated, effects: Mapping[str, Floats]) -> Residuals:
         likelihood, y = self.refits.likelihood(side, self.whole)
         links = {name: x.link for name, x in self.varying.items()}
         slopes = self.refits.sensitivities(side, self.whole, links, likelihood.location)

@@ -8,7 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ppcheck._edits import Column, columns_of
-from ppcheck._engine import Block, Side, Stream, Streaming, available_cores, generator
+from ppcheck._engine import (
+    Block,
+    ObservedOrReplicated,
+    Stream,
+    Streaming,
+    available_cores,
+    generator,
+)
 from ppcheck._output import progress
 from ppcheck._validate import Floats
 from ppcheck.diagnosis._neighbours import Order
@@ -149,7 +156,9 @@ class Search:
         slots = np.full(self.replicates, -1)
         slots[np.arange(self._kept) * self.replicates // self._kept] = np.arange(self._kept)
 
-        def statistics(refit: Callable[[Block], Side], block: Block) -> list[Floats]:
+        def statistics(
+            refit: Callable[[Block], ObservedOrReplicated], block: Block
+        ) -> list[Floats]:
             side = refit(block)
             effects = refits.effect_scores(side)
             residuals = {k: x.response.residuals(side, effects) for k, x in self.steps.items()}
@@ -161,7 +170,9 @@ class Search:
             side.close()
             return results
 
-        def run(refit: Callable[[Block], Side], count: int, how: Streaming) -> list[Floats]:
+        def run(
+            refit: Callable[[Block], ObservedOrReplicated], count: int, how: Streaming
+        ) -> list[Floats]:
             blocks = how.map(
                 lambda x: statistics(refit, x), refits.some_draws(count), refits.draw_size
             )

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ppcheck._edits import AddTerm, Basis, Carried, Column, Edit, Term, rounded
-from ppcheck._engine import LINKS, Family, Likelihood, Part, Side, standard_normal
+from ppcheck._engine import LINKS, Family, Likelihood, ObservedOrReplicated, Subset, standard_normal
 from ppcheck._output import format_number
 from ppcheck._validate import Floats
 from ppcheck.diagnosis._extending import Trial, extended, has_free_scale
@@ -181,12 +181,12 @@ class ForwardStep:
             model = model.with_columns(self.name, shared, basis, 5 * self.prior_sd)
         return model.fitted()
 
-    def keep(self, residuals: Residuals, side: Side, slots: np.ndarray) -> None:
+    def keep(self, residuals: Residuals, side: ObservedOrReplicated, slots: np.ndarray) -> None:
         """Store those of a block of replicates that have a slot."""
         rows, slots, kept = slots >= 0, slots[slots >= 0], self.replicates
         kept.residuals[:, slots] = residuals.by_category[:, rows]
         if self.response.kind != "nominal":
-            values = side.sample(Part(self.response.whole)).values[rows]
+            values = side.sample(Subset(self.response.whole)).values[rows]
             kept.values[slots] = values
             if self.outcome.is_read:
                 kept.errors[slots] = values - residuals.likelihood.mean()[rows]

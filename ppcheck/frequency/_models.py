@@ -13,8 +13,8 @@ from ppcheck._engine import (
     BadData,
     Chain,
     Draws,
+    MAPRefitter,
     ModelSource,
-    NewtonRefitter,
     Refitter,
     Start,
     Stream,
@@ -51,7 +51,7 @@ class ModelStudy(Study[Start, Outcome]):
     calibrate: int
     calibration_draws: int
     seed: int
-    newton: NewtonRefitter | None
+    newton: MAPRefitter | None
     replicates: int
     notes: Sequence[str] = ()
 
@@ -229,7 +229,7 @@ def model_study(
     if latent:
         source.draw_anew(latent, typical)
     evaluator = Evaluator(source, plan_rows(source, typical, *checks))
-    newton = NewtonRefitter(source) if replicates else None
+    newton = MAPRefitter(source) if replicates else None
     if newton is not None:
         newton.metric(typical)  # A model with no gradient fails here, and not in each data set.
     problems += dict.fromkeys(row.caveat for row in evaluator.rows if row.caveat)

@@ -38,7 +38,7 @@ from ppcheck.nulls._modes import LogDensity, Marks, Places
 
 # The observed values, by name.
 Data: TypeAlias = Mapping[str, NDArray]
-Part: TypeAlias = Literal["prior", "likelihood", "posterior"]
+Subset: TypeAlias = Literal["prior", "likelihood", "posterior"]
 
 _BLOCK_VALUES, _BLOCK_ROWS = 2**16, 4096
 # Up to this many parameters, differences of a density cost less than deriving its gradient.
@@ -90,9 +90,9 @@ class Density(UnconstrainedModel):
         self.cost = observations  # Of a likelihood, in densities of one observation.
         self.block = int(np.clip(_BLOCK_VALUES // observations, 16, _BLOCK_ROWS))
         self._graph = Graph([*self.values, *self.data.values()])
-        self._term_lists: dict[Part, list[Variable]] = {}
-        self._totals: dict[Part, Variable] = {}
-        self._gradients: dict[Part, Gradient | None] = {}
+        self._term_lists: dict[Subset, list[Variable]] = {}
+        self._totals: dict[Subset, Variable] = {}
+        self._gradients: dict[Subset, Gradient | None] = {}
 
     def holding(self, constraint: Constraint, low: Floats, high: Floats | None = None) -> Self:
         """With a constraint's values at `low`, or its one value between `low` and `high`.
@@ -200,7 +200,7 @@ class Density(UnconstrainedModel):
     def split(self, points: np.ndarray) -> dict[Variable, np.ndarray]:
         return super().split(points if self is self.unheld else self.whole(points))
 
-    def _terms(self, part: Part) -> list[Variable]:
+    def _terms(self, part: Subset) -> list[Variable]:
         if part not in self._term_lists:
             model = self.model
             order = [*model.free_RVs, *model.potentials] if part == "prior" else model.observed_RVs
@@ -220,7 +220,7 @@ class Density(UnconstrainedModel):
                 terms.insert(len(self.names), pt.log((departure - low) * (high - departure)))
         return terms
 
-    def _total(self, part: Part) -> Variable:
+    def _total(self, part: Subset) -> Variable:
         if part == "likelihood" and self is not self.unheld:
             return self.unheld._total(part)
         if part not in self._totals:
@@ -236,7 +236,7 @@ class Density(UnconstrainedModel):
     def log_density(self) -> Variable:
         return self._total("posterior")
 
-    def has_gradient(self, part: Part) -> bool:
+    def has_gradient(self, part: Subset) -> bool:
         if part != "prior" and self.unheld.own_likelihood:
             return part == "likelihood" or self.has_gradient("prior")
         if part not in self._gradients:
@@ -246,7 +246,7 @@ class Density(UnconstrainedModel):
                 self._gradients[part] = None
         return self._gradients[part] is not None
 
-    def objective(self, part: Part, data: Data) -> Objective:
+    def objective(self, part: Subset, data: Data) -> Objective:
         """Of whole points. Each array of `data` has a first axis of problems."""
         if part == "prior" or not (own := self.unheld.own_likelihood):
             gradient = self._gradients[part] if self.has_gradient(part) else None
@@ -263,12 +263,12 @@ class Density(UnconstrainedModel):
 
         return posterior
 
-    def _is_differenced(self, part: Part) -> bool:
+    def _is_differenced(self, part: Subset) -> bool:
         if part == "likelihood" and self.unheld.own_likelihood:
             return False
         return self.size <= _DIFFERENCED or not self.has_gradient(part)
 
-    def given(self, part: Part, data: Data) -> LogDensity:
+    def given(self, part: Subset, data: Data) -> LogDensity:
         """Of points, for one data set."""
         batch, (low, high) = {name: values[None] for name, values in data.items()}, self._within
         constraint, held = self.constraint, self.constraint.held
@@ -301,7 +301,7 @@ class Density(UnconstrainedModel):
 
         return LogDensity(logp, logp_and_grad)
 
-    def _logp(self, part: Part, data: Data, whole: Floats) -> Floats:
+    def _logp(self, part: Subset, data: Data, whole: Floats) -> Floats:
         if part != "prior" and (own := self.unheld.own_likelihood):
             logp = np.zeros(len(whole))
             if part == "posterior":

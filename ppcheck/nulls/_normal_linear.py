@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ppcheck import hodges_lehmann
-from ppcheck._engine import Block, Draws, Part
+from ppcheck._engine import Block, Draws, Subset
 from ppcheck.nulls._analysis import EXACT, INTEGRATED, Analysis, Bounds, Row
 from ppcheck.nulls._density import Data, Density
 from ppcheck.nulls._normal_samples import t_tail
@@ -59,7 +59,9 @@ def normal_linear(full: Density, ratio: Ratio, data: Data) -> Linear | None:
     draws = Draws(full.parameters(points[None], data), 1, len(points))
     try:
         full.source.prepare([variable], draws)
-        sample = full.source.sides(Block(draws, 0, len(points), 0), data)[0].sample(Part(variable))
+        sample = full.source.sides(Block(draws, 0, len(points), 0), data)[0].sample(
+            Subset(variable)
+        )
         shape = len(points), variable.data.size
         mean, variance = (np.broadcast_to(x, shape) for x in (sample.expected, sample.variance))
     except ValueError:

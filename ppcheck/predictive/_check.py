@@ -13,8 +13,8 @@ from ppcheck._engine import (
     AnyModel,
     Draws,
     Fit,
+    MAPRefitter,
     ModelSource,
-    NewtonRefitter,
     NoGradient,
     Refitter,
     Source,
@@ -265,7 +265,7 @@ def _refitted(
     evaluator: Evaluator, draws: Draws, streaming: Streaming, options: Options
 ) -> Evidence:
     assert isinstance(evaluator.source, ModelSource)
-    refitter, tolerances = NewtonRefitter(evaluator.source), read_tolerances(options.tolerance)
+    refitter, tolerances = MAPRefitter(evaluator.source), read_tolerances(options.tolerance)
     with progress("Refitting", options.replicates, options.progressbar) as advance:
         streaming = replace(streaming, advance=advance)
         return refitted(evaluator, refitter, draws, options.replicates, streaming, tolerances)

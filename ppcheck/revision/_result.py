@@ -48,6 +48,8 @@ class Change(NamedTuple):
             if self.verdict == "undecided"
             else f"a {self.verdict} change"
         )
+        if self.verdict == "material" and abs(self.after - self.before) <= self.tolerance:
+            ending += " in its interval"
         return f"{what} was {old}, and is {new}: {ending}."
 
 
@@ -132,6 +134,11 @@ class Revision(Displayed):
             raise ValueError("the revision was interrupted before its model was sampled")
         table = pd.DataFrame(self._changes, columns=Change._fields).drop(columns="is_effect")
         return table.set_index("name").rename_axis("quantity")
+
+    @property
+    def guarantee(self) -> str:
+        """What the numbers guarantee."""
+        return next(x for x in self.notes if x.startswith("Guarantee")).partition(": ")[2]
 
     def summary(self) -> pd.DataFrame:
         """Return a row for each step, numbered from 1.

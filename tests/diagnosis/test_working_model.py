@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import sparse, special, stats
 
 from ppcheck._edits import AddTerm, Basis, Column, GroupEffect, NewParameter, SetFamily, Wrap
-from ppcheck._engine import FAMILIES, LINKS, Likelihood, Scores
+from ppcheck._engine import FAMILIES, LINKS, Likelihood, QuantileResiduals
 from ppcheck.diagnosis._extending import Trial, extended
 from ppcheck.diagnosis._residuals import _powers
 from ppcheck.diagnosis._scans import Span
@@ -74,7 +74,7 @@ def test_censored_and_inflated_values_take_the_whole_mass():
 
 @given(st.floats(-4, 4), st.floats(0.01, 6))
 def test_averaging_over_randomised_residuals_gives_truncated_normal_moments(low, width):
-    moments = _powers(Scores(np.array([low]), np.array([low + width])))
+    moments = _powers(QuantileResiduals(np.array([low]), np.array([low + width])))
     expected = [stats.truncnorm(low, low + width).moment(order) for order in (1, 2, 3, 4)]
     assert np.ravel(moments) == pytest.approx(expected, rel=1e-5, abs=1e-7)
 

@@ -14,7 +14,7 @@ from scipy import stats
 
 from ppcheck._engine.draws import Block, Draws
 from ppcheck._engine.reading._fit import read_model
-from ppcheck._engine.reading._observed import Part
+from ppcheck._engine.reading._observed import Subset
 
 A, ROWS, DRAWS = 1.5, 12, 100
 ODD = np.arange(ROWS) % 2 == 1
@@ -303,7 +303,7 @@ def test_replicates_residuals_and_density(name, form):
         assert_same_law(np.concatenate(ours[:, rows]), theirs)
 
     if name in UNIVARIATE or (name in DEPENDENT and form != "mixed"):
-        pit = replicates.sample(Part(variable)).pit
+        pit = replicates.sample(Subset(variable)).pit
         assert stats.kstest(pit.ravel(), "uniform", method="asymp").pvalue > 1e-6
         neighbours = np.corrcoef(pit[:, 1:].ravel(), pit[:, :-1].ravel())[0, 1]
         assert abs(neighbours) < 5 / np.sqrt(pit.size)
@@ -324,4 +324,6 @@ def test_replicates_residuals_and_density(name, form):
         inputs = [model.rvs_to_values[model[name]] for name in values]
         function = pm.compile(inputs, density, mode=PYTHON, on_unused_input="ignore")
         expected = function(*values.values())
-    np.testing.assert_allclose(data.sample(Part(variable)).log_density.sum(axis=1), expected, 1e-6)
+    np.testing.assert_allclose(
+        data.sample(Subset(variable)).log_density.sum(axis=1), expected, 1e-6
+    )

@@ -304,7 +304,7 @@ def test_what_has_no_closed_form_is_simulated(name):
 @pytest.mark.parametrize("nu", [1.0, np.array([[0.5], [2.5], [30], [1e6]])])
 def test_many_t_values_are_interpolated_to_five_decimals(nu):
     y = np.sinh(np.r_[np.linspace(-40, 0, 3001), np.linspace(-3, 1.5, 3000), -np.inf])[None]
-    ours = StudentT(nu, np.zeros((1, 1)), np.ones((1, 1))).step(y)[1]
+    ours = StudentT(nu, np.zeros((1, 1)), np.ones((1, 1))).cdf_interval(y)[1]
     np.testing.assert_allclose(special.ndtri(ours), special.ndtri(stats.t.cdf(y, nu)), 0, 1e-5)
 
 

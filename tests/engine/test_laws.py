@@ -36,7 +36,7 @@ def of_rows(name, parameters):
 def test_both_tails_and_each_jump(name):
     parameters, exact = (COUNTS | CONTINUOUS)[name]
     ours, y = of_rows(name, parameters), np.arange(-1, 45, 0.5)[None]
-    lower, upper = ours.step(y)
+    lower, upper = ours.cdf_interval(y)
     np.testing.assert_allclose([ours.cdf(y), upper], [exact.cdf(y)] * 2, atol=1e-12)
     np.testing.assert_allclose(ours.sf(y), exact.sf(y), atol=1e-12)
     if name in COUNTS:
@@ -54,7 +54,7 @@ def test_moments_over_a_range(name, order):
     else:
         origin = ours.origin().item()
         expected = integrate.quad(lambda y: (y - origin) ** order * exact.pdf(y), low, high)[0]
-    found = ours.partial(order, np.array([[1.0 * low]]), np.array([[1.0 * high]]))
+    found = ours.partial_moment(order, np.array([[1.0 * low]]), np.array([[1.0 * high]]))
     assert found.item() == pytest.approx(expected)
 
 

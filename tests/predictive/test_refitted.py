@@ -10,7 +10,7 @@ from pytensor.compile.ops import wrap_py
 from scipy import special, stats
 
 import ppcheck
-from ppcheck._engine import Block, NewtonRefitter, Streaming, ascend, from_posterior
+from ppcheck._engine import Block, MAPRefitter, Streaming, ascend, from_posterior
 from ppcheck._engine.reading import hierarchy
 from ppcheck.predictive.discrepancies import Evaluator, plan_rows
 from ppcheck.predictive.references import jointly_adjusted, rank_error, refitted
@@ -44,7 +44,7 @@ def rejections(model, fits, discrepancies=None):
     """The share of (idata, y) that are flagged, with the model read once."""
     fit = from_posterior(fits[0][0], model)
     evaluator = Evaluator(fit.source, plan_rows(fit.source, fit.draws, discrepancies))
-    refitter, pvalues = NewtonRefitter(fit.source), []
+    refitter, pvalues = MAPRefitter(fit.source), []
     for seed, (idata, y) in enumerate(fits):
         arrays = {name: x.to_numpy() for name, x in idata.posterior.items()}
         draws = type(fit.draws)(arrays, fit.draws.chains, fit.draws.length)
@@ -71,7 +71,7 @@ def test_a_refit_is_least_squares():
     y = design @ rng.normal(size=5) + rng.normal(size=60)
     fit = from_posterior(regression(design, y), regression_model(design, y))
     fit.source.prepare(fit.source.observed, fit.draws)
-    refitter = NewtonRefitter(fit.source)
+    refitter = MAPRefitter(fit.source)
     side = refitter.to_replicates(Block(fit.draws, 0, 50, 0), refitter.metric(fit.draws)).side
     exact = np.linalg.lstsq(design, side.values(fit.source.observed[0]).T)[0].T
     distance = np.linalg.norm((side.named("b") - exact) @ design.T, axis=1)

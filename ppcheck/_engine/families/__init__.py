@@ -11,8 +11,13 @@ from ppcheck._engine.families._discrete import (
     PointMass,
     Poisson,
 )
-from ppcheck._engine.families._law import FromSciPy, Law, NoClosedForm
-from ppcheck._engine.families._normal_scores import FARTHEST, Scores, normal_scores, probit
+from ppcheck._engine.families._law import Distribution, FromSciPy, NoClosedForm
+from ppcheck._engine.families._normal_scores import (
+    FARTHEST,
+    QuantileResiduals,
+    normal_scores,
+    probit,
+)
 from ppcheck._engine.families._recognition import Reader, Recipe, recognise
 
 __all__ = [
@@ -22,18 +27,18 @@ __all__ = [
     "Binomial",
     "Categorical",
     "Censored",
+    "Distribution",
     "FromSciPy",
     "Gamma",
-    "Law",
     "Mixture",
     "NegativeBinomial",
     "NoClosedForm",
     "Normal",
     "PointMass",
     "Poisson",
+    "QuantileResiduals",
     "Reader",
     "Recipe",
-    "Scores",
     "Simulated",
     "SkewNormal",
     "StudentT",

@@ -8,20 +8,20 @@ from typing import cast
 import numpy as np
 
 from ppcheck._engine.families._discrete import PointMass
-from ppcheck._engine.families._law import Law, NoClosedForm
+from ppcheck._engine.families._law import Distribution, NoClosedForm
 
 
 @dataclass
-class Mixture(Law):
+class Mixture(Distribution):
     weights: list[np.ndarray]
-    components: list[Law]
+    components: list[Distribution]
 
     def __post_init__(self) -> None:
         kinds = {component.kind for component in self.components} - {"constant"}
         discrete = "binary" if kinds == {"binary"} else "count"
         self.kind = "continuous" if "continuous" in kinds else discrete
 
-    def _average(self, part: Callable[[Law], np.ndarray]) -> np.ndarray:
+    def _average(self, part: Callable[[Distribution], np.ndarray]) -> np.ndarray:
         return reduce(np.add, map(np.multiply, self.weights, map(part, self.components)))
 
     def has_point_mass(self) -> bool:
@@ -44,10 +44,10 @@ class Mixture(Law):
         return self._average(lambda law: law.sf(y))
 
     def below(self, y: np.ndarray) -> np.ndarray | None:
-        return self.step(y)[0]
+        return self.cdf_interval(y)[0]
 
-    def step(self, y: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
-        steps = {id(law): law.step(y) for law in self.components}
+    def cdf_interval(self, y: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
+        steps = {id(law): law.cdf_interval(y) for law in self.components}
         upper = self._average(lambda law: steps[id(law)][1])
         if all(lower is None for lower, _ in steps.values()):
             return None, upper
@@ -56,8 +56,8 @@ class Mixture(Law):
 
 
 @dataclass
-class Bounded(Law):
-    base: Law
+class Bounded(Distribution):
+    base: Distribution
     lower: np.ndarray
     upper: np.ndarray
 
@@ -92,16 +92,18 @@ class Truncated(Bounded):
         return part / self._total
 
     def _moment(self, order: int) -> np.ndarray:
-        return self._share(self.base.partial(order, self._start(), self.upper))
+        return self._share(self.base.partial_moment(order, self._start(), self.upper))
 
     def cdf(self, y: np.ndarray) -> np.ndarray:
         return self._share(self.base.mass(self._start(), np.clip(y, self._start(), self.upper)))
 
-    def step(self, y: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
+    def cdf_interval(self, y: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
         start = self.base.cdf(self._start())
         if (start > 1 - 1e-4).any():
-            return super().step(y)
-        lower, upper = (x if x is None else self._share(x - start) for x in self.base.step(y))
+            return super().cdf_interval(y)
+        lower, upper = (
+            x if x is None else self._share(x - start) for x in self.base.cdf_interval(y)
+        )
         return None if lower is None else np.clip(lower, 0, 1), np.clip(
             cast(np.ndarray, upper), 0, 1
         )
@@ -109,7 +111,7 @@ class Truncated(Bounded):
 
 class Censored(Bounded):
     def _moment(self, order: int) -> np.ndarray:
-        total = self.base.partial(order, self.lower, self.upper)
+        total = self.base.partial_moment(order, self.lower, self.upper)
         for end, tail in ((self.lower, self.base.cdf), (self.upper, self.base.sf)):
             distance = np.where(np.isfinite(end), end - self.base.origin(), 0)
             total = total + distance**order * tail(end)
@@ -119,10 +121,10 @@ class Censored(Bounded):
         return np.where(y >= self.upper, 1.0, np.where(y < self.lower, 0.0, self.base.cdf(y)))
 
     def below(self, y: np.ndarray) -> np.ndarray | None:
-        return self.step(y)[0]
+        return self.cdf_interval(y)[0]
 
-    def step(self, y: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
-        lower, upper = self.base.step(y)
+    def cdf_interval(self, y: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
+        lower, upper = self.base.cdf_interval(y)
         return (
             np.where(
                 y > self.upper,
@@ -134,8 +136,8 @@ class Censored(Bounded):
 
 
 @dataclass
-class Rearranged(Law):
-    base: Law
+class Rearranged(Distribution):
+    base: Distribution
 
     def __post_init__(self) -> None:
         self.kind, self.time_axis = self.base.kind, self.base.time_axis
@@ -167,8 +169,8 @@ class Rearranged(Law):
     def cdf(self, y: np.ndarray) -> np.ndarray:
         return self.pick(self.base.cdf(self._spread(y)))
 
-    def step(self, y: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
-        lower, upper = self.base.step(self._spread(y))
+    def cdf_interval(self, y: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
+        lower, upper = self.base.cdf_interval(self._spread(y))
         return None if lower is None else self.pick(lower), self.pick(upper)
 
     def probabilities(self) -> list[np.ndarray]:
@@ -181,7 +183,7 @@ class Kept(Rearranged):
 
     keep: np.ndarray
 
-    def given(self, y: np.ndarray) -> Law:
+    def given(self, y: np.ndarray) -> Distribution:
         """`y` is complete, with imputed values in the gaps."""
         return Kept(self.base.given(y), self.keep)
 
@@ -200,7 +202,7 @@ class Transposed(Rearranged):
 
     order: tuple[int, ...]
 
-    def given(self, y: np.ndarray) -> Law:
+    def given(self, y: np.ndarray) -> Distribution:
         return Transposed(self.base.given(self._spread(y)), self.order)
 
     def pick(self, x: np.ndarray) -> np.ndarray:
@@ -210,7 +212,7 @@ class Transposed(Rearranged):
         return y.transpose(np.argsort(self.order))
 
 
-class Simulated(Law):
+class Simulated(Distribution):
     """Estimates from further replicates. They serve both sides alike, so the check stays valid."""
 
     kind = "unknown"

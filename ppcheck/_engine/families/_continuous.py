@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 from scipy import special, stats
 
-from ppcheck._engine.families._law import Family, FromSciPy, Law
+from ppcheck._engine.families._law import Distribution, Family, FromSciPy
 
 _NODES = np.linspace(0.005, 6, 400)
 
 
 @dataclass
-class Normal(Law):
+class Normal(Distribution):
     mu: np.ndarray
     sigma: np.ndarray
 
@@ -34,7 +34,7 @@ class Normal(Law):
     def sf(self, y: np.ndarray) -> np.ndarray:
         return special.ndtr((self.mu - y) / self.sigma)
 
-    def partial(self, order: int, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    def partial_moment(self, order: int, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         a, b = (np.clip((end - self.mu) / self.sigma, -40, 40) for end in (low, high))
         at_a, at_b = (np.exp(-(end**2) / 2) / np.sqrt(2 * np.pi) for end in (a, b))
         if order == 1:
@@ -43,7 +43,7 @@ class Normal(Law):
 
 
 @dataclass
-class StudentT(Law):
+class StudentT(Distribution):
     nu: np.ndarray | float
     mu: np.ndarray
     sigma: np.ndarray
@@ -63,7 +63,7 @@ class StudentT(Law):
     def sf(self, y: np.ndarray) -> np.ndarray:
         return special.stdtr(self.nu, (self.mu - y) / self.sigma)
 
-    def step(self, y: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
+    def cdf_interval(self, y: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
         t, nu = (y - self.mu) / self.sigma, np.asarray(self.nu)
         if t[0].size < 4 * len(_NODES) or nu.shape[1:].count(1) < nu.ndim - 1 or nu.min() < 0.5:
             return None, special.stdtr(nu, t)
@@ -89,7 +89,7 @@ def _interpolated_t(nu: np.ndarray, t: np.ndarray) -> np.ndarray:
     return values
 
 
-class _Positive(Law):
+class _Positive(Distribution):
     """A family whose raw moments, whole or over a range, have closed forms."""
 
     def moment(self, order: int) -> np.ndarray:
@@ -119,7 +119,7 @@ class LogNormal(_Positive):
     def sf(self, y: np.ndarray) -> np.ndarray:
         return Normal(self.mu, self.sigma).sf(np.log(np.maximum(y, 0)))
 
-    def partial(self, order: int, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    def partial_moment(self, order: int, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         weighted = LogNormal(self.mu + order * self.sigma**2, self.sigma)
         return self.moment(order) * weighted.mass(low, high)
 
@@ -143,7 +143,7 @@ class Gamma(_Positive):
     def sf(self, y: np.ndarray) -> np.ndarray:
         return special.gammaincc(self.shape, (np.maximum(y, 0) / self.scale) ** self.power)
 
-    def partial(self, order: int, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    def partial_moment(self, order: int, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         weighted = Gamma(self.shape + order / self.power, self.scale, self.power)
         return self.moment(order) * weighted.mass(low, high)
 
@@ -159,7 +159,7 @@ class SkewNormal(FromSciPy):
 
 
 @dataclass
-class FromFunctions(Law):
+class FromFunctions(Distribution):
     distribution_function: Callable[[np.ndarray], np.ndarray]
     location: Callable[[], np.ndarray]
 

@@ -7,13 +7,13 @@ from functools import reduce
 import numpy as np
 from scipy import special, stats
 
-from ppcheck._engine.families._law import Family, FromSciPy, Law, NoClosedForm
+from ppcheck._engine.families._law import Distribution, Family, FromSciPy, NoClosedForm
 
 _SUMMED, _MOST_TRIALS_SUMMED = 16, 1000
 
 
 @dataclass
-class _Count(Law):
+class _Count(Distribution):
     """A family for which y P(y) is the mean times a shifted member of the family."""
 
     kind = "count"
@@ -31,7 +31,7 @@ class _Count(Law):
         """P(k + 1) / P(k)."""
         raise NotImplementedError
 
-    def step(self, y: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
+    def cdf_interval(self, y: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
         """Most counts are small, and for those a sum is several times as fast as `tail`."""
         term = np.exp(self.log_mass(np.zeros(())))
         below, mass = np.zeros((2, *np.broadcast_shapes(term.shape, y.shape)))
@@ -53,9 +53,11 @@ class _Count(Law):
     def sf(self, y: np.ndarray) -> np.ndarray:
         return np.where(y < 0, 1.0, self.tail(np.floor(np.clip(y, 0, 1e18)), True))
 
-    def partial(self, order: int, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    def partial_moment(self, order: int, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         biased, ends = self.size_biased(), (low - 1, high - 1)
-        return self.mean() * (biased.mass(*ends) + (biased.partial(1, *ends) if order == 2 else 0))
+        return self.mean() * (
+            biased.mass(*ends) + (biased.partial_moment(1, *ends) if order == 2 else 0)
+        )
 
 
 @dataclass
@@ -137,7 +139,7 @@ class Binomial(_Count):
 
 
 class BetaBinomial(FromSciPy):
-    def step(self, y: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
+    def cdf_interval(self, y: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
         n, a, b = map(np.asarray, self.shapes)
         if n.max() > _MOST_TRIALS_SUMMED:
             raise NoClosedForm
@@ -151,16 +153,16 @@ class BetaBinomial(FromSciPy):
         return below, below + mass
 
     def cdf(self, y: np.ndarray) -> np.ndarray:
-        return self.step(y)[1]
+        return self.cdf_interval(y)[1]
 
-    sf = Law.sf
+    sf = Distribution.sf
 
 
 class Bernoulli(Binomial):
     kind = "binary"
 
-    def step(self, y: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
-        return Law.step(self, y)
+    def cdf_interval(self, y: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
+        return Distribution.cdf_interval(self, y)
 
     def __init__(self, p: np.ndarray) -> None:
         super().__init__(np.ones(()), p)
@@ -171,7 +173,7 @@ class Bernoulli(Binomial):
 
 
 @dataclass
-class Categorical(Law):
+class Categorical(Distribution):
     p: np.ndarray
     kind = "categorical"
 
@@ -194,7 +196,7 @@ class Categorical(Law):
 
 
 @dataclass
-class PointMass(Law):
+class PointMass(Distribution):
     value: np.ndarray
     kind = "constant"
 

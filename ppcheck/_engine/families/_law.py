@@ -11,7 +11,7 @@ class NoClosedForm(Exception):
     """The quantity has to be simulated."""
 
 
-class Law:
+class Distribution:
     """The distribution of each observation. Arrays broadcast to (draws, *observations)."""
 
     kind = "continuous"
@@ -19,7 +19,7 @@ class Law:
     is_dependent = False
     time_axis: int | None = None
 
-    def given(self, y: np.ndarray) -> "Law":
+    def given(self, y: np.ndarray) -> "Distribution":
         """The law of each observation given those before it, under which all are independent."""
         return self
 
@@ -43,7 +43,7 @@ class Law:
         """P(Y < y), or None where it equals P(Y <= y)."""
         return None if self.kind == "continuous" else self.cdf(np.ceil(y) - 1)
 
-    def step(self, y: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
+    def cdf_interval(self, y: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
         """`below` and `cdf` together."""
         return self.below(y), self.cdf(y)
 
@@ -62,7 +62,7 @@ class Law:
         """The point about which `partial` is taken."""
         return np.zeros(())
 
-    def partial(self, order: int, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    def partial_moment(self, order: int, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         """E[(Y - origin) ** order; low < Y <= high], for order 1 or 2."""
         raise NoClosedForm
 
@@ -74,7 +74,7 @@ class Law:
         return np.where(start < 0.5, self.cdf(high) - start, self.sf(low) - self.sf(high))
 
 
-class FromSciPy(Law):
+class FromSciPy(Distribution):
     """Moments come from the standard form, since SciPy would compute them for every location."""
 
     def __init__(
@@ -104,4 +104,4 @@ class FromSciPy(Law):
 
 
 # A law from its parameters, and the position among them of its scale or shape.
-Family: TypeAlias = tuple[Callable[..., Law], int | None]
+Family: TypeAlias = tuple[Callable[..., Distribution], int | None]

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from ppcheck._engine.families._continuous import Normal, StudentT
-from ppcheck._engine.families._law import Family, Law
+from ppcheck._engine.families._law import Distribution, Family
 from ppcheck._engine.graph import car_spectrum
 
 _LARGEST_INVERTED = 30
@@ -39,7 +39,7 @@ class Correlated(Normal):
     whiten: Callable[[np.ndarray], np.ndarray]
     is_dependent = True
 
-    def given(self, y: np.ndarray) -> Law:
+    def given(self, y: np.ndarray) -> Distribution:
         try:
             return Normal(y - self.sigma * self.whiten(y - self.mu), self.sigma)
         except np.linalg.LinAlgError:
@@ -60,12 +60,12 @@ class _Root:
         return self._root
 
 
-def _normal(mu: np.ndarray, covariance: np.ndarray) -> Law:
+def _normal(mu: np.ndarray, covariance: np.ndarray) -> Distribution:
     root = _Root(covariance)
     return Correlated(mu, np.sqrt(_diagonal(covariance)), lambda x: _solved(root(), x))
 
 
-def _matrix_normal(mu: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> Law:
+def _matrix_normal(mu: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> Distribution:
     def whiten(residuals: np.ndarray) -> np.ndarray:
         across = _solved(columns[..., None, :, :], residuals)
         return _solved(rows[..., None, :, :], across.swapaxes(-1, -2)).swapaxes(-1, -2)
@@ -76,7 +76,7 @@ def _matrix_normal(mu: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> Law
 
 def _car(
     mu: np.ndarray, neighbours: np.ndarray, alpha: np.ndarray, tau: np.ndarray, *_: object
-) -> Law:
+) -> Distribution:
     roots, eigenvalues, vectors = car_spectrum(neighbours)
     precisions = tau[..., None] * (1 - alpha[..., None] * eigenvalues)
     times = partial(np.tensordot, axes=1)
@@ -95,7 +95,7 @@ class _CorrelatedT(StudentT):
         super().__init__(nu[..., None], mu, np.sqrt(_diagonal(scale)))
         self._root = _Root(scale)
 
-    def given(self, y: np.ndarray) -> Law:
+    def given(self, y: np.ndarray) -> Distribution:
         try:
             white, sds = _solved(self._root(), y - self.mu), _diagonal(self._root())
         except np.linalg.LinAlgError:

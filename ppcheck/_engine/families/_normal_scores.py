@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ppcheck._engine.families._law import Law, NoClosedForm
+from ppcheck._engine.families._law import Distribution, NoClosedForm
 
 # Beyond this a normal tail underflows, so it stands for infinity.
 FARTHEST = 37.0
 _FAR_TAIL = 1e-9
 
 
-class Scores(NamedTuple):
+class QuantileResiduals(NamedTuple):
     """The range of a normal score. It is a point, with `low is high`, where the law has no jump."""
 
     low: np.ndarray
@@ -39,24 +39,24 @@ def probit(probability: np.ndarray) -> np.ndarray:
     return np.clip(special.ndtri(np.clip(probability, 0, 1)), -FARTHEST, FARTHEST)
 
 
-def normal_scores(law: Law, y: np.ndarray) -> Scores:
+def normal_scores(law: Distribution, y: np.ndarray) -> QuantileResiduals:
     """Finite, however far out a value lies."""
     try:
         exact = law.normal_score(y)
         if np.isfinite(exact).all():
-            return Scores(exact, exact)
+            return QuantileResiduals(exact, exact)
     except NoClosedForm:
         pass
-    below, upto = law.step(y)
+    below, upto = law.cdf_interval(y)
     high = probit(upto)
     low = high if below is None else probit(below)
     far = (upto if below is None else below) > 1 - _FAR_TAIL
     if not far.any():
-        return Scores(low, high)
+        return QuantileResiduals(low, high)
     # A law with no survival function of its own knows only that the tail is below rounding.
-    least = 1e-16 if type(law).sf is Law.sf else 0
+    least = 1e-16 if type(law).sf is Distribution.sf else 0
     high = np.where(far, -probit(np.maximum(law.sf(y), least)), high)
     if below is None:
-        return Scores(high, high)
+        return QuantileResiduals(high, high)
     start = high if law.kind == "continuous" else -probit(np.maximum(law.sf(y - 1), least))
-    return Scores(np.where(far, start, low), high)
+    return QuantileResiduals(np.where(far, start, low), high)

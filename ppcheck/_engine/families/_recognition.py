@@ -24,7 +24,7 @@ from ppcheck._engine.families._compound import (
 )
 from ppcheck._engine.families._continuous import CONTINUOUS, FromFunctions, Normal
 from ppcheck._engine.families._discrete import DISCRETE
-from ppcheck._engine.families._law import Law, NoClosedForm
+from ppcheck._engine.families._law import Distribution, NoClosedForm
 from ppcheck._engine.families._multivariate import MULTIVARIATE
 from ppcheck._engine.graph import Context, Program, evaluate, is_random
 from ppcheck._engine.pymc_versions import unfolded
@@ -54,7 +54,7 @@ class Reader:
 class Recipe(NamedTuple):
     """How to build a law from the values of its parameters, and which of those set its spread."""
 
-    build: Callable[[Reader], Law]
+    build: Callable[[Reader], Distribution]
     scales: tuple[Variable, ...] = ()
 
 
@@ -120,9 +120,9 @@ def _from_logcdf(variable: Variable) -> Recipe:
     inputs = list(roots.values())
     programs = Program([*inputs, y], [pt.exp(logcdf)]), Program(inputs, [1.0 * centre])
 
-    def build(read: Reader) -> Law:
+    def build(read: Reader) -> Distribution:
         if read.component is not None:
-            return Law()
+            return Distribution()
         # A graph can take a shape from a draw, though never a value.
         values, context = list(map(read.value_of, roots)), Context(1, np.random.default_rng(0))
         return FromFunctions(
@@ -166,9 +166,9 @@ def _transposed(variable: Variable) -> Recipe:
         raise NoClosedForm
     base, order = recognise(variable.owner.inputs[0]), (0, *(1 + axis for axis in op.new_order))
 
-    def build(read: Reader) -> Law:
-        law = base.build(read) if read.component is None else Law()
-        return Transposed(law, order) if law.time_axis is None else Law()
+    def build(read: Reader) -> Distribution:
+        law = base.build(read) if read.component is None else Distribution()
+        return Transposed(law, order) if law.time_axis is None else Distribution()
 
     return Recipe(build, base.scales)
 
@@ -178,21 +178,23 @@ def _mixture(variable: Variable) -> Recipe:
     _require_fixed(weights)
     recipes, axes = [recognise(component) for component in components], _batch_axes(variable)
 
-    def build(read: Reader) -> Law:
+    def build(read: Reader) -> Distribution:
         table = read(weights, axes, 1)
         shares = [table[(..., k, *[None] * (variable.ndim - axes))] for k in range(table.shape[-1])]
         if len(recipes) > 1:
             return Mixture(shares, [recipe.build(read) for recipe in recipes])
         if read.component is not None:
-            return Law()
+            return Distribution()
         each = (replace(read, component=k) for k in range(len(shares)))
         return Mixture(shares, list(map(recipes[0].build, each)))
 
     return Recipe(build, tuple(scale for recipe in recipes for scale in recipe.scales))
 
 
-def _series(build: Callable[[Reader], Law], scales: Sequence[Variable]) -> Recipe:
-    return Recipe(lambda read: build(read) if read.component is None else Law(), tuple(scales))
+def _series(build: Callable[[Reader], Distribution], scales: Sequence[Variable]) -> Recipe:
+    return Recipe(
+        lambda read: build(read) if read.component is None else Distribution(), tuple(scales)
+    )
 
 
 def _random_walk(variable: Variable) -> Recipe:
@@ -234,7 +236,7 @@ def _diffusion(variable: Variable) -> Recipe:
     program = Program([before, *parameters], moments)
     first = recognise(start)
 
-    def build(read: Reader) -> Law:
+    def build(read: Reader) -> Distribution:
         values = list(map(read.value_of, parameters))
         # The start has no axis of time until it is given one.
         timed = Reader(lambda item: read(item, start.ndim)[..., None])

@@ -7,30 +7,30 @@ import numpy as np
 from scipy import signal
 
 from ppcheck._engine.families._continuous import Normal
-from ppcheck._engine.families._law import Law
+from ppcheck._engine.families._law import Distribution
 
 
 @dataclass
-class Series(Law):
+class Series(Distribution):
     """It has no closed form until it is `given` its values."""
 
-    one_step: Callable[[np.ndarray], Law]
+    one_step: Callable[[np.ndarray], Distribution]
     time_axis: int = field(default=-1)
     is_dependent = True
 
-    def given(self, y: np.ndarray) -> Law:
+    def given(self, y: np.ndarray) -> Distribution:
         return self.one_step(y)
 
 
 @dataclass
-class _OneStep(Law):
+class _OneStep(Distribution):
     """`first` is the law of the first values, and `later` that of the others less `shift`.
 
     Those two have time on their `own_axis`, and the data have it on `axis`.
     """
 
-    first: Law
-    later: Law
+    first: Distribution
+    later: Distribution
     shape: tuple[int, ...]
     order: int
     shift: np.ndarray | float = 0.0
@@ -66,19 +66,22 @@ class _OneStep(Law):
         first, later = self._split(y)
         return self._join(self.first.normal_score(first), self.later.normal_score(later))
 
-    def step(self, y: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
+    def cdf_interval(self, y: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
         first, later = self._split(y)
-        (low_first, first), (low_later, later) = self.first.step(first), self.later.step(later)
+        (low_first, first), (low_later, later) = (
+            self.first.cdf_interval(first),
+            self.later.cdf_interval(later),
+        )
         if low_first is None and low_later is None:
             return None, self._join(first, later)
         lows = first if low_first is None else low_first, later if low_later is None else low_later
         return self._join(*lows), self._join(first, later)
 
 
-def random_walk(first: Law, steps: Law, time_axis: int) -> Law:
+def random_walk(first: Distribution, steps: Distribution, time_axis: int) -> Distribution:
     """PyMC lays out the laws of the start and of the steps with time first."""
 
-    def one_step(y: np.ndarray) -> Law:
+    def one_step(y: np.ndarray) -> Distribution:
         path = np.moveaxis(y, time_axis, 1)
         laws = first.given(path[:, :1]), steps.given(np.diff(path, axis=1))
         return _OneStep(*laws, path.shape, 1, path[:, :-1], time_axis, 1)
@@ -86,8 +89,10 @@ def random_walk(first: Law, steps: Law, time_axis: int) -> Law:
     return Series(one_step, time_axis)
 
 
-def autoregression(first: Law, rho: np.ndarray, sigma: np.ndarray, order: int) -> Law:
-    def one_step(y: np.ndarray) -> Law:
+def autoregression(
+    first: Distribution, rho: np.ndarray, sigma: np.ndarray, order: int
+) -> Distribution:
+    def one_step(y: np.ndarray) -> Distribution:
         mean = rho[..., :1] * (rho.shape[-1] > order)
         for lag in range(1, order + 1):
             mean = mean + rho[..., lag - order - 1, None] * y[..., order - lag : -lag]
@@ -96,13 +101,17 @@ def autoregression(first: Law, rho: np.ndarray, sigma: np.ndarray, order: int) -
     return Series(one_step)
 
 
-def diffusion(first: Law, moments: Callable[[np.ndarray], list[np.ndarray]]) -> Law:
+def diffusion(
+    first: Distribution, moments: Callable[[np.ndarray], list[np.ndarray]]
+) -> Distribution:
     """`moments` gives the mean and standard deviation of each value from the one before."""
     return Series(lambda y: _OneStep(first, Normal(*moments(y[..., :-1])), y.shape, 1))
 
 
-def garch(omega: np.ndarray, alpha: np.ndarray, beta: np.ndarray, first_sd: np.ndarray) -> Law:
-    def one_step(y: np.ndarray) -> Law:
+def garch(
+    omega: np.ndarray, alpha: np.ndarray, beta: np.ndarray, first_sd: np.ndarray
+) -> Distribution:
+    def one_step(y: np.ndarray) -> Distribution:
         shape = np.broadcast_shapes(*(x.shape for x in (omega, alpha, beta, first_sd, y[..., 0])))
         variances = np.empty((*shape, y.shape[-1]))
         variances[..., 0] = first_sd**2

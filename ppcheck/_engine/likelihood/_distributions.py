@@ -10,9 +10,9 @@ from ppcheck._engine.families import (
     Bernoulli,
     Binomial,
     Categorical,
+    Distribution,
     FromSciPy,
     Gamma,
-    Law,
     Mixture,
     NegativeBinomial,
     Normal,
@@ -34,7 +34,7 @@ def _average(quantile: Callable[[float], Floats]) -> Floats:
 
 
 @dataclass
-class SinhArcsinh(Law):
+class SinhArcsinh(Distribution):
     """Jones and Pewsey (2009). It is normal at skew 0 and tail 1; a larger tail is heavier."""
 
     mu: Floats
@@ -64,7 +64,7 @@ class SinhArcsinh(Law):
 
 
 @dataclass
-class Exponentiated(Law):
+class Exponentiated(Distribution):
     """The distribution of exp(X)."""
 
     base: Normal | StudentT | SinhArcsinh
@@ -93,7 +93,7 @@ class Exponentiated(Law):
 
 
 @dataclass
-class DiscreteNormal(Law):
+class DiscreteNormal(Distribution):
     """A normal variable, rounded to the nearest count (Roy 2003)."""
 
     mu: Floats
@@ -115,7 +115,7 @@ class DiscreteNormal(Law):
 
 
 @dataclass
-class VonMises(Law):
+class VonMises(Distribution):
     """Its distribution function starts opposite the mean direction."""
 
     mu: Floats
@@ -129,7 +129,7 @@ class VonMises(Law):
 
 
 @dataclass
-class Multinomial(Law):
+class Multinomial(Distribution):
     """With a finite `concentration`, the Dirichlet-multinomial. The last axis is of categories."""
 
     p: Floats
@@ -138,7 +138,7 @@ class Multinomial(Law):
     kind = "categorical"
 
 
-def log_density(distribution: Law, y: Floats) -> Floats:
+def log_density(distribution: Distribution, y: Floats) -> Floats:
     """At each value, with all its constants."""
     match distribution:
         case Normal(mu, sigma):

@@ -17,9 +17,9 @@ from ppcheck._engine.families import (
     BetaBinomial,
     Binomial,
     Categorical,
+    Distribution,
     FromSciPy,
     Gamma,
-    Law,
     Mixture,
     NegativeBinomial,
     Normal,
@@ -48,7 +48,7 @@ class Family:
     support: Support
     # The usual link of each parameter. The first is the location.
     links: Mapping[str, str]
-    distribution: Callable[..., Law]
+    distribution: Callable[..., Distribution]
     pymc: Callable[..., Variable]
     # Fisher's for the location. It only weights residuals, so by default 1 / variance will do.
     information: Callable[..., Floats] | None = None
@@ -100,7 +100,7 @@ def _precision(mu: Floats, sigma: Floats, *others: Floats) -> Floats:
 
 def _location_scale(
     name: str,
-    distribution: Callable[..., Law],
+    distribution: Callable[..., Distribution],
     pymc: Callable[..., Variable] | None = None,
     scale: str = "sigma",
     **shapes: str,
@@ -141,7 +141,7 @@ def _two_populations(base: Family) -> Family:
 
     def distribution(
         mu: Floats, sigma: Floats, distance: Floats, share: Floats, ratio: Floats
-    ) -> Law:
+    ) -> Distribution:
         lower = base.distribution(mu - share * distance, sigma / np.sqrt(ratio))
         upper = base.distribution(mu + (1 - share) * distance, sigma * np.sqrt(ratio))
         return Mixture([1 - share, share], [lower, upper])
@@ -362,7 +362,7 @@ def family_named(name: str) -> Family:
     if base is None or base.vectors or base.has_trials or base.support == "ordinal":
         raise ValueError(f"the family {name!r} is unknown: choose from {', '.join(FAMILIES)}")
 
-    def distribution(*values: Floats) -> Law:
+    def distribution(*values: Floats) -> Distribution:
         *parameters, weights = (np.moveaxis(x, -1, 0) for x in values)
         return Mixture(
             list(weights), [base.distribution(*x) for x in zip(*parameters, strict=True)]

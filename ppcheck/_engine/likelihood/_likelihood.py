@@ -8,10 +8,10 @@ import numpy as np
 from ppcheck._engine.families import (
     FARTHEST,
     Categorical,
-    Law,
+    Distribution,
     Mixture,
     PointMass,
-    Scores,
+    QuantileResiduals,
     Truncated,
     normal_scores,
 )
@@ -80,11 +80,11 @@ class Likelihood:
         values = [self.value(name) for name in self.family.links]
         return values if self.trials is None else [*values, self.trials]
 
-    def distribution(self) -> Law:
+    def distribution(self) -> Distribution:
         """The family's own, inside all the wrappers."""
         return self.family.distribution(*self._arguments())
 
-    def _nonzero(self) -> Law:
+    def _nonzero(self) -> Distribution:
         """The part that psi weights."""
         distribution, limits = self.distribution(), self.wrappers.get("Truncated")
         if "Hurdle" in self.wrappers and not self.family.is_continuous:
@@ -92,7 +92,7 @@ class Likelihood:
             limits = np.maximum(lower, 1), upper
         return Truncated(distribution, *limits) if limits else distribution
 
-    def uncensored(self) -> Law:
+    def uncensored(self) -> Distribution:
         if "psi" not in self.predictors:
             return self._nonzero()
         psi = self.value("psi")
@@ -135,11 +135,11 @@ class Likelihood:
             information = information * (1 - (1 - self.uncensored().mass(*limits)) ** 3)
         return np.maximum(information, 0)
 
-    def residuals(self, y: Floats) -> Scores:
+    def residuals(self, y: Floats) -> QuantileResiduals:
         """Quantile residuals. A hurdle's are of its nonzero part, of which a zero says nothing."""
         if limits := self.wrappers.get("Interval"):
             low, high = (normal_scores(self.distribution(), x).low for x in limits)
-            return Scores(low, high)
+            return QuantileResiduals(low, high)
         if "Hurdle" in self.wrappers:
             scores = normal_scores(self._nonzero(), y)
             below = above = y == 0
@@ -149,7 +149,7 @@ class Likelihood:
             below, above = below | (y <= limits[0]), above | (y >= limits[1])
         if not np.ndim(below):
             return scores
-        return Scores(
+        return QuantileResiduals(
             np.where(below, np.minimum(-FARTHEST, scores.low), scores.low),
             np.where(above, np.maximum(FARTHEST, scores.high), scores.high),
         )
@@ -208,7 +208,7 @@ class Likelihood:
         return float(np.median(np.abs(self.location))) + 1e-12 if has_units else 1.0
 
 
-def standard_normal(scores: Scores) -> tuple[Likelihood, Floats]:
+def standard_normal(scores: QuantileResiduals) -> tuple[Likelihood, Floats]:
     """A stand-in for any likelihood: its quantile residuals, as a normal outcome."""
     predictors = {"mu": np.zeros(scores.low.shape), "sigma": np.zeros((1, 1))}
     links = {"mu": LINKS["identity"], "sigma": LINKS["log"]}

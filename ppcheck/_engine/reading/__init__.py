@@ -32,10 +32,10 @@ from ppcheck._engine.reading._hierarchy import hierarchy, informed
 from ppcheck._engine.reading._likelihoods import likelihood_at, likelihood_graph
 from ppcheck._engine.reading._model_side import ModelSide
 from ppcheck._engine.reading._model_source import ModelSource
-from ppcheck._engine.reading._observed import ModelError, Observed, Part, by_rows
+from ppcheck._engine.reading._observed import ModelError, Observed, Subset, by_rows
 from ppcheck._engine.reading._posterior import potentials_with_data
 from ppcheck._engine.reading._row_order import RowMismatch, in_model_order, row_order
-from ppcheck._engine.reading._sides import Sample, Side, Source
+from ppcheck._engine.reading._sides import ObservedOrReplicated, Sample, Source
 from ppcheck._engine.reading._unconstrained import Unconstrainer, prior_draws
 
 __all__ = [
@@ -48,12 +48,12 @@ __all__ = [
     "ModelSide",
     "ModelSource",
     "Observed",
-    "Part",
+    "ObservedOrReplicated",
     "RowMismatch",
     "Sample",
-    "Side",
     "Source",
     "Specification",
+    "Subset",
     "Unconstrainer",
     "as_pymc",
     "at_one_draw",

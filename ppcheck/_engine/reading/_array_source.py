@@ -8,10 +8,10 @@ import xarray as xr
 from scipy import stats
 
 from ppcheck._engine.draws import Block, Draws
-from ppcheck._engine.families import Law
+from ppcheck._engine.families import Distribution
 from ppcheck._engine.reading._observed import Observed, kind_of_values, varies
 from ppcheck._engine.reading._posterior import by_chain_and_draw, matching_draws
-from ppcheck._engine.reading._sides import Side
+from ppcheck._engine.reading._sides import ObservedOrReplicated
 
 _COLUMN_ELEMENTS = 2**21
 
@@ -92,7 +92,7 @@ class ArraySource:
 
     def sides(
         self, block: Block, data: Mapping[str, np.ndarray] | None = None
-    ) -> tuple[Side, Side]:
+    ) -> tuple[ObservedOrReplicated, ObservedOrReplicated]:
         shared: dict = {}
         return _ArraySide(self, block, shared, False), _ArraySide(self, block, shared, True)
 
@@ -139,7 +139,7 @@ class ArraySource:
             return self._parameters[name]
 
 
-class _Predictive(Law):
+class _Predictive(Distribution):
     """The posterior predictive law of each observation. Its `cdf` is known at one side's values."""
 
     def __init__(self, source: ArraySource, variable: Observed, rows: np.ndarray | int) -> None:
@@ -161,7 +161,7 @@ class _Predictive(Law):
         return (self._rank(0, y) - 1) / (len(self.source.draws) + 1)
 
 
-class _ArraySide(Side):
+class _ArraySide(ObservedOrReplicated):
     def __init__(self, source: ArraySource, block: Block, shared: dict, replicated: bool) -> None:
         super().__init__(block, source.observed, shared)
         self.source, self.replicated = source, replicated
@@ -172,8 +172,10 @@ class _ArraySide(Side):
             return self.source._replicates[variable].take(variable.name, self.positions)
         return variable.data[None]
 
-    def laws(self, variable: Observed) -> tuple[Law, Law]:
-        return Law(), _Predictive(self.source, variable, self.positions if self.replicated else -1)
+    def laws(self, variable: Observed) -> tuple[Distribution, Distribution]:
+        return Distribution(), _Predictive(
+            self.source, variable, self.positions if self.replicated else -1
+        )
 
     def log_density(self, variable: Observed) -> np.ndarray:
         raise ValueError("the density of a replicate needs the model: pass it to check()")

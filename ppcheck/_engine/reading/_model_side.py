@@ -7,20 +7,20 @@ import numpy as np
 from pytensor.graph.basic import Variable
 
 from ppcheck._engine.draws import Block, Stream
-from ppcheck._engine.families import Law, Reader, Simulated
+from ppcheck._engine.families import Distribution, Reader, Simulated
 from ppcheck._engine.graph import (
     DATA,
     RANDOM,
     Frame,
 )
 from ppcheck._engine.reading._observed import ModelError, Observed
-from ppcheck._engine.reading._sides import Side
+from ppcheck._engine.reading._sides import ObservedOrReplicated
 
 if TYPE_CHECKING:
     from ppcheck._engine.reading._model_source import ModelSource
 
 
-class ModelSide(Side):
+class ModelSide(ObservedOrReplicated):
     """Each array of `data` has a first axis of draws. With none, replicates are simulated."""
 
     def __init__(
@@ -109,7 +109,7 @@ class ModelSide(Side):
             raise ModelError(f"{cannot}: some replicates are NaN or infinite")
         return np.broadcast_to(values, (self.size, *shape))
 
-    def laws(self, variable: Observed) -> tuple[Law, Law]:
+    def laws(self, variable: Observed) -> tuple[Distribution, Distribution]:
         source = self.source
         sampler = source.sampler(variable)
         # A law that is conditional on another observed variable differs between the sides.
@@ -124,7 +124,7 @@ class ModelSide(Side):
                     row[...] = self._observed_part(variable, self._simulate(variable, rng))
                 return values
 
-            closed = Law() if recipe is None else recipe.build(Reader(self.parameter))
+            closed = Distribution() if recipe is None else recipe.build(Reader(self.parameter))
             store[variable, "laws"] = closed, Simulated(simulate)
         return store[variable, "laws"]
 

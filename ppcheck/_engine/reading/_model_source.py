@@ -27,8 +27,8 @@ from ppcheck._engine.reading._bambi import Table
 from ppcheck._engine.reading._description import describe, labelled
 from ppcheck._engine.reading._hierarchy import can_draw, choose_effects, informed
 from ppcheck._engine.reading._model_side import ModelSide
-from ppcheck._engine.reading._observed import Observed, Part, kind_of_values, varies
-from ppcheck._engine.reading._sides import Side
+from ppcheck._engine.reading._observed import Observed, Subset, kind_of_values, varies
+from ppcheck._engine.reading._sides import ObservedOrReplicated
 
 # Further replicates per draw, from which moments with no closed form are estimated.
 _SIMULATIONS, _FEWER_SIMULATIONS, _MANY_OBSERVATIONS = 100, 25, 2000
@@ -174,7 +174,9 @@ class ModelSource:
         arrays = [*replicated.frame.kept[1].values(), *replicated.frame.kept[2].values()]
         self.draw_size = max([self.draw_size, *(np.size(x[0]) for x in arrays)])
 
-    def _learn(self, variable: Observed, side: Side, replicates: np.ndarray) -> None:
+    def _learn(
+        self, variable: Observed, side: ObservedOrReplicated, replicates: np.ndarray
+    ) -> None:
         law, simulated = side.laws(variable)
         recipe, sampler = self.recipes[variable], self.sampler(variable)
         with np.errstate(all="ignore"):
@@ -188,9 +190,11 @@ class ModelSource:
         scales = recipe.scales if recipe else ()
         variable.free_scale = any(self.graph.level(scale) > FIXED for scale in scales)
         with np.errstate(all="ignore"):
-            variable.closed_cdf = _is_closed(conditional.step, side.values(variable).astype(float))
+            variable.closed_cdf = _is_closed(
+                conditional.cdf_interval, side.values(variable).astype(float)
+            )
             if _is_closed(conditional.centre):
-                variable.mean_varies = bool(np.ptp(side.sample(Part(variable)).fitted, 1).any())
+                variable.mean_varies = bool(np.ptp(side.sample(Subset(variable)).fitted, 1).any())
             else:
                 count = self.simulations[variable]
                 variable.mean_varies = varies(simulated.mean()[0], simulated.variance()[0] / count)

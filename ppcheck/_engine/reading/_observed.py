@@ -69,7 +69,7 @@ class Observed:
 
 
 @dataclass(eq=False)
-class Part:
+class Subset:
     """The entries of an observed variable that one row of the result is about."""
 
     variable: Observed

@@ -7,14 +7,14 @@ import numpy as np
 from scipy import special
 
 from ppcheck._engine.draws import Block, Draws, Stream
-from ppcheck._engine.families import Law, NoClosedForm, Scores, normal_scores
-from ppcheck._engine.reading._observed import ModelError, Observed, Part
+from ppcheck._engine.families import Distribution, NoClosedForm, QuantileResiduals, normal_scores
+from ppcheck._engine.reading._observed import ModelError, Observed, Subset
 
 _PIT_EDGE = 1e-15
 Answer = TypeVar("Answer")
 
 
-class Side:
+class ObservedOrReplicated:
     """The data, or their replicates, for one block of draws.
 
     Every array has a first axis of draws, of length 1 where the draws agree.
@@ -35,7 +35,7 @@ class Side:
         """The values, with imputed ones in the gaps if the observed ones depend on those."""
         return self.values(variable)
 
-    def laws(self, variable: Observed) -> tuple[Law, Law]:
+    def laws(self, variable: Observed) -> tuple[Distribution, Distribution]:
         """The closed forms, and the estimates to use where those are missing."""
         raise NotImplementedError
 
@@ -52,9 +52,9 @@ class Side:
     def named(self, name: str) -> np.ndarray:
         raise NotImplementedError
 
-    def sample(self, part: Part) -> "Sample":
+    def sample(self, part: Subset) -> "Sample":
         cache = self._arrays.setdefault((part.variable, part.marginal), {})
-        whole = Sample(self, Part(part.variable, marginal=part.marginal), cache)
+        whole = Sample(self, Subset(part.variable, marginal=part.marginal), cache)
         return whole if part.index is None else Sample(self, part, {}, whole)
 
     def close(self) -> None:
@@ -83,7 +83,7 @@ class Source(Protocol):
 
     def sides(
         self, block: Block, data: Mapping[str, np.ndarray] | None = None
-    ) -> tuple[Side, Side]: ...
+    ) -> tuple[ObservedOrReplicated, ObservedOrReplicated]: ...
 
 
 def _per_observation(compute: Callable[["Sample"], np.ndarray]) -> Any:
@@ -103,7 +103,9 @@ def _per_observation(compute: Callable[["Sample"], np.ndarray]) -> Any:
 class Sample:
     """Arrays of shape (draws, observations). Either axis has length 1 where nothing varies."""
 
-    def __init__(self, side: Side, part: Part, cache: dict, whole: "Sample | None" = None) -> None:
+    def __init__(
+        self, side: ObservedOrReplicated, part: Subset, cache: dict, whole: "Sample | None" = None
+    ) -> None:
         self.side, self.part, self.cache, self.whole = side, part, cache, whole
         self.variable = part.variable
 
@@ -112,7 +114,7 @@ class Sample:
             return x.reshape(len(x), 1)
         return np.broadcast_to(x, (len(x), *self.variable.data.shape)).reshape(len(x), -1)
 
-    def _conditional(self) -> Law:
+    def _conditional(self) -> Distribution:
         """The law under which the observations are independent."""
         closed = self.side.laws(self.variable)[0]
         if not closed.is_dependent or (self.part.marginal and closed.time_axis is None):
@@ -121,7 +123,9 @@ class Sample:
             self.cache["law"] = closed.given(1.0 * self.side.completed(self.variable))
         return self.cache["law"]
 
-    def _ask(self, question: Callable[[Law], Answer], *, conditional: bool = False) -> Answer:
+    def _ask(
+        self, question: Callable[[Distribution], Answer], *, conditional: bool = False
+    ) -> Answer:
         closed, estimated = self.side.laws(self.variable)
         try:
             is_series = closed.time_axis is not None
@@ -132,7 +136,7 @@ class Sample:
     def _shaped(self) -> np.ndarray:
         return self.values.reshape(len(self.values), *self.variable.data.shape)
 
-    def _moment(self, question: Callable[[Law], np.ndarray], what: str) -> np.ndarray:
+    def _moment(self, question: Callable[[Distribution], np.ndarray], what: str) -> np.ndarray:
         values = self._flat(self._ask(question))
         if not np.isfinite(values).all():
             raise ModelError(
@@ -141,18 +145,18 @@ class Sample:
             )
         return values
 
-    def _pit(self, law: Law) -> np.ndarray:
+    def _pit(self, law: Distribution) -> np.ndarray:
         y = self._shaped()
-        lower, upper = law.step(y)
+        lower, upper = law.cdf_interval(y)
         if lower is not None:
             upper = lower + self.side.uniforms(self.variable) * (upper - lower)
         return np.clip(self._flat(upper), _PIT_EDGE, 1 - _PIT_EDGE)
 
-    def scores(self) -> Scores:
+    def scores(self) -> QuantileResiduals:
         """Of the whole variable, as is `centre`."""
         scores = self._ask(lambda law: normal_scores(law, self._shaped()), conditional=True)
         low = self._filled(scores.low)
-        return Scores(low, low if scores.is_point else self._filled(scores.high))
+        return QuantileResiduals(low, low if scores.is_point else self._filled(scores.high))
 
     def centre(self) -> np.ndarray | None:
         """The mean, where it has a closed form. In a series it is given the values before."""

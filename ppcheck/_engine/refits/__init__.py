@@ -3,7 +3,7 @@
 from ppcheck._engine.refits._ascent import Ascent, Metric, Objective, ascend
 from ppcheck._engine.refits._gradient import Gradient, NoGradient
 from ppcheck._engine.refits._linearised import Linearised
-from ppcheck._engine.refits._newton import NewtonRefitter, Refit
+from ppcheck._engine.refits._newton import MAPRefitter, Refit
 from ppcheck._engine.refits._nuts import DIVERGENCES_ALLOWED, Chain, Refitter, Tuning
 from ppcheck._engine.refits._studies import (
     AnyExecutor,
@@ -23,8 +23,8 @@ __all__ = [
     "Chain",
     "Gradient",
     "Linearised",
+    "MAPRefitter",
     "Metric",
-    "NewtonRefitter",
     "NoGradient",
     "Objective",
     "Outcomes",

@@ -12,7 +12,7 @@ from ppcheck._engine.graph import Frame, Graph, sources, stabilised, without_lab
 from ppcheck._engine.reading import ModelSide, hierarchy
 from ppcheck._engine.refits._ascent import Metric, Objective
 from ppcheck._engine.refits._gradient import Gradient
-from ppcheck._engine.refits._newton import NewtonRefitter
+from ppcheck._engine.refits._newton import MAPRefitter
 from ppcheck._validate import Floats
 
 # In posterior standard deviations, which are also the units of every derivative here.
@@ -23,7 +23,7 @@ _DRAWS, _MOST_ELEMENTS = 400, 4 * 10**6
 class Linearised:
     """At the mode, given the typical draw of whatever the refitter holds."""
 
-    def __init__(self, refitter: NewtonRefitter, draws: Draws, metric: Metric) -> None:
+    def __init__(self, refitter: MAPRefitter, draws: Draws, metric: Metric) -> None:
         self.refitter, self.space = refitter, refitter.space
         count = int(np.clip(_MOST_ELEMENTS // self.space.size, 20, _DRAWS))
         self._draws = draws.spaced(min(count, len(draws)), refitter.source.parameter_names)
@@ -34,7 +34,7 @@ class Linearised:
         held = ~refitter.moving if refitter.held else slice(None)
         self._typical = int((distance[:, held] ** 2).sum(axis=1).argmin())
         fit = refitter.to_data(
-            Block(self._draws.repeated(self._typical, 1), 0, 1, 0), metric, care=30
+            Block(self._draws.repeated(self._typical, 1), 0, 1, 0), metric, tightening=30
         )
         self.side, self.point = fit.side, fit.points[0]
 

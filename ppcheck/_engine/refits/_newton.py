@@ -32,15 +32,15 @@ class Refit(NamedTuple):
     converged: np.ndarray
 
 
-class NewtonRefitter:
+class MAPRefitter:
     """Steps all parameters but the discrete ones and the spreads of effects.
 
     Those stay at their draw: with them, the joint mode of a hierarchy is degenerate.
     """
 
     def __init__(self, source: ModelSource) -> None:
-        if obstacle := foreign_sampler(source.model):
-            raise NoGradient(obstacle)
+        if unsupported_reason := foreign_sampler(source.model):
+            raise NoGradient(unsupported_reason)
         if not source.model.free_RVs:
             raise NoGradient("the model has no free parameter")
         if absent := [rv.name for rv in source.model.free_RVs if rv.name not in source.stored]:
@@ -114,10 +114,10 @@ class NewtonRefitter:
         block: Block,
         metric: Metric,
         data: Mapping[str, np.ndarray] | None = None,
-        care: float = 1,
+        tightening: float = 1,
     ) -> Refit:
-        """`care` divides the distance from the mode at which the steps stop."""
-        return self._refit(block, metric, self._batch(data), care)
+        """`tightening` divides the distance from the mode at which the steps stop."""
+        return self._refit(block, metric, self._batch(data), tightening)
 
     def to_replicates(self, block: Block, metric: Metric) -> Refit:
         block, data = self._replicates(block)
@@ -136,11 +136,11 @@ class NewtonRefitter:
         return block, data
 
     def _refit(
-        self, block: Block, metric: Metric, data: Mapping[str, np.ndarray], care: float
+        self, block: Block, metric: Metric, data: Mapping[str, np.ndarray], tightening: float
     ) -> Refit:
-        tolerance = _CLOSE_ENOUGH * self.moving.sum() / care**2
+        tolerance = _CLOSE_ENOUGH * self.moving.sum() / tightening**2
         objective, start = self._prepared().given(data), self.space.points_of(block)
-        steps = _MOST_STEPS * (1 if care == 1 else 5)
+        steps = _MOST_STEPS * (1 if tightening == 1 else 5)
         end = ascend(objective, start, metric, steps=steps, tolerance=tolerance)
         return Refit(self.side_at(end.points, block, data), end.points, end.remaining <= tolerance)
 

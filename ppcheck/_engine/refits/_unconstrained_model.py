@@ -42,10 +42,10 @@ class UnconstrainedModel:
         self.model = model = private_view(source.model)
         if not model.free_RVs:
             raise ValueError("the model has no free parameter, so there is nothing to refit")
-        if obstacle := foreign_sampler(model):
+        if unsupported_reason := foreign_sampler(model):
             raise ValueError(
-                f"{obstacle}, which ppcheck cannot reproduce, so the model cannot be refitted: "
-                "check it without refits"
+                f"{unsupported_reason}, which ppcheck cannot reproduce, so the model cannot be "
+                "refitted: check it without refits"
             )
         self.data = {}
         for number, (rv, item) in enumerate(zip(model.observed_RVs, source.observed, strict=True)):

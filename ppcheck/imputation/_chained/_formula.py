@@ -36,7 +36,7 @@ _GROUP_TERM = re.compile(r"(?<![\w.])\([^()]*(\([^()]*\)[^()]*)*\||^[^(]*\|")
 _QUOTED = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'""")
 
 
-class Part(NamedTuple):
+class Subset(NamedTuple):
     """One term, as the user wrote it and with its columns renamed."""
 
     label: str
@@ -77,7 +77,7 @@ class Formula:
             )
         self.response, self.outcome = responses[0], min(outcomes)
 
-    def _renamed(self, term: Term) -> Part:
+    def _renamed(self, term: Term) -> Subset:
         used: set[int] = set()
         factors = []
         for factor in term.factors:
@@ -92,7 +92,7 @@ class Formula:
                 factor = Factor(ast.unparse(tree), eval_method="lookup" if is_name else "python")
             factors.append(factor)
         is_plain = len(factors) == 1 and factors[0].eval_method is Factor.EvalMethod.LOOKUP
-        return Part(str(term), Term(factors), frozenset(used), is_plain)
+        return Subset(str(term), Term(factors), frozenset(used), is_plain)
 
     def _alias(self, name: str, used: set[int]) -> str:
         if name not in self._positions:
@@ -149,7 +149,7 @@ class Terms:
     """Some terms of a formula, with the knots, centres and levels of the first values given."""
 
     def __init__(
-        self, parts: Sequence[Part], columns: Sequence[Column], values: Mapping[int, Floats]
+        self, parts: Sequence[Subset], columns: Sequence[Column], values: Mapping[int, Floats]
     ) -> None:
         self._columns = columns
         intercept = Term([Factor("1", eval_method="literal")])

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ppcheck._engine import Part, Sample, Source
+from ppcheck._engine import Sample, Source, Subset
 from ppcheck._validate import count, fraction, numbers
 from ppcheck.predictive.discrepancies import _statistics as st
 
@@ -121,7 +121,7 @@ class Covariate:
     values: np.ndarray
     name: str
 
-    def builtin(self, part: Part) -> Builtin:
+    def builtin(self, part: Subset) -> Builtin:
         shape, values = part.variable.full_shape, part.variable.aligned(self.values)
         if values.shape == shape[:1] or values.shape == shape:
             padded = values.reshape(values.shape + (1,) * (len(shape) - values.ndim))
@@ -256,7 +256,7 @@ BETWEEN_GROUPS = "between_groups"
 _WITH_ARGUMENT = ("quantile(0.9)", "autocorrelation(2)", "correlation(NAME)")
 
 
-def between_groups(parts: Sequence[Part]) -> Builtin:
+def between_groups(parts: Sequence[Subset]) -> Builtin:
     """The mean square of the groups' standardised totals: 1 if the residuals are independent."""
     order = np.concatenate([part.index for part in parts if part.index is not None])
     sizes = np.array([np.prod(part.shape) for part in parts])
@@ -273,7 +273,7 @@ def between_groups(parts: Sequence[Part]) -> Builtin:
     return Builtin(compute, high, low, needs_model_for_low=True, of_scores=True)
 
 
-def find(name: str, part: Part, source: Source) -> Builtin:
+def find(name: str, part: Subset, source: Source) -> Builtin:
     """Look up a name such as "skew" or "quantile(0.9)"."""
     if name in BUILTINS:
         return BUILTINS[name]

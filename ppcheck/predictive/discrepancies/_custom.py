@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ppcheck._engine import Observed, Part, Side, Source
+from ppcheck._engine import Observed, ObservedOrReplicated, Source, Subset
 from ppcheck._text import printable
 
 # Arguments that ppcheck derives from the likelihood, unless the model has a variable of that name.
@@ -101,7 +101,9 @@ def observed_by_name(variables: Sequence[Observed]) -> dict[str, Observed]:
 class Call:
     """A user's function, bound to one part of the data."""
 
-    def __init__(self, custom: Custom, part: Part, source: Source, batch_size: int | None) -> None:
+    def __init__(
+        self, custom: Custom, part: Subset, source: Source, batch_size: int | None
+    ) -> None:
         self.custom, self.part, self.batch_size = custom, part, batch_size
         self.requested = custom.requested()[1:]
         arguments = custom.arguments()[1:]
@@ -125,7 +127,7 @@ class Call:
         self.others = [self.observed[name] for name in self.requested if name in self.observed]
         self.data_only = all(name in (*self.observed, *self.data_names) for name in self.requested)
 
-    def _argument(self, side: Side, name: str) -> np.ndarray:
+    def _argument(self, side: ObservedOrReplicated, name: str) -> np.ndarray:
         part = self.part
         if name in self.derived:
             values = getattr(side.sample(part), name)
@@ -140,7 +142,7 @@ class Call:
         values.flags.writeable = False
         return values
 
-    def _data(self, side: Side, variable: Observed) -> np.ndarray:
+    def _data(self, side: ObservedOrReplicated, variable: Observed) -> np.ndarray:
         values, part = side.values(variable), self.part
         if variable is not part.variable:
             return part.cut(values, variable.dims) if variable.keep is None else values
@@ -148,7 +150,7 @@ class Call:
             values = values.reshape(len(values), -1)[:, part.index]
         return values.reshape(len(values), *part.shape)
 
-    def __call__(self, side: Side) -> np.ndarray:
+    def __call__(self, side: ObservedOrReplicated) -> np.ndarray:
         columns = [self._data(side, self.part.variable)]
         columns += [self._argument(side, name) for name in self.requested]
         size = max(map(len, columns))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ppcheck._engine import Block, Draws, ModelError, Side, Source, Streaming
+from ppcheck._engine import Block, Draws, ModelError, ObservedOrReplicated, Source, Streaming
 from ppcheck._validate import Floats
 from ppcheck.predictive.discrepancies._custom import WrongReturn
 from ppcheck.predictive.discrepancies._rows import Row
@@ -37,7 +37,7 @@ class Evaluator:
         streaming.map(fill, draws, self.source.draw_size)
         return Values(*values.reshape(2, draws.chains, draws.length, -1))
 
-    def at(self, side: Side, what: str, known: Floats | None = None) -> Floats:
+    def at(self, side: ObservedOrReplicated, what: str, known: Floats | None = None) -> Floats:
         """Of shape (draw, row). Statistics of the data alone are copied from `known`."""
         table = np.empty((side.size, len(self.rows)))
         for i, row in enumerate(self.rows):
@@ -54,7 +54,7 @@ class Evaluator:
             )
 
 
-def _evaluate(row: Row, side: Side, what: str) -> np.ndarray:
+def _evaluate(row: Row, side: ObservedOrReplicated, what: str) -> np.ndarray:
     def failure(problem: str) -> ValueError:
         group = "" if row.group is None else f" in group {row.group}"
         return ValueError(f"the discrepancy {row.name!r} of {row.variable}{group} {problem}")

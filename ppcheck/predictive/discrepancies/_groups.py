@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ppcheck._engine import Observed, Part, Source
+from ppcheck._engine import Observed, Source, Subset
 
 Grouping: TypeAlias = str | ArrayLike | Mapping[str, str | ArrayLike]
 
 
 def split(
     variables: Sequence[Observed], by: Grouping | None, source: Source
-) -> dict[Observed, list[Part]]:
+) -> dict[Observed, list[Subset]]:
     """The parts of each variable that the grouping applies to."""
     if by is None:
-        return {variable: [Part(variable)] for variable in variables}
+        return {variable: [Subset(variable)] for variable in variables}
     if isinstance(by, Mapping):
         known = {name: item for item in variables for name in (item.name, *item.aliases)}
         if unknown := [name for name in by if name not in known]:
@@ -33,17 +33,17 @@ def split(
             problems.append(str(problem))
     if problems and (not parts or isinstance(by, Mapping)):
         raise ValueError("; ".join(problems))
-    return {variable: parts.get(variable, [Part(variable, "all")]) for variable in variables}
+    return {variable: parts.get(variable, [Subset(variable, "all")]) for variable in variables}
 
 
-def columns(variable: Observed) -> list[Part]:
+def columns(variable: Observed) -> list[Subset]:
     """The columns of a table, each judged by its own law."""
     numbers = np.arange(variable.full_shape[1])
     entries = np.broadcast_to(numbers, variable.full_shape)
     entries = entries.ravel() if variable.keep is None else entries[variable.keep]
     members = [np.flatnonzero(entries == number) for number in numbers]
     return [
-        Part(variable, _plain(variable.label(1, number)), index, marginal=True)
+        Subset(variable, _plain(variable.label(1, number)), index, marginal=True)
         for number, index in enumerate(members)
         if len(index) > 3
     ]
@@ -67,7 +67,7 @@ def _labels(by: str | ArrayLike, source: Source) -> tuple[np.ndarray, tuple[Hash
     return np.asarray(by), tuple(getattr(by, "dims", ()))
 
 
-def _parts(variable: Observed, labels: np.ndarray, dims: tuple[Hashable, ...]) -> list[Part]:
+def _parts(variable: Observed, labels: np.ndarray, dims: tuple[Hashable, ...]) -> list[Subset]:
     labels = variable.aligned(labels)
     codes, groups = pd.factorize(pd.Series(labels.ravel()), sort=False)
     if (codes < 0).any():
@@ -76,7 +76,7 @@ def _parts(variable: Observed, labels: np.ndarray, dims: tuple[Hashable, ...]) -
     order = np.argsort(spread, kind="stable")
     members = np.split(order, np.cumsum(np.bincount(spread, minlength=len(groups)))[:-1])
     parts = [
-        Part(variable, _plain(group), index, np.flatnonzero(codes == code) if by_row else None)
+        Subset(variable, _plain(group), index, np.flatnonzero(codes == code) if by_row else None)
         for code, (group, index) in enumerate(zip(groups, members, strict=True))
         if index.size
     ]

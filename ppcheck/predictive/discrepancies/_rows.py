@@ -7,7 +7,15 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ppcheck._engine import Block, Draws, ModelSource, Observed, Part, Side, Source
+from ppcheck._engine import (
+    Block,
+    Draws,
+    ModelSource,
+    Observed,
+    ObservedOrReplicated,
+    Source,
+    Subset,
+)
 from ppcheck.predictive.discrepancies._battery import battery, for_columns, has_columns
 from ppcheck.predictive.discrepancies._builtins import (
     BETWEEN_GROUPS,
@@ -31,7 +39,7 @@ class Row:
     variable: str
     name: str
     group: Hashable
-    compute: Callable[[Side], np.ndarray]
+    compute: Callable[[ObservedOrReplicated], np.ndarray]
     data_only: bool
     high: str
     low: str
@@ -96,10 +104,10 @@ def _effect_rows(effect: Observed, source: ModelSource, draws: Draws) -> Iterato
     """Their mean and spread are fitted, so only their shape can fail."""
     source.prepare([effect], draws)
     some = draws.spaced(100, set(source.parameter_names).intersection(draws.arrays))
-    scores = source.sides(Block(some, 0, len(some), 0))[0].sample(Part(effect)).score.mean(axis=0)
+    scores = source.sides(Block(some, 0, len(some), 0))[0].sample(Subset(effect)).score.mean(axis=0)
     furthest = effect.entry_label(int(np.abs(scores - scores.mean()).argmax()))
     for name in ("extreme", "skew", "tails"):
-        row = _row(name, BUILTINS[name], Part(effect), optional=True)
+        row = _row(name, BUILTINS[name], Subset(effect), optional=True)
         place = f"with group {furthest} furthest out"
         yield replace(row, low_is_misfit=name != "extreme", place=place, of_effects=True)
 
@@ -160,7 +168,7 @@ def _applies(custom: Custom, variable: Observed, variables: Sequence[Observed]) 
 
 
 def _custom_row(
-    name: str, custom: Custom, part: Part, source: Source, batch_size: int | None
+    name: str, custom: Custom, part: Subset, source: Source, batch_size: int | None
 ) -> Row:
     call = Call(custom, part, source, batch_size)
     spanned = ", ".join(item.name for item in dict.fromkeys([part.variable, *call.others]))
@@ -179,17 +187,17 @@ def _custom_row(
 
 
 def _builtin_rows(
-    name: str, item: str | Covariate, parts: Sequence[Part], source: Source, optional: bool
+    name: str, item: str | Covariate, parts: Sequence[Subset], source: Source, optional: bool
 ) -> Iterator[Row]:
     if item == BETWEEN_GROUPS and len(parts) > 1:
-        yield _row(name, between_groups(parts), Part(parts[0].variable, "all"), optional)
+        yield _row(name, between_groups(parts), Subset(parts[0].variable, "all"), optional)
         return
     for part in parts:
         builtin = item.builtin(part) if isinstance(item, Covariate) else find(item, part, source)
         yield _row(name, builtin, part, optional)
 
 
-def _column_rows(whole: Part, source: Source) -> Iterator[Row]:
+def _column_rows(whole: Subset, source: Source) -> Iterator[Row]:
     """They have no group, so that the result keeps the two levels of its index."""
     for column in columns(whole.variable):
         for name in for_columns(whole.variable):
@@ -198,7 +206,7 @@ def _column_rows(whole: Part, source: Source) -> Iterator[Row]:
     yield from _builtin_rows("cross_correlation", "cross_correlation", [whole], source, True)
 
 
-def _row(name: str, builtin: Builtin, part: Part, optional: bool) -> Row:
+def _row(name: str, builtin: Builtin, part: Subset, optional: bool) -> Row:
     variable = part.variable
     return Row(
         variable.name,
@@ -215,7 +223,7 @@ def _row(name: str, builtin: Builtin, part: Part, optional: bool) -> Row:
     )
 
 
-def _place(part: Part) -> str:
+def _place(part: Subset) -> str:
     return "" if part.index is None else f"group {part.group}"
 
 
@@ -226,5 +234,5 @@ def _caveat(variable: Observed) -> str:
     )
 
 
-def _bound(builtin: Builtin, part: Part) -> Callable[[Side], np.ndarray]:
+def _bound(builtin: Builtin, part: Subset) -> Callable[[ObservedOrReplicated], np.ndarray]:
     return lambda side: builtin.compute(side.sample(part))

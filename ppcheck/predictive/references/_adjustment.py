@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ppcheck._engine import Draws, NewtonRefitter, Part, Refit
+from ppcheck._engine import Draws, MAPRefitter, Refit, Subset
 from ppcheck._validate import Floats
 
 _REPLICATES_A_FEATURE, _WORTH_REMOVING, _RESOLUTION = 6, 0.05, 0.25
@@ -17,7 +17,7 @@ _REPLICATES_A_FEATURE, _WORTH_REMOVING, _RESOLUTION = 6, 0.05, 0.25
 class Features:
     """End points in few numbers: small variables whole, and summaries of large ones."""
 
-    def __init__(self, refitter: NewtonRefitter, draws: Draws, replicates: int) -> None:
+    def __init__(self, refitter: MAPRefitter, draws: Draws, replicates: int) -> None:
         space, room = refitter.space, min(replicates // _REPLICATES_A_FEATURE, 300)
         points = space.points(draws.spaced(40, refitter.source.parameter_names))
         self._centre, self._spread = points.mean(axis=0), points.std(axis=0)
@@ -41,7 +41,7 @@ class Features:
         points, columns = refit.points, [refit.points[:, self._whole]]
         for variable in self._varying:
             # The data's extremes follow those of the fit, which no plane in the parameters does.
-            fitted = refit.side.sample(Part(variable)).fitted
+            fitted = refit.side.sample(Subset(variable)).fitted
             columns += [np.resize(f(fitted, axis=1), len(points)) for f in (np.min, np.max)]
         for place in self._summarised:
             columns += [f(points[:, place], axis=1) for f in (np.mean, np.std, np.min, np.max)]

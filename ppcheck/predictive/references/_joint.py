@@ -19,8 +19,8 @@ def jointly_adjusted(observed: Floats, null: Floats, tie: Floats | float = 0.0) 
     """For each column, the share of data sets in which some column ranks as high as it does.
 
     High values are extreme, and differences up to `tie` are ties. `observed` has a row for each
-    draw, and their ranks are averaged. Many data sets come first in some column, so their lead
-    orders them: the smallest result is 1 / (replicates + 1) however many the columns.
+    draw, and their ranks are averaged. This is Westfall-Young min-p, with ties broken by distance:
+    the smallest result is 1 / (replicates + 1) however many the columns.
     """
     table = np.vstack([observed.mean(axis=0), null])
     # Averaging over draws pulls the data's rank inwards. A column in which it does so must not

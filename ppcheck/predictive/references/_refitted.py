@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ppcheck._engine import Block, Draws, NewtonRefitter, Refit, Streaming
+from ppcheck._engine import Block, Draws, MAPRefitter, Refit, Streaming
 from ppcheck._validate import Floats
 from ppcheck.predictive.discrepancies import Evaluator
 from ppcheck.predictive.references._adjustment import Adjusted, Features, adjusted
@@ -90,7 +90,7 @@ class RefittedEvidence(Evidence):
 
 def refitted(
     evaluator: Evaluator,
-    refitter: NewtonRefitter,
+    refitter: MAPRefitter,
     draws: Draws,
     replicates: int,
     streaming: Streaming,
