@@ -32,7 +32,7 @@ def test_a_stored_result_opens_whole(version, kind):
 def test_a_stored_search_opens_whole(file, kind):
     path = Path(__file__).with_name(f"{file}.nc")
     then = json.loads(path.with_suffix(".json").read_text())[kind]
-    result = getattr(ppcheck, kind).from_idata(storage.read_idata(path))
+    result = ppcheck.load(storage.read_idata(path), kind.lower())
     table = result.summary().reset_index().to_dict("list")
     assert {name: table[name] for name in then["summary"]} == then["summary"]
     first = (result.findings if kind == "Diagnosis" else result.steps)[0]
