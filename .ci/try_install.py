@@ -42,7 +42,7 @@ def main(folder: Path) -> None:
     readme = (ROOT / "README.md").read_text("utf-8")
     (folder / "example.py").write_text(re.findall(r"```python\n(.*?)```", readme, re.DOTALL)[0])
     shutil.copytree(ROOT / "models/data", folder / "models/data")
-    assert "mpg bends in horsepower" in run(python, "example.py")
+    assert "mpg is nonlinear in horsepower" in run(python, "example.py")
 
     (folder / "waits.py").write_text(USER_FILE)
     options = ["--seed", 1, "--calibrate", 40, "--json", "--output", "w.nc", "--report", "w.html"]
