@@ -95,7 +95,7 @@ class Imputed:
 
     def without_constants(self) -> "Imputed":
         """Leave out the terms that have no variance, such as a reference level, if any has one."""
-        varies = self.diagonals.any(axis=0)
+        varies = np.asarray(self.diagonals.any(axis=0))
         if varies.all() or not varies.any():
             return self
         note = f"Left out, as constant: {listed(list(compress(self.terms, ~varies)))}."

@@ -48,7 +48,7 @@ class Design:
         rows, columns = pattern.nonzero()
         column = np.zeros((len(self.seeds), count), int)
         column[colours[columns], rows] = columns
-        self.used = np.zeros(column.shape, bool)
+        self.used: NDArray[np.bool_] = np.zeros(column.shape, bool)
         self.used[colours[columns], rows] = True
         self._index = self.places[column]
         self._sums = _summation(self._index, self.used, self.size)
@@ -157,7 +157,8 @@ def _inverted(s: Floats) -> tuple[Floats, Floats]:
         with contextlib.suppress(np.linalg.LinAlgError):
             stack = np.moveaxis(s, -1, 1)
             sign, logdet = np.linalg.slogdet(stack)
-            return np.moveaxis(np.linalg.inv(stack), 1, -1), np.where(sign > 0, logdet, np.nan)
+            inverse = np.asarray(np.linalg.inv(stack), np.float64)
+            return np.moveaxis(inverse, 1, -1), np.where(sign > 0, logdet, np.nan)
     logdet = np.zeros_like(s[:, 0, 0])
     for k in range(s.shape[1]):
         pivot = s[:, k, k]

@@ -70,7 +70,7 @@ def _dependent(design: Floats, owners: np.ndarray) -> list[tuple[int, list[int]]
     complete = design[:, ~np.isnan(design).any(axis=0)].T
     if len(complete) <= len(design) + _SPARE_ROWS:
         return []
-    triangle = np.linalg.qr(complete - complete.mean(axis=0), mode="r")
+    triangle = np.asarray(np.linalg.qr(complete - complete.mean(axis=0), mode="r"))
     is_spanned = np.abs(triangle.diagonal()) < _EXACT * np.sqrt(len(complete))
     found = []
     for child in dict.fromkeys(owners[is_spanned].tolist()):
