@@ -72,7 +72,7 @@ class Design:
         return np.take(u, self._index, axis=0)
 
     def times(self, a: Floats, u: Floats) -> Floats:
-        return _dot(a, self.by_row(u))
+        return dot(a, self.by_row(u))
 
     def sums(self, x: Floats) -> Floats:
         """From values by colour and row to their sums by effect."""
@@ -80,7 +80,7 @@ class Design:
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         u = rng.standard_normal((count, self.size)).T
-        return u - sum(c * _dot(c, u) for c in self.constraints)
+        return u - sum(c * dot(c, u) for c in self.constraints)
 
 
 class Factor:
@@ -105,7 +105,7 @@ class Factor:
         # Conditioning by kriging: Rue and Held (2005), Gaussian Markov Random Fields, 2.3.3.
         self._corrections: list[Floats] = []
         for c in design.constraints:
-            variance = _dot(c, z := self.solve(np.broadcast_to(c, (len(c), batch))))
+            variance = dot(c, z := self.solve(np.broadcast_to(c, (len(c), batch))))
             self._corrections.append(z / np.sqrt(variance))
             self.logdet += np.log(variance)
 
@@ -117,7 +117,7 @@ class Factor:
             second = _product(self._inverse, second - _product(self._t.swapaxes(1, 2), first))
             x -= _product(self._t, second).reshape(x.shape)
             x = np.concatenate([x, second.reshape(-1, b.shape[-1])])
-        return x - sum(z * _dot(z, b) for z in self._corrections) if self._corrections else x
+        return x - sum(z * dot(z, b) for z in self._corrections) if self._corrections else x
 
     @property
     def sds(self) -> Floats:
@@ -133,13 +133,14 @@ class Factor:
             cells = np.concatenate(
                 [x.reshape(-1, a.shape[-1]) for x in (cells, beside, self._inverse)]
             )
-        found = np.stack([_dot(np.take(cells, own, axis=0), a) for own in design.entries])
+        found = np.stack([dot(np.take(cells, own, axis=0), a) for own in design.entries])
         for z in map(design.by_row, self._corrections):
-            found -= z * _dot(z, a)
+            found -= z * dot(z, a)
         return found
 
 
-def _dot(a: Floats, b: Floats) -> Floats:
+def dot(a: Floats, b: Floats) -> Floats:
+    """The sum of products over the first axis."""
     return a[0] * b[0] if len(a) == 1 else np.einsum("i...,i...->...", a, b)
 
 

@@ -15,7 +15,7 @@ from numpy.polynomial.hermite_e import hermegauss
 from pytensor.graph.traversal import ancestors
 
 from ppcheck._engine.graph import Frame, Graph
-from ppcheck._engine.marginal._design import Factor
+from ppcheck._engine.marginal._design import Factor, dot
 from ppcheck._engine.marginal._effects import MixedGraph, NotIntegrable, mixed_graph
 from ppcheck._engine.marginal._families import (
     AnyFamily,
@@ -157,14 +157,14 @@ class MarginalLikelihood:
         a, weight, residual = stack[1:], sd**-2, y - stack[0]
         factor = Factor(design, a, weight)
         u = factor.solve(design.sums(a * (weight * residual)))
-        residual -= _total(a, by_row := design.by_row(u))
+        residual -= dot(a, by_row := design.by_row(u))
         score = weight * residual
-        squares = _total(score, residual) + _total(u, u)
+        squares = dot(score, residual) + dot(u, u)
         logp = -(squares + factor.logdet) / 2 - len(y) * np.log(sd).mean(axis=0)
         if not gradient:
             return logp, 0.0
         covariances = factor.covariances()
-        by_sd = (score * residual + weight * _total(covariances, a) - 1) / sd
+        by_sd = (score * residual + weight * dot(covariances, a) - 1) / sd
         by_sd = by_sd.sum(axis=0, keepdims=True) if len(sd) == 1 else by_sd
         grad = self.predictor.pullback(points, score, score * by_row - weight * covariances)
         return logp, grad + self.residual_sd.pullback(points, by_sd.T)
@@ -172,7 +172,7 @@ class MarginalLikelihood:
     def _rows(self, points: Floats, y: Floats, data: Sequence[np.ndarray], stack: Floats) -> Rows:
         if self._closed_form:
             return self._closed_form(y, points)
-        step = _DIFFERENCE * np.sqrt(_total(stack[1:], stack[1:]))
+        step = _DIFFERENCE * np.sqrt(dot(stack[1:], stack[1:]))
         return GraphRows(self._family, points, data, step + 1e-7 * np.abs(stack[0]) + 1e-9)
 
     def _mode(
@@ -184,7 +184,7 @@ class MarginalLikelihood:
 
         def at(u: Floats) -> tuple[Floats, ...]:
             found = rows.derivatives(eta := m + design.times(a, u))
-            return found.logp.sum(axis=0) - _total(u, u) / 2, u, eta, *found
+            return found.logp.sum(axis=0) - dot(u, u) / 2, u, eta, *found
 
         state = at(np.broadcast_to(u, (len(u), len(length))))
         for remaining in reversed(range(_NEWTON_STEPS)):
@@ -194,7 +194,7 @@ class MarginalLikelihood:
                 found = found._replace(weight=np.where(convex, np.abs(found.weight), found.weight))
                 factor = Factor(design, a, found.weight)
             step = factor.solve(grad := design.sums(a * found.score) - u)
-            going = (_total(grad, step) > tolerance) & (length > 1e-9) & np.isfinite(logp)
+            going = (dot(grad, step) > tolerance) & (length > 1e-9) & np.isfinite(logp)
             if not (remaining and going.any()):
                 break
             trial = at(u + length * step)
@@ -211,7 +211,7 @@ class MarginalLikelihood:
         u, eta, found, factor = self._mode(rows, stack[0], a, start)
         by_row = design.by_row(u)
         if self.nodes == 1:
-            logp = found.logp.sum(axis=0) - _total(u, u) / 2
+            logp = found.logp.sum(axis=0) - dot(u, u) / 2
             rule = _Integral(logp, found.score, found.score * by_row, 0, 1, [(eta, 0 * eta + 1)])
         else:
             rule = self._quadrature(rows, a, u, eta, factor.sds)
@@ -221,11 +221,11 @@ class MarginalLikelihood:
         if not gradient:
             return logp, 0.0, u
         covariances = rule.by_log_sd * factor.covariances()
-        variance = _total(covariances, a)
+        variance = dot(covariances, a)
         by_curvature = variance * found.third / 2
         # The mode moves with theta, by the implicit function theorem.
         adjoint = design.by_row(factor.solve(design.sums(a * by_curvature) + rule.by_mode))
-        shift = _total(a, adjoint)
+        shift = dot(a, adjoint)
         by_eta = by_curvature - shift * found.weight
         by_a = rule.by_a + by_eta * by_row + found.score * adjoint - found.weight * covariances
         grad = self.predictor.pullback(points, rule.by_m + by_eta, by_a)
@@ -250,20 +250,15 @@ class MarginalLikelihood:
         for score, share in zip(scores, of_rows, strict=True):
             score *= share
         by_m, tilted = scores.sum(axis=0), np.tensordot(nodes, scores, 1)
-        by_sd = design.sums(a * tilted) - _total(shares * z, at)
+        by_sd = design.sums(a * tilted) - dot(shares * z, at)
         return _Integral(
             (top + np.log(total)).sum(axis=0),
             by_m,
             by_m * design.by_row(u) + tilted * design.by_row(sds),
-            design.sums(a * by_m) - _total(shares, at),
+            design.sums(a * by_m) - dot(shares, at),
             design.by_row(1 + sds * by_sd),
             list(zip(etas, of_rows, strict=True)),
         )
-
-
-def _total(a: Floats, b: Floats) -> Floats:
-    """The sum of products over the first axis."""
-    return np.einsum("i...,i...->...", a, b)
 
 
 def _normal_sd(mixed: MixedGraph, data: Sequence[np.ndarray]) -> VectorFunction | None:
